@@ -1,0 +1,91 @@
+"""What a certificate says, and the matrices that it offers as proof. Nothing here is trusted."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from bounds.exact import Array
+
+ONLY_AS_GIVEN = (Fraction(1), Fraction(1))
+
+
+@dataclass(frozen=True)
+class Track:
+    """How P moves with the time since the switch into `mode`.
+
+    Between consecutive `knots`, P is the Bézier curve of degree + 1 consecutive `nodes`, which index the
+    proof's matrices; neighbouring pieces share their end node. After the last knot P stays at the last node.
+    `exits[k]` lists the tracks on which a switch during piece k continues; its last entry is for that tail.
+    """
+
+    mode: int
+    knots: tuple[Fraction, ...]
+    nodes: tuple[int, ...]
+    exits: tuple[tuple[int, ...], ...]
+
+    @property
+    def degree(self) -> int:
+        return (len(self.nodes) - 1) // max(len(self.knots) - 1, 1)
+
+    def piece(self, index: int) -> tuple[int, ...]:
+        """The nodes of one piece; the tail has only one."""
+        return self.nodes[index * self.degree : (index + 1) * self.degree + 1]
+
+
+@dataclass(frozen=True, eq=False)
+class Functional:
+    """V = yᵀPy + ∫ uᵀ(S + (θ + D)R) u dθ, with y = basis · (X, η) and u = input_scale · U.
+
+    η holds the first `order` Legendre coefficients of u. V belongs to the loop in e^{rate·t}(X, U).
+    """
+
+    order: int
+    rate: Fraction
+    input_scale: Array
+    basis: Array
+    P: Array
+    S: Array
+    R: Array
+    r: float
+    tracks: tuple[Track, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionalProof:
+    """`functional` falls, and lies between `lower` and `upper` times |X|² + ‖U‖²."""
+
+    functional: Functional
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedFormProof:
+    """The P and b of the paper's functional. Q is defined from P."""
+
+    P: Array
+    b: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class DecayClaim:
+    """|X(t)| + ‖U‖ ≤ overshoot · e^{−decay_rate·t} (|X(0)| + ‖U‖ at 0), at every spread in the interval.
+
+    With a decay rate of 0 it claims exponential stability at some rate that it does not name.
+    """
+
+    decay_rate: Fraction
+    overshoot: Fraction
+    proof: FunctionalProof | ClosedFormProof
+    spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
+
+
+@dataclass(frozen=True, eq=False)
+class RadiusClaim:
+    """Any modes within `radius` of the centre are exponentially stable under any switching."""
+
+    radius: Fraction
+    functional: Functional
+    multipliers: tuple[float, float]
+
+
+Claim = DecayClaim | RadiusClaim

@@ -1,0 +1,40 @@
+"""Puts the closed-form bound to the verifier."""
+
+from fractions import Fraction
+
+from mpmath import nstr
+
+from bounds import closed_form, verifier
+from bounds.claims import ClosedFormProof, DecayClaim
+from bounds.closed_form import Constants, Real
+from bounds.exact import Exact
+from bounds.loop import Loop
+
+LARGEST_EXPONENT = 100_000  # of an overshoot that a certificate can hold
+
+
+def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:
+    """None for a law other than the average predictor."""
+    if not loop.is_average_predictor:
+        return None
+    return closed_form.constants(loop.modes, loop.law[0].K, loop.delay, loop.dwell_time, loop.centre, Q)
+
+
+def closed_form_claim(loop: Loop, constants: Constants | None) -> DecayClaim | None:
+    """The paper's ξ and ρ, weakened by as little as the verifier's outward rounding needs."""
+    if constants is None or constants.P is None or constants.switches is None:
+        return None
+    envelope = closed_form.envelope(constants)
+    if envelope is None or envelope.rho.exp > 3 * LARGEST_EXPONENT:
+        return None
+    for slack in (2e-9, 1e-6, 1e-3, 0.3):
+        proof = ClosedFormProof(constants.P, _decimal(envelope.b * (1 + slack)))
+        rate, overshoot = envelope.xi / (1 + 10 * slack), envelope.rho * (1 + 10 * slack)
+        claim = DecayClaim(_decimal(rate), _decimal(overshoot), proof)
+        if verifier.objection(loop, claim) is None:
+            return claim
+    return None
+
+
+def _decimal(value: Real) -> Fraction:
+    return Fraction(nstr(value, 10))

@@ -1,0 +1,140 @@
+"""The destabilised side of a margin: where, along one parameter, a growing signal first appears."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from bounds.counterexample import Counterexample, establish
+from bounds.cycles import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst, worst_signals
+from bounds.deadline import Deadline
+from bounds.exact import rounded
+from bounds.functional.prover import NUMERICAL_FAILURES
+from bounds.loop import Loop
+from bounds.model import Model, build_model
+
+RESOLUTION = 1e-4
+
+
+@dataclass
+class EdgeSearch:
+    """Its fields hold what is known so far, so that they survive the deadline.
+
+    `calm` is the value nearest the edge at which no growth was found; `unstable` has a counterexample.
+    """
+
+    loop: Loop
+    parameter: str
+    deadline: Deadline
+    report: Callable[[], None]
+    calm: Fraction | None = None
+    unstable: Fraction | None = None
+    counterexample: Counterexample | None = None
+    pace: float | None = None
+    calm_as_given: bool = False
+    visited: list[Fraction] = field(default_factory=list)
+    _seeds: tuple[Candidate, ...] = ()
+
+    @property
+    def given(self) -> Fraction:
+        return Fraction(1) if self.parameter == "spread" else getattr(self.loop, self.parameter)
+
+    def run(self) -> None:
+        model, worst = self._look(self.given, QUICK)
+        self.calm_as_given = worst.overall.rate < 0
+        if self.calm_as_given:
+            self.calm = self.given
+            self._walk(self._values(model, rising=self.parameter != "dwell_time"))
+        else:
+            self._record(self.given, model, worst)
+            if self.parameter == "dwell_time" and max(held.rate for held in worst.held) >= 0:
+                return
+            self._walk(self._values(model, rising=self.parameter == "dwell_time"))
+            if self.calm is None and self.parameter == "delay":
+                self._walk(self._values(model, rising=True))
+        if self.calm is not None and self.unstable is not None:
+            self._narrow(self.calm, self.unstable)
+
+    def _look(self, value: Fraction, effort: Effort) -> tuple[Model, Worst]:
+        self.deadline.check()
+        self.report()
+        model = build_model(self.loop.varied(self.parameter, value))
+        worst = worst_signals(model, effort, self.deadline, self._seeds)
+        self.visited.append(value)
+        if effort.grid and worst.overall.rate > 0:
+            self._seeds = worst.cycles[:3]
+        return model, worst
+
+    def _record(self, value: Fraction, model: Model, worst: Worst) -> bool:
+        found = establish(model, worst, self.deadline)
+        if found:
+            self.unstable, self.counterexample, self.pace = value, found, worst.pace
+        return found is not None
+
+    def _walk(self, values: Iterator[Fraction]) -> None:
+        """Step away from the given value until the verdict changes."""
+        before = (self.unstable, self.counterexample)
+        for value in values:
+            try:
+                model, worst = self._look(value, QUICK)
+                if worst.overall.rate < 0:
+                    self.calm = value
+                    if not self.calm_as_given:
+                        return
+                elif self._record(value, model, worst) and self.calm_as_given:
+                    return
+            except NUMERICAL_FAILURES:
+                break
+        self.unstable, self.counterexample = before
+
+    def _values(self, model: Model, rising: bool) -> Iterator[Fraction]:
+        given, speeds = float(self.given), np.abs(model.poles) / model.time_unit
+        fast = float(speeds.max()) or 1 / model.time_unit
+        slow = max(float(np.median(speeds)), fast / 1000)
+        if not rising:
+            steps = 0.8 ** np.arange(1, 8) if self.parameter == "delay" else np.ones(0)
+            steps = np.concatenate([steps, steps.min(initial=1) * 0.6 ** np.arange(1, 12), [0]])
+            return (rounded(given * float(step), 3) for step in steps if given)
+        if self.parameter == "spread":
+            # Far enough for the modes' differences to dwarf the loop itself.
+            pairs = zip((model.A, model.B), model.centre, (fast * model.time_unit, 0.0))
+            gap = max(np.abs(M - mid).max() / (max(np.abs(mid).max(), floor) or 1) for M, mid, floor in pairs)
+            first, last, ratio = 1.5, float(np.clip(30 / gap, 30, 1e15)) if gap else 30.0, 1.5
+        elif self.parameter == "delay":
+            first, last, ratio = max(1.25 * given, 0.01 / fast), max(10 * given, 30 / slow), 1.25
+        else:
+            first, last, ratio = max(1.5 * given, 0.05 / fast), max(100 * given, 1e4 / slow), 1.5
+        count = math.ceil(math.log(last / first, ratio)) + 1
+        return (rounded(first * ratio**k, 3) for k in range(count))
+
+    def _narrow(self, calm: Fraction, growing: Fraction) -> None:
+        """Bisect on the known cycles; then look harder on the calm side, and go on if that finds more."""
+        outermost = growing
+        for _ in range(5):
+            for _ in range(30):
+                if abs(growing - calm) <= RESOLUTION * growing:
+                    break
+                middle = rounded((calm + growing) / 2, 6)
+                if self._look(middle, SEEDS_ONLY)[1].overall.rate > 0:
+                    growing = middle
+                else:
+                    calm = middle
+            self._confirm_near(growing, outermost)
+            self.calm = calm
+            if not calm or self._look(calm, THOROUGH)[1].overall.rate <= 0:
+                return
+            away = 1 if calm > growing else -1
+            for step in (0.003, 0.02, 0.1, 0.3, 1.0):
+                growing, calm = calm, rounded(float(calm) * (1 + away * step), 6)
+                if self._look(calm, SEEDS_ONLY)[1].overall.rate < 0:
+                    break
+            outermost = self.unstable or outermost
+
+    def _confirm_near(self, edge: Fraction, outermost: Fraction) -> None:
+        """Growth right at the edge is too slight to confirm, so step out until it is."""
+        for step in (0, *(RESOLUTION * 2**k for k in range(14))):
+            value = rounded(float(edge) * (1 + math.copysign(step, outermost - edge)), 6)
+            if abs(value - edge) >= abs(outermost - edge) or self._record(value, *self._look(value, SEEDS_ONLY)):
+                return

@@ -1,0 +1,75 @@
+"""Exact matrices: NumPy arrays of `Fraction`, and the roundings that make them from doubles."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from threading import RLock
+from typing import Any
+
+import numpy as np
+from flint import ctx, fmpq, fmpq_mat
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Exact = NDArray[Any]  # dtype object, every entry a Fraction
+
+_PRECISION_LOCK = RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Set the working precision of ball arithmetic, which FLINT shares between threads."""
+    with _PRECISION_LOCK, ctx.workprec(bits):
+        yield
+
+
+def fraction(value: Any) -> Fraction:
+    """A double means its shortest decimal, so 0.1 is one tenth."""
+    if isinstance(value, float | np.floating):
+        return Fraction(str(value))
+    return Fraction(int(value) if isinstance(value, np.integer) else value)
+
+
+def exact(values: Any, convert: Callable[[Any], Fraction] = fraction) -> Exact:
+    """A read-only exact matrix."""
+    matrix = np.frompyfunc(convert, 1, 1)(np.array(values, dtype=object, ndmin=2))
+    matrix.flags.writeable = False
+    return matrix
+
+
+def floats(matrix: Exact | Sequence[Exact]) -> Array:
+    return np.array(matrix, dtype=float)
+
+
+def rounded(value: float | Fraction, digits: int, rounding: str = ROUND_HALF_EVEN) -> Fraction:
+    """`value` to that many significant decimal digits."""
+    numerator, denominator = value.as_integer_ratio()
+    return Fraction(Context(digits, rounding).divide(Decimal(numerator), Decimal(denominator)))
+
+
+def round_down(value: float | Fraction, digits: int = 5) -> Fraction:
+    return rounded(value, digits, ROUND_FLOOR)
+
+
+def round_up(value: float | Fraction, digits: int = 5) -> Fraction:
+    return rounded(value, digits, ROUND_CEILING)
+
+
+def mean(matrices: Sequence[Exact]) -> Exact:
+    """The element-wise mean, rounded once to the decimal that its nearest double prints as."""
+    return exact(floats(np.sum(matrices, axis=0) / len(matrices)))
+
+
+def rational(matrix: Exact) -> fmpq_mat:
+    return fmpq_mat(*matrix.shape, [fmpq(x.numerator, x.denominator) for x in matrix.flat])
+
+
+def from_rational(matrix: fmpq_mat) -> Exact:
+    entries = [Fraction(int(x.p), int(x.q)) for x in matrix.entries()]
+    return np.array(entries, dtype=object).reshape(matrix.nrows(), matrix.ncols())
+
+
+def norm(matrix: Exact) -> float:
+    """The spectral norm."""
+    return float(np.linalg.norm(floats(matrix), 2))

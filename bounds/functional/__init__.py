@@ -1,0 +1,1 @@
+"""The search for Legendre functionals. Whatever it returns has passed `bounds.verifier`."""

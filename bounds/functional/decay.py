@@ -1,0 +1,40 @@
+"""The fastest provable decay rate, and the overshoot that goes with slower ones."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+from bounds.claims import DecayClaim
+from bounds.exact import round_down
+from bounds.functional.frontier import push
+from bounds.functional.ladder import Rung
+from bounds.functional.prover import Goal, Prover
+from bounds.model import Model
+
+# ρ carries a factor e^{ξD}, which makes faster rates useless.
+MOST_RATE_TIMES_DELAY = 20.0
+TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
+
+
+def faster_rates(
+    model: Model, prover: Prover, start: Fraction, rung: Rung, limit: float
+) -> Iterator[tuple[DecayClaim, Rung]]:
+    """Ever faster verified rates, from `start` (proved on `rung`) towards the worst signal's `limit`."""
+    if model.delayed:
+        limit = min(limit, MOST_RATE_TIMES_DELAY / model.time_unit)
+    if limit <= start:
+        return
+    budget = max(1.5, min(40 * rung.seconds, 12 + 8 * rung.seconds))
+    for proved in push(prover, lambda rate: Goal(model, rate), start, limit, 0.01, budget, rung.level):
+        assert isinstance(proved.claim, DecayClaim)
+        yield proved.claim, proved.rung
+
+
+def trade_off(model: Model, prover: Prover, fastest: DecayClaim, rung: Rung) -> Iterator[DecayClaim]:
+    """Claims of least overshoot at fixed shares of the fastest rate, and at that rate itself.
+
+    Fixed shares keep the rates independent of the units, which the overshoot is not.
+    """
+    for share in TRADE_OFF:
+        if claim := prover.tightened(Goal(model, round_down(fastest.decay_rate * share, 3)), rung):
+            yield claim
+    yield prover.tightened(Goal(model, fastest.decay_rate), rung, fastest) or fastest

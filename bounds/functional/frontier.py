@@ -1,0 +1,104 @@
+"""Pushes a parameter as far as the ladder can prove it: a decay rate, a radius or a margin."""
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from bounds.claims import Claim
+from bounds.exact import rounded
+from bounds.functional.ladder import Rung
+from bounds.functional.prover import Goal, Prover
+from bounds.model import BeyondDoubles
+
+EXPENSIVE_SECONDS = 1.5
+CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
+
+
+class Proved(NamedTuple):
+    value: Fraction
+    claim: Claim
+    rung: Rung
+
+
+def push(
+    prover: Prover,
+    goal_at: Callable[[Fraction], Goal],
+    start: Fraction,
+    edge: float,
+    tolerance: float,
+    budget: float = math.inf,
+    first_level: int = 0,
+) -> Iterator[Proved]:
+    """Yield ever better proofs between `start` and `edge`, beyond which there is none.
+
+    It stops within the relative `tolerance` of the edge, or once the estimated seconds of its attempts
+    would pass `budget`. Each shape bisects only until a richer shape has more to gain than it has.
+    """
+    best, spent = float(start), 0.0
+    target = edge * (1 - math.copysign(tolerance, edge - best))
+    direction = math.copysign(1, edge - best)
+    digits = max(3, 2 - math.floor(math.log10(tolerance)))
+
+    def attempt(value: float, shape: Rung) -> Proved | None:
+        nonlocal spent
+        spent += shape.seconds
+        exact_value = rounded(value, digits)
+        try:
+            goal = goal_at(exact_value)
+            rungs = {(rung.level, rung.extra_order): rung for rung in prover.rungs(goal)}
+        except BeyondDoubles:
+            return None
+        rung = rungs.get((shape.level, shape.extra_order))
+        claim = prover.attempt(goal, rung) if rung else None
+        return Proved(exact_value, claim, rung) if claim and rung else None
+
+    if (target - best) * direction <= 0:
+        return
+    shapes = [rung for rung in prover.rungs(goal_at(rounded(target, digits))) if rung.level >= first_level]
+    if not shapes:
+        return
+    cheapest = shapes[0]
+    leader: tuple[Rung, float] | None = None  # the last shape to gain, and where it failed
+    order_helps, postponed = True, set()
+    while shapes:
+        shape = shapes.pop(0)
+        if spent + shape.seconds > budget:
+            break
+        if shape.seconds >= EXPENSIVE_SECONDS and abs(edge - best) < CLOSE_ENOUGH * abs(edge):
+            break
+        higher_order = leader is not None and shape.extra_order > leader[0].extra_order + 1
+        if higher_order and not order_helps and shape.seconds > EXPENSIVE_SECONDS and shape not in postponed:
+            postponed.add(shape)
+            shapes.append(shape)
+            continue
+        if shape.seconds < EXPENSIVE_SECONDS and (found := attempt(target, shape)):
+            yield found
+            return
+        failed, gained = edge if shape.seconds >= EXPENSIVE_SECONDS else target, False
+        while abs(failed - best) > 0.4 * abs(edge - best) and spent + shape.seconds <= budget:
+            middle = (best + failed) / 2
+            if found := attempt(middle, shape):
+                best, gained = middle, True
+                yield found
+                if (target - best) * direction <= 0:
+                    return
+            else:
+                failed = middle
+        if gained:
+            leader = (shape, failed)
+        if higher_order:
+            order_helps = gained
+
+    # No richer shape is left: finish the best one's bisection, or back off towards the start.
+    shape, failed = leader or (cheapest, best + (target - best) / 4)
+    budget = max(budget, spent) + max(1.0, 3 * cheapest.seconds)
+    for _ in range(12):
+        if abs(failed - best) <= tolerance * abs(failed) or (spent > budget and best):
+            return
+        middle = (best + failed) / 2
+        if found := attempt(middle, shape):
+            best = middle
+            yield found
+        else:
+            failed = middle

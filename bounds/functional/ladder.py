@@ -1,0 +1,98 @@
+"""The shapes of functional to try, cheapest first, with what each would cost."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from bounds.exact import round_up
+from bounds.functional.clocks import Tracks, clock_tracks, common_tracks
+from bounds.galerkin import HIGHEST_ORDER, base_order, project
+from bounds.model import Model
+
+COMMON_ORDERS = (0, 3, 7, 14, 28)
+# (degree, pieces beyond the dwell time, memory, orders above the base order)
+CLOCKS = (
+    (2, 0, 1, (0, 4)),
+    (3, 2, 1, (0, 5, 12)),
+    (3, 4, 1, (0, 6)),
+    (3, 8, 1, (1, 6, 12)),
+    (3, 8, 8, (1,)),
+    (4, 10, 10, (2,)),
+)
+MOST_NODES = 4000
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One shape: `level` 0 is a common P, and level k uses CLOCKS[k − 1]."""
+
+    order: int
+    level: int
+    extra_order: int  # with `level`, it names the same shape on a neighbouring loop
+    knots: tuple[Fraction, ...]
+    seconds: float  # a fixed estimate for one solve, so that budgets do not depend on the machine
+    memory_bytes: float
+
+    def tracks(self, model: Model) -> Tracks:
+        if not self.level:
+            return common_tracks(len(model.A))
+        degree, _, memory, _ = CLOCKS[self.level - 1]
+        return clock_tracks(len(model.A), self.knots, model.loop.dwell_time, degree, memory)
+
+
+def ladder(model: Model, pace: float | None = None, clocks: bool = True) -> list[Rung]:
+    """`pace` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
+    base, modes = base_order(model), len(model.A)
+    shapes: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
+    if clocks and modes > 1 and model.dwell > 0:
+        span, settling = _time_scales(model, base, pace)
+        for level, (_, beyond, _, orders) in enumerate(CLOCKS, 1):
+            shapes.append((level, _knots(model.loop.dwell_time, span, settling * 1.5**level, beyond), orders))
+    rungs = [
+        _rung(model, base, extra, level, knots)
+        for level, knots, orders in shapes
+        for extra in (orders if model.delayed else orders[:1])
+    ]
+    return sorted(rungs, key=lambda rung: (rung.seconds, rung.level, rung.order))
+
+
+def _time_scales(model: Model, order: int, pace: float | None) -> tuple[float, float]:
+    """How long after the dwell time a switch is still worth telling apart, and how long a mode takes to settle."""
+    centre = np.abs(np.linalg.eigvals(project(model, order, at_centre=True).closed()))
+    half_turn = math.pi / max(centre.min(), 1e-6 * centre.max(), 1e-100) * model.time_unit
+    slowest = abs(np.linalg.eigvals(project(model, order).closed()).real.max())
+    settling = max(2 * model.time_unit / max(slowest, 1e-100), 2 * float(model.loop.delay))
+    return half_turn if pace is None else 1.4 * pace, settling
+
+
+def _knots(dwell: Fraction, span: float, settling: float, beyond: int) -> tuple[Fraction, ...]:
+    """Even pieces up to the dwell time, then `beyond` more. A P that has settled needs no more clock."""
+    reach = min(dwell, round_up(settling, 3))
+    within = max(1, min(math.ceil(float(reach) * max(beyond, 1) / span), 2 * beyond or 2))
+    knots = [reach * k / within for k in range(within + 1)]
+    if reach == dwell:
+        knots += [dwell + round_up(span * k / beyond, 4) for k in range(1, beyond + 1)]
+    return tuple(knots)
+
+
+def _rung(model: Model, base: int, extra: int, level: int, knots: tuple[Fraction, ...]) -> Rung:
+    modes, m = len(model.A), model.loop.inputs
+    order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
+    p = model.loop.states + m * order
+    unknowns, scalars = p * (p + 1) / 2, m * (m + 1) + 2
+    nodes, entries, jumps = 1, 1, 0
+    if level:
+        degree, _, memory, _ = CLOCKS[level - 1]
+        beyond = sum(knot > model.loop.dwell_time for knot in knots)
+        entries = modes * min(memory, beyond + 1)
+        nodes = entries * (degree * (len(knots) - 1) + 1)
+        jumps = entries * (degree * beyond + 1) * (modes - 1)
+    blocks = 2.3 * nodes + modes + jumps
+    fill = 1 + jumps / nodes / 2
+    per_node = (1.5e-6 * unknowns**2 + 4e-9 * unknowns**3 * fill) * fill if level else 4e-7 * unknowns**2
+    per_block = 3e-4 + 2e-8 * (p + 2 * m) ** 3 * (1 + scalars / 4)
+    seconds = 0.008 + nodes * per_node + blocks * per_block + 2e-10 * (entries * unknowns) ** 3
+    doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * (p + 2 * m) ** 2
+    return Rung(order, level, extra, knots, seconds, 8 * doubles if nodes <= MOST_NODES else math.inf)

@@ -1,0 +1,161 @@
+"""Gains from poles or LQR weights, in the convention that A + BK is the closed loop."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_poly
+from scipy.linalg import solve_continuous_are
+
+from bounds.exact import Array, Exact, exact, floats, from_rational, rational, rounded
+from bounds.loop import Plant
+
+Pole = tuple[Fraction, Fraction]  # real and imaginary part
+DIGITS = 12
+LANDING = 1e-6  # relative error allowed in each coefficient of the characteristic polynomial
+
+
+class NoSuchGain(ValueError):
+    """The message says why, and what to do instead."""
+
+
+def controllable_basis(plant: Plant) -> fmpq_mat:
+    """Rows that span the controllable subspace, exactly, in reduced echelon form."""
+    n = len(plant.A)
+    transposed, block = rational(plant.A.T), rational(plant.B.T)
+    rows = []
+    for _ in range(n):
+        rows += block.tolist()
+        block *= transposed
+    echelon, rank = fmpq_mat(rows).rref()
+    return fmpq_mat(rank, n, echelon.entries()[: rank * n])
+
+
+def place(plant: Plant, poles: Sequence[Pole]) -> Exact:
+    """K that gives A + BK these eigenvalues, checked after rounding.
+
+    Eigenvalues that the input cannot move must be among the poles, or else be left out altogether.
+    """
+    if sorted(poles) != sorted((real, -imaginary) for real, imaginary in poles):
+        raise NoSuchGain("complex poles must come in conjugate pairs; add the missing partner")
+    basis, (n, m) = controllable_basis(plant), plant.B.shape
+    pivots = [next(j for j, x in enumerate(row) if x) for row in basis.tolist()]
+    A = from_rational(rational(plant.A) * basis.transpose())[pivots]
+    reduced = Plant(A, plant.B[pivots])
+    fixed = rational(plant.A).charpoly() // (rational(A).charpoly() if pivots else 1)
+    movable = _without_fixed(poles, fixed, n)
+    gain = np.zeros((m, n), dtype=object)
+    if not pivots:
+        return exact(gain)
+    for candidate in _candidates(reduced, movable):
+        gain[:, pivots] = candidate
+        K = _round(gain)
+        if _landed(rational(A) + rational(reduced.B) * rational(K[:, pivots]), movable):
+            return K
+    raise NoSuchGain(
+        "the computed gain does not put the poles there, because the plant is nearly uncontrollable or the "
+        "poles are too sensitive; choose poles nearer the plant's own, or use lqr"
+    )
+
+
+def lqr(plant: Plant, Q: Exact, R: Exact) -> Exact:
+    """K = −R⁻¹BᵀP, where P is the stabilising solution of the Riccati equation."""
+    A, B, weight = floats(plant.A), floats(plant.B), floats(R)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            K = _round(-np.linalg.solve(weight, B.T @ solve_continuous_are(A, B, floats(Q), weight)))
+            if is_hurwitz(plant, K):
+                return K
+    except (ValueError, ArithmeticError):
+        pass
+    raise NoSuchGain(
+        "the Riccati equation has no stabilising solution; the plant must be stabilisable, and Q must "
+        "weigh every state on the imaginary axis"
+    )
+
+
+def is_hurwitz(plant: Plant, K: Exact) -> bool:
+    return bool(np.linalg.eigvals(floats(plant.A) + floats(plant.B) @ floats(K)).real.max() < 0)
+
+
+def _round(gain: Array) -> Exact:
+    return exact(gain, lambda entry: rounded(entry, DIGITS))
+
+
+def _without_fixed(poles: Sequence[Pole], fixed: fmpq_poly, n: int) -> list[Pole]:
+    stuck = [complex(root) for root, times in fixed.complex_roots() for _ in range(times)]
+    remaining = list(poles)
+    if stuck and len(poles) == n - len(stuck):
+        return remaining
+    if len(poles) != n:
+        raise NoSuchGain(f"expected {n} poles, found {len(poles)}; give one for each state")
+    for root in stuck:
+        nearest = min(remaining, key=lambda pole: abs(complex(*pole) - root))
+        if abs(complex(*nearest) - root) > LANDING * abs(root):
+            where = f"{root:.7g}" if root.imag else f"{root.real:.7g}"
+            remedy = "list it among the poles" if root.real < 0 else "no gain can stabilise it, so check A and B"
+            raise NoSuchGain(f"the plant is not controllable: its eigenvalue {where} cannot be moved; {remedy}")
+        remaining.remove(nearest)
+    return remaining
+
+
+def _polynomial(poles: Sequence[Pole]) -> fmpq_poly:
+    result = fmpq_poly([1])
+    for pole in poles:
+        real, imaginary = (fmpq(part.numerator, part.denominator) for part in pole)
+        if imaginary >= 0:
+            result *= fmpq_poly([real**2 + imaginary**2, -2 * real, 1] if imaginary else [-real, 1])
+    return result
+
+
+def _candidates(plant: Plant, poles: Sequence[Pole]) -> Iterator[Array]:
+    """Gains for a controllable plant, the better conditioned first."""
+    n, m = plant.B.shape
+    if m == 1:
+        yield from_rational(_ackermann(rational(plant.A), rational(plant.B), poles))
+        return
+    import control
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            robust = -control.place(floats(plant.A), floats(plant.B), [complex(*pole) for pole in poles])
+    except (ValueError, ArithmeticError):
+        pass  # it cannot repeat a pole more often than there are inputs
+    else:
+        if np.isfinite(robust).all():
+            yield robust
+    # After almost any feedback, almost any one mix of the inputs controls the plant (Heymann's lemma).
+    rng, B = np.random.default_rng(0), rational(plant.B)
+    size = rounded(max(abs(complex(*pole)) for pole in poles) / np.abs(floats(plant.B)).max() or 1.0, 1)
+    for attempt in range(8):
+        first = rational(exact(rng.integers(-4, 5, (m, n))) * size * min(attempt, 1) / 4)
+        mix = rational(exact(rng.integers(1, 5, (m, 1))))
+        try:
+            yield from_rational(first + mix * _ackermann(rational(plant.A) + B * first, B * mix, poles))
+        except ZeroDivisionError:
+            continue
+
+
+def _ackermann(A: fmpq_mat, b: fmpq_mat, poles: Sequence[Pole]) -> fmpq_mat:
+    """Ackermann's formula, whose bad conditioning does not matter in exact arithmetic."""
+    n, columns = A.nrows(), [b]
+    for _ in range(n - 1):
+        columns.append(A * columns[-1])
+    last = fmpq_mat(n, 1, [0] * (n - 1) + [1])
+    row = fmpq_mat([column.entries() for column in columns]).solve(last).transpose()
+    gain = fmpq_mat(1, n)
+    for coefficient in reversed(_polynomial(poles).coeffs()):
+        gain = gain * A - row * coefficient
+    return gain
+
+
+def _landed(closed: fmpq_mat, poles: Sequence[Pole]) -> bool:
+    """Compares coefficients, since a repeated root splits by far more than the error that moved it."""
+    sizes = [abs(complex(*pole)) for pole in poles]
+    floor = 1e-3 * max(sizes) or 1e-3
+    scale = _polynomial([(-Fraction(size or floor), Fraction(0)) for size in sizes])
+    error = closed.charpoly() - _polynomial(poles)
+    return all(abs(found) * round(1 / LANDING) <= size for found, size in zip(error.coeffs(), scale.coeffs()))

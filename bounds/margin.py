@@ -1,0 +1,99 @@
+"""A margin from both sides: a verified point and a destabilised one."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from bounds import verifier
+from bounds.claims import DecayClaim
+from bounds.counterexample import Counterexample
+from bounds.deadline import Deadline, OutOfTime
+from bounds.edge import EdgeSearch
+from bounds.functional.frontier import push
+from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
+from bounds.loop import Loop
+from bounds.model import build_model
+
+TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 3e-3}
+BUDGET_WITHOUT_EDGE = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """`claim` is about the loop varied to `certified`, and `counterexample` about that at `unstable`."""
+
+    given: Fraction
+    certified: Fraction | None
+    claim: DecayClaim | None
+    unstable: Fraction | None
+    counterexample: Counterexample | None
+    searched: tuple[Fraction, Fraction]
+    out_of_time: bool
+
+
+def bracket(
+    loop: Loop,
+    parameter: str,
+    deadline: Deadline,
+    progress: Callable[[Fraction | None, Fraction | None], None],
+    proved_as_given: DecayClaim | None = None,
+) -> Bracket:
+    """Narrow the margin in `parameter` until it is tight or the deadline comes."""
+    search = EdgeSearch(loop, parameter, deadline.share(0.5), lambda: progress(certified, search.unstable))
+    claim, certified = proved_as_given, search.given if proved_as_given else None
+    prover, out_of_time = Prover(deadline), False
+    try:
+        search.run()
+    except OutOfTime:
+        out_of_time = True
+    except NUMERICAL_FAILURES:
+        pass
+    try:
+        prover.pace = search.pace
+        for certified, claim in _proofs(search, prover, certified):  # noqa: B007, B020 - the last one is kept
+            progress(certified, search.unstable)
+    except OutOfTime:
+        out_of_time = True
+    except NUMERICAL_FAILURES:
+        pass
+    if parameter == "spread" and claim and certified:
+        with suppress(OutOfTime):
+            from_centre = replace(claim, spread=(Fraction(0), Fraction(1)))
+            if verifier.objection(loop.spread(certified), from_centre, deadline.check) is None:
+                claim = from_centre
+    visited = [search.given, *search.visited]
+    out_of_time = out_of_time or "time" in prover.skipped_for
+    searched = (min(visited), max(visited))
+    return Bracket(search.given, certified, claim, search.unstable, search.counterexample, searched, out_of_time)
+
+
+def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:
+    """Verified points, each nearer the edge than the last."""
+    calm, unstable = search.calm, search.unstable
+    if calm is None:
+        return
+
+    def goal_at(value: Fraction) -> Goal:
+        return Goal(build_model(search.loop.varied(search.parameter, value)))
+
+    if unstable is None and calm != known and (proof := prover.prove(goal_at(calm), up_to=0.3)):
+        yield calm, proof[0]
+        return
+    edge = calm if unstable is None else unstable
+    # Stability lies above the edge for a dwell time, and for a delay that is too short.
+    above = search.parameter == "dwell_time" if unstable is None else calm > unstable
+    start = known
+    if start is None or (start != edge and (start > edge) != above):
+        backed_off = [edge * 3 / 2, edge * 4, edge * 16] if above else [edge * 2 / 3, edge / 4, Fraction(0)]
+        start = backed_off[-1]
+        for value in [search.given] * (search.calm_as_given and known is None) + backed_off:
+            if proof := prover.prove(goal_at(value), up_to=max(0.5, 2 * prover.rungs(goal_at(value))[0].seconds)):
+                start = value
+                yield value, proof[0]
+                break
+    if edge and start != edge:
+        budget = BUDGET_WITHOUT_EDGE if unstable is None else float("inf")
+        for proved in push(prover, goal_at, start, float(edge), TOLERANCES[search.parameter], budget):
+            assert isinstance(proved.claim, DecayClaim)
+            yield proved.value, proved.claim

@@ -1,0 +1,1 @@
+"""Solvers for homogeneous linear matrix inequalities. They only propose: see `bounds.verifier`."""
