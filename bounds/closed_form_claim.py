@@ -24,8 +24,10 @@ def closed_form_claim(loop: Loop, constants: Constants | None) -> DecayClaim | N
     """The paper's ξ and ρ, weakened by as little as the verifier's outward rounding needs."""
     if constants is None or constants.P is None or constants.switches is None:
         return None
+    if max(constants.M_A, constants.M_H, 1) * constants.delay > LARGEST_EXPONENT * 1e7:
+        return None
     envelope = closed_form.envelope(constants)
-    if envelope is None or envelope.rho.exp > 3 * LARGEST_EXPONENT:
+    if envelope is None or max(envelope.rho, envelope.b, 1 / envelope.b).exp > 3 * LARGEST_EXPONENT:
         return None
     for slack in (2e-9, 1e-6, 1e-3, 0.3):
         proof = ClosedFormProof(constants.P, _decimal(envelope.b * (1 + slack)))

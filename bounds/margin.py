@@ -29,6 +29,7 @@ class Bracket:
     unstable: Fraction | None
     counterexample: Counterexample | None
     searched: tuple[Fraction, Fraction]
+    held_unstable: bool
     out_of_time: bool
 
 
@@ -65,7 +66,8 @@ def bracket(
     visited = [search.given, *search.visited]
     out_of_time = out_of_time or "time" in prover.skipped_for
     searched = (min(visited), max(visited))
-    return Bracket(search.given, certified, claim, search.unstable, search.counterexample, searched, out_of_time)
+    unstable = (search.unstable, search.counterexample)
+    return Bracket(search.given, certified, claim, *unstable, searched, search.held_unstable, out_of_time)
 
 
 def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:

@@ -29,12 +29,14 @@ def faster_rates(
         yield proved.claim, proved.rung
 
 
-def trade_off(model: Model, prover: Prover, fastest: DecayClaim, rung: Rung) -> Iterator[DecayClaim]:
+def trade_off(model: Model, prover: Prover, fastest: DecayClaim, rung: Rung, required: Fraction) -> Iterator[DecayClaim]:
     """Claims of least overshoot at fixed shares of the fastest rate, and at that rate itself.
 
-    Fixed shares keep the rates independent of the units, which the overshoot is not.
+    Fixed shares keep the rates independent of the units, which the overshoot is not. A `required`
+    rate takes the place of the faster share if that falls short of it.
     """
-    for share in TRADE_OFF:
-        if claim := prover.tightened(Goal(model, round_down(fastest.decay_rate * share, 3)), rung):
+    useful, slow = (round_down(fastest.decay_rate * share, 3) for share in TRADE_OFF)
+    for rate in (required if useful < required < fastest.decay_rate else useful, slow):
+        if claim := prover.tightened(Goal(model, rate), rung):
             yield claim
     yield prover.tightened(Goal(model, fastest.decay_rate), rung, fastest) or fastest

@@ -1,0 +1,194 @@
+"""From a system to a result: the verdict, the sharpest claims, the requirements and the cross-check."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from bounds import verifier
+from bounds.claims import DecayClaim, RadiusClaim
+from bounds.counterexample import establish
+from bounds.cycles import QUICK, THOROUGH, worst_signals
+from bounds.deadline import Deadline, OutOfTime
+from bounds.functional.decay import faster_rates, trade_off
+from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
+from bounds.functional.radius import prove_radius
+from bounds.model import Model, build_model
+from certify.crosscheck import CrossCheck, cross_check
+from certify.errors import InputError
+from certify.margin_report import find_margins
+from certify.reading.files import PathLike
+from certify.reading.values import choice
+from certify.result import Findings, Requirement, Result
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, one_thread, run_all, silent
+from certify.system import System, as_system, document_of, loop_of, requirements
+from certify.text import decimal
+from certify.verdict import METHODS, Evidence, Status, gather
+
+# Of the time left once there is a verdict. The rest is kept for the cross-check.
+SHARPENING_SHARE = 0.8
+
+
+def check(
+    system: System | PathLike,
+    *,
+    method: str = "auto",
+    time_limit: float = TIME_LIMIT,
+    margins: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Decide whether the loop is stable under every signal that respects the dwell time.
+
+    `method` is "auto", "closed-form" or "functional". `time_limit` is in seconds, for the verdict and for
+    each margin. `progress` is called with a line of text now and then.
+    """
+    system, method, seconds = as_system(system), choice(method, "method", METHODS), checked_time_limit(time_limit)
+    with one_thread():
+        findings = _investigate(system, method, Deadline(seconds), progress)
+        if margins:
+            stable = findings.evidence.status is Status.STABLE
+            known = findings.evidence.claims[0] if stable else None
+            findings.margins = find_margins(system, seconds, progress, known)
+        return Result(system, findings)
+
+
+def check_many(
+    systems: Sequence[System | PathLike],
+    *,
+    method: str = "auto",
+    time_limit: float = TIME_LIMIT,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> list[Result | InputError]:
+    """`check` for each system, in parallel. A bad one gives its `InputError` in place of a result."""
+    tasks = [(system, choice(method, "method", METHODS), checked_time_limit(time_limit)) for system in systems]
+    outcomes = {}
+    for index, outcome in run_all(_check_or_error, tasks, jobs, executor):
+        outcomes[index] = outcome
+        progress(f"{len(outcomes)} of {len(tasks)} systems")
+    return [outcomes[index] for index in range(len(tasks))]
+
+
+def assert_stable(
+    system: System | PathLike, decay_rate: Any = None, spread: Any = None, *, time_limit: float = TIME_LIMIT
+) -> Result:
+    """Raise `AssertionError` unless the loop passes, with these requirements in place of its own."""
+    __tracebackhide__ = True  # pytest then points at the caller's line
+    system = as_system(system)
+    given = {key: value for key, value in (("decay_rate", decay_rate), ("spread", spread)) if value is not None}
+    result = check(system.replace(require={**requirements(system), **given}) if given else system, time_limit=time_limit)
+    if not result.passed:
+        raise AssertionError(result.summary())
+    return result
+
+
+def _check_or_error(system: System | PathLike, method: str, time_limit: float) -> Result | InputError:
+    try:
+        return check(system, method=method, time_limit=time_limit)
+    except InputError as error:
+        return error
+
+
+def _investigate(system: System, method: str, deadline: Deadline, progress: Progress) -> Findings:
+    progress("looking for a counterexample or a proof")
+    evidence = gather(loop_of(system), document_of(system).get("lyapunov_Q"), method, deadline)
+    findings, model, required = Findings(method, evidence), evidence.model, requirements(system)
+    if evidence.status is Status.STABLE and model and method != "closed-form":
+        prover = Prover(deadline.share(SHARPENING_SHARE), evidence.worst and evidence.worst.pace)
+        if "spread" in required:
+            progress("proving the required spread")
+            with _unless_cut_short(findings):
+                _prove_spread(findings, model, required["spread"], prover.deadline.share(0.6))
+        progress("finding the fastest provable decay")
+        with _unless_cut_short(findings):
+            _sharpen(evidence, model, prover, required.get("decay_rate", Fraction(0)))
+        progress("finding the radius")
+        with _unless_cut_short(findings):
+            for findings.radius in prove_radius(model, prover):  # noqa: B020 - the last one is kept
+                assert isinstance(findings.radius, RadiusClaim)
+    evidence.claims = _ranked(evidence.claims, required.get("decay_rate", Fraction(0)))
+    findings.requirements = [_judge(findings, key, value) for key, value in required.items()]
+    progress("cross-checking by simulation")
+    findings.simulation = CrossCheck(notes=["the loop cannot be simulated in floating point"])
+    if model:
+        with suppress(*NUMERICAL_FAILURES):
+            allowed = Deadline(max(deadline.remaining, 1.0))
+            findings.simulation = cross_check(system, model, evidence.claims, evidence.worst, evidence.counterexample, allowed)
+    return findings
+
+
+@contextmanager
+def _unless_cut_short(findings: Findings) -> Iterator[None]:
+    """An improvement that does not finish leaves what was proved before it."""
+    try:
+        yield
+    except OutOfTime:
+        findings.cut_short = True
+    except NUMERICAL_FAILURES:
+        pass
+
+
+def _sharpen(evidence: Evidence, model: Model, prover: Prover, required: Fraction) -> None:
+    if not evidence.functional or not evidence.worst:
+        return
+    (fastest, rung), limit = evidence.functional, -evidence.worst.overall.rate
+    for fastest, rung in faster_rates(model, prover, Fraction(0), rung, limit):  # noqa: B007, B020
+        evidence.claims[0] = fastest
+    # The search above keeps to a budget. A requirement gets every shape there is time for.
+    if fastest.decay_rate < required < limit * 1.001 and (proof := prover.prove(Goal(model, required))):
+        evidence.claims[0] = fastest = proof[0]
+        rung = proof[1]
+    if fastest.decay_rate:
+        for claim in trade_off(model, prover, fastest, rung, required):
+            evidence.claims.append(claim)
+
+
+def _ranked(claims: list[DecayClaim], required: Fraction) -> list[DecayClaim]:
+    """The headline claim, then the others that no claim beats on both rate and overshoot.
+
+    The headline is the second fastest, since ρ soars at the fastest rate, unless that is slower than required.
+    """
+    by_rate = sorted(claims, key=lambda claim: (-claim.decay_rate, claim.overshoot))
+    distinct = [claim for k, claim in enumerate(by_rate) if not k or claim.decay_rate < by_rate[k - 1].decay_rate]
+    if not distinct:
+        return []
+    useful = [claim for claim in distinct[:2] if claim.decay_rate >= max(required, distinct[0].decay_rate / 2)]
+    headline = useful[-1] if useful else distinct[0]
+    kept = [c for k, c in enumerate(distinct) if all(c.overshoot < faster.overshoot for faster in distinct[:k])]
+    return [headline, *(claim for claim in kept if claim is not headline)]
+
+
+def _prove_spread(findings: Findings, model: Model, spread: Fraction, deadline: Deadline) -> None:
+    wider, prover = build_model(model.loop.spread(spread)), Prover(deadline)
+    for effort, seconds in ((QUICK, (0, 0.1)), (THOROUGH, (0.1, float("inf")))):
+        worst = worst_signals(wider, effort, deadline)
+        prover.pace, findings.spread_counterexample = worst.pace, establish(wider, worst, deadline)
+        if findings.spread_counterexample:
+            return
+        if proof := prover.prove(Goal(wider), *seconds):
+            # The conditions are affine in the spread, so a functional that meets them at both ends covers all between.
+            for span in ((min(spread, Fraction(1)), max(spread, Fraction(1))), (spread, spread)):
+                if verifier.objection(model.loop, claim := replace(proof[0], spread=span), deadline.check) is None:
+                    findings.spread = claim
+                    return
+
+
+def _judge(findings: Findings, key: str, value: Fraction) -> Requirement:
+    evidence = findings.evidence
+    if evidence.status is not Status.STABLE:
+        return Requirement(key, value, False, "stability itself is not proved")
+    if key == "decay_rate":
+        fastest = max(claim.decay_rate for claim in evidence.claims)
+        detail = f"the fastest proved rate is {decimal(fastest)}"
+        if evidence.worst and value > -evidence.worst.overall.rate:
+            detail += f", and one signal decays at only {-evidence.worst.overall.rate:.5g}"
+        return Requirement(key, value, fastest >= value, detail)
+    if findings.spread or value == 1:
+        low, high = (decimal(end) for end in (findings.spread.spread if findings.spread else (value, value)))
+        return Requirement(key, value, True, f"stable at spread {low}" if low == high else f"stable at every spread from {low} to {high}")
+    if found := findings.spread_counterexample:
+        return Requirement(key, value, False, f"at that spread the loop is unstable, and grows at rate {found.growth_rate:.4g}")
+    return Requirement(key, value, False, "no proof was found at that spread")

@@ -1,0 +1,141 @@
+"""The margins in spread, delay and dwell time, and what they mean for the user."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from bounds.claims import DecayClaim
+from bounds.deadline import Deadline
+from bounds.margin import Bracket, bracket
+from certify.describe import counterexample_dict
+from certify.reading.files import PathLike
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, one_thread, silent
+from certify.system import System, as_system, loop_of
+from certify.text import decimal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PARAMETERS = ("spread", "delay", "dwell_time")
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Stability is proved at `certified`, and a signal destabilises the loop at `unstable`; None if not found."""
+
+    certified: float | None
+    unstable: float | None
+    note: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Margins:
+    """`spread`, `delay` and `dwell_time`, each varied alone with K and the average held fixed."""
+
+    system: System
+    _brackets: dict[str, Bracket]
+
+    @property
+    def spread(self) -> Margin:
+        return self._margin("spread")
+
+    @property
+    def delay(self) -> Margin:
+        return self._margin("delay")
+
+    @property
+    def dwell_time(self) -> Margin:
+        return self._margin("dwell_time")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            parameter: {**vars(self._margin(parameter)), "counterexample": counterexample_dict(found.counterexample)}
+            for parameter, found in self._brackets.items()
+        }
+
+    def to_markdown(self) -> str:
+        from certify.reporting.sections import margins_table
+
+        return margins_table(self)
+
+    def summary(self) -> str:
+        """One line for each margin."""
+        return "\n".join(f"{title(parameter)}: {self._margin(parameter).note}" for parameter in self._brackets)
+
+    def plot(self) -> "Figure":
+        from certify.reporting.figures import margins_figure
+
+        return margins_figure(self)
+
+    def _margin(self, parameter: str) -> Margin:
+        found = self._brackets[parameter]
+        certified, unstable = (None if value is None else float(value) for value in (found.certified, found.unstable))
+        return Margin(certified, unstable, _note(parameter, found))
+
+    def _contradictions(self, stable: bool) -> list[str]:
+        clashes = []
+        for parameter, found in self._brackets.items():
+            proved = [value for value in (found.certified, found.given if stable else None) if value is not None]
+            if found.unstable is not None and any(_covers(parameter, found, value, found.unstable) for value in proved):
+                clashes.append(f"the {title(parameter).lower()} {decimal(found.unstable)} is both certified and unstable")
+        return clashes
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def margins(system: System | PathLike, *, time_limit: float = TIME_LIMIT, progress: Progress = silent) -> Margins:
+    """How far the spread, the delay and the dwell time are from the edge of stability, from both sides.
+
+    `time_limit` is in seconds for each; on reaching it the bracket so far is returned.
+    """
+    with one_thread():
+        return find_margins(as_system(system), checked_time_limit(time_limit), progress, None)
+
+
+def find_margins(system: System, seconds: float, progress: Progress, proved: DecayClaim | None) -> Margins:
+    def show(parameter: str, certified: Fraction | None, unstable: Fraction | None) -> None:
+        ends = ["?" if value is None else decimal(value) for value in (certified, unstable)]
+        progress(f"{title(parameter).lower()} margin: certified {ends[0]}, unstable {ends[1]}")
+
+    loop = loop_of(system)
+    return Margins(system, {name: bracket(loop, name, Deadline(seconds), partial(show, name), proved) for name in PARAMETERS})
+
+
+def title(parameter: str) -> str:
+    return parameter.replace("_", " ").capitalize()
+
+
+def _covers(parameter: str, found: Bracket, proved: Fraction, value: Fraction) -> bool:
+    if parameter == "dwell_time":
+        return value >= proved
+    from_centre = parameter == "spread" and proved == found.certified and found.claim and not found.claim.spread[0]
+    return value == proved or bool(from_centre and value < proved)
+
+
+def _note(parameter: str, found: Bracket) -> str:
+    certified, unstable, name = found.certified, found.unstable, title(parameter).lower()
+    searched = f"from {decimal(found.searched[0])} to {decimal(found.searched[1])}"
+    if certified is None:
+        parts = [f"no {name} {searched} was proved stable"]
+    elif parameter == "dwell_time":
+        parts = [f"proved for every dwell time from {decimal(certified)} up" if certified else "proved for arbitrary switching"]
+    elif _covers(parameter, found, certified, certified / 2) and certified:
+        parts = [f"proved for every spread from 0 to {decimal(certified)}"]
+    else:
+        parts = [f"proved at {decimal(certified)} (that point only)"]
+    if unstable is None:
+        parts.append(f"no edge was found {searched}" if found.searched[1] else "no shorter one exists, so there is no edge")
+    elif parameter == "dwell_time" and found.counterexample and found.held_unstable:
+        parts = ["no dwell time helps, as a held mode is unstable"]
+    else:
+        parts.append(f"unstable at {decimal(unstable)}")
+    if certified is not None and unstable is not None and min(certified, found.given) <= unstable <= max(certified, found.given):
+        parts.append(f"a {name} of {decimal(certified)} would make the loop stable")
+    if found.out_of_time:
+        parts.append("the time limit stopped the search")
+    return "; ".join(parts) + "."

@@ -1,0 +1,1 @@
+"""From bytes, or from Python objects, to a checked description of a system."""

@@ -1,0 +1,90 @@
+"""Reads a file's bytes, and finds its format and its encoding."""
+
+import codecs
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from certify import limits
+from certify.errors import InputError
+from certify.reading import syntax
+
+PathLike = str | os.PathLike[str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PARSERS = {
+    ".json": syntax.parse_json,
+    ".jsonc": syntax.parse_json,
+    ".yaml": syntax.parse_yaml,
+    ".yml": syntax.parse_yaml,
+    ".toml": syntax.parse_toml,
+}
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name before any error in it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{'standard input' if path == '-' else os.fspath(path)}: {error}") from None
+
+
+def stem(path: PathLike) -> str:
+    name = "stdin" if path == "-" else Path(path).stem
+    return name if name.strip(". ") else "system"
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    try:
+        if path == "-":
+            data = sys.stdin.buffer.read(limit + 1)
+        else:
+            with open(path, "rb") as file:
+                data = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}; check the path") from None
+    if len(data) > limit:
+        raise InputError(f"larger than the limit of {limit // limits.MEGABYTE} MB; check that it is the right file")
+    return data
+
+
+def read_document(path: PathLike) -> Any:
+    data, suffix = read_bytes(path, limits.FILE_BYTES), Path(path).suffix.lower()
+    if suffix == ".mat" or data.startswith(b"MATLAB"):
+        from certify.reading.matlab import parse_mat
+
+        return parse_mat(data)
+    text = decode(data)
+    if suffix in _PARSERS:
+        return _PARSERS[suffix](text)
+    first = re.search(r"^[ \t]*(?!#|%|//)(\S.*)", text, re.MULTILINE)
+    if first is None or first[1].startswith(("{", "/*")):
+        return syntax.parse_json(text)
+    return syntax.parse_toml(text) if re.match(r'\[|[\w".-]+\s*=', first[1]) else syntax.parse_yaml(text)
+
+
+def decode(data: bytes) -> str:
+    """Text with \\n line ends. A legacy code page can only change names, so Windows-1252 is assumed."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"not valid {encoding.upper()} text; save it again as UTF-8") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if not text.strip():
+        raise InputError("the file is empty; `certify example paper_example_1` prints one to start from")
+    return text

@@ -1,0 +1,119 @@
+"""JSON, YAML and TOML to plain data. Numbers stay text, so that they keep their exact decimals."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from certify import limits
+from certify.errors import InputError
+
+# Each alternative matches wherever it starts, so that no input makes the scan quadratic.
+_STRING = r'"(?:[^"\\\n]|\\.?)*+"?'
+_COMMENT_OR_STRING = re.compile(rf"{_STRING}|(?://|#|%)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[\u00a0\u202f]")
+_TRAILING_COMMA_OR_STRING = re.compile(rf"{_STRING}|(?<![\[{{,]),(?=\s*+[\]}}])")
+MOST_VALUES = 1_500_000
+MOST_MARKS = 300_000
+
+
+class Pairs(list[tuple[Any, Any]]):
+    """An object's keys and values as written, so that a duplicate key can still be seen."""
+
+
+def _too_deep() -> InputError:
+    return InputError(f"nested more than {limits.NESTING} levels deep; a system needs only 5")
+
+
+def check_nesting(text: str) -> None:
+    """For JSON without comments."""
+    if text.count('"') > MOST_MARKS:
+        raise InputError("holds more strings than any system within the limits; check that it is the right file")
+    codes = np.frombuffer(re.sub(_STRING, "", text).encode(errors="replace"), np.uint8)
+    opens, closes = ((codes == ord(pair[0])) | (codes == ord(pair[1])) for pair in ("[{", "]}"))
+    if np.cumsum(2 * opens[opens | closes] - 1).max(initial=0) > limits.NESTING:
+        raise _too_deep()
+
+
+def parse_json(text: str) -> Any:
+    """JSON with comments and trailing commas. Both are blanked out, so errors keep their line and column."""
+    marks = sum(text.count(mark) for mark in '"#%*[{\u00a0\u202f') + text.count("//")
+    if text.count(",") > MOST_VALUES or marks > MOST_MARKS:
+        raise InputError("holds more values than the limits allow; check that it is the right file")
+
+    def blank(match: re.Match[str]) -> str:
+        found = match[0]
+        return found if found[0] == '"' else "\n".join(" " * len(line) for line in found.split("\n"))
+
+    text = _TRAILING_COMMA_OR_STRING.sub(blank, _COMMENT_OR_STRING.sub(blank, text))
+    check_nesting(text)
+    try:
+        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=Pairs, strict=False)
+    except json.JSONDecodeError as error:
+        if re.fullmatch(r"\d,\d", text[max(error.pos - 2, 0) : error.pos + 1]):
+            remedy = "this looks like a decimal comma, so write a point"
+        elif text[error.pos : error.pos + 1] in tuple("'“”‘’"):
+            remedy = 'use plain double quotes (")'
+        else:
+            remedy = "check the commas, quotes and brackets there"
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); {remedy}") from None
+
+
+def parse_yaml(text: str) -> Any:
+    """Built from parser events: no tag is acted on, and an alias shares its value instead of copying it."""
+    import yaml
+
+    _check_length(text, "YAML")
+    anchors: dict[str | None, Any] = {}
+    stack: list[tuple[Any, list[Any]]] = [(None, [])]
+    try:
+        for event in yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+            value: Any
+            if isinstance(event, yaml.CollectionStartEvent):
+                stack.append((event, []))
+                if len(stack) > limits.NESTING + 1:
+                    raise _too_deep()
+                continue
+            if isinstance(event, yaml.CollectionEndEvent):
+                start, items = stack.pop()
+                value = Pairs(zip(items[::2], items[1::2])) if isinstance(start, yaml.MappingStartEvent) else items
+                anchors[start.anchor] = value
+            elif isinstance(event, yaml.ScalarEvent):
+                empty = not event.style and event.value.lower() in ("", "~", "null")
+                value = anchors[event.anchor] = None if empty else event.value
+            elif isinstance(event, yaml.AliasEvent):
+                if event.anchor not in anchors:
+                    raise InputError(f"the alias *{event.anchor} has no anchor before it; define &{event.anchor} first")
+                value = anchors[event.anchor]
+            else:
+                continue
+            stack[-1][1].append(value)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
+        cause = getattr(error, "problem", None) or getattr(error, "reason", "")
+        raise InputError(f"{place}not valid YAML ({cause}); check the indentation and brackets") from None
+    if len(stack[0][1]) != 1:
+        raise InputError(f"expected one YAML document, found {len(stack[0][1])}; keep one system to a file")
+    return stack[0][1][0]
+
+
+def parse_toml(text: str) -> Any:
+    import tomllib
+
+    _check_length(text, "TOML")
+    # The parser takes quadratic time over a long dotted key.
+    for key in re.findall(r"(?:^|[{,])([^=\n{,#]*+)", re.sub(r"\"[^\"\n]*+\"|'[^'\n]*+'", "", text), re.MULTILINE):
+        if key.count(".") > limits.NESTING:
+            raise _too_deep()
+    try:
+        return tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except RecursionError:
+        raise _too_deep() from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML ({error}); check that line") from None
+
+
+def _check_length(text: str, name: str) -> None:
+    if len(text) > limits.SLOW_FORMAT_BYTES:
+        raise InputError(f"larger than the limit of {limits.SLOW_FORMAT_BYTES // 1024} kB for {name}; use JSON or .mat")

@@ -1,0 +1,56 @@
+"""What every long computation shares: its options, its threads, its progress and its workers."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the thread controller looks
+from threadpoolctl import ThreadpoolController
+
+from certify.reading.values import at_least_zero, integer
+
+TIME_LIMIT = 120.0
+Progress = Callable[[str], None]
+Item = TypeVar("Item")
+
+
+def silent(_: str) -> None:
+    """The default `Progress`."""
+
+
+def checked_time_limit(seconds: Any) -> float:
+    return math.inf if seconds == math.inf else float(at_least_zero(seconds, "time limit", positive=True))
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Our matrices are small, so BLAS threads only slow them down and make results depend on the machine."""
+    return _controller().limit(limits=1)
+
+
+def run_all(
+    work: Callable[..., Item], tasks: Sequence[tuple[Any, ...]], jobs: int, executor: Executor | None
+) -> Iterator[tuple[int, Item]]:
+    """Each task's index and outcome as it finishes: on the executor, on `jobs` processes, or here."""
+    workers = min(integer(jobs, "jobs", 1, 1024), len(tasks))
+    if executor is None and workers <= 1:
+        yield from ((index, work(*task)) for index, task in enumerate(tasks))
+        return
+    pool = executor or ProcessPoolExecutor(workers)
+    futures: dict[Future[Item], int] = {}
+    try:
+        futures.update((pool.submit(work, *task), index) for index, task in enumerate(tasks))
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+        if executor is None:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,61 @@
+"""Users' text made safe for terminals and Markdown, and numbers written out for people and for JSON."""
+
+import json
+import re
+import unicodedata
+from decimal import Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+# Underscores inside a word, and colons and dots that start no link or emoji, are left readable.
+_MARKUP = re.compile(r"[\\`*\[\]#|$~!@{}]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.", re.IGNORECASE)
+
+
+def plain(text: str) -> str:
+    """One line, in which control and formatting characters are spelt out and so have no effect."""
+    spaced = re.sub(r"[\t\n\r\u2028\u2029]+", " ", text)
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in spaced)
+
+
+def markdown(text: str) -> str:
+    """Text that renders as itself within a line or a table cell."""
+    escaped = _MARKUP.sub(lambda match: "\\" + match[0], plain(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def shortened(text: str, length: int = 40) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def decimal(value: Fraction) -> str:
+    """The exact value: a decimal where there is one, and p/q otherwise."""
+    digits = value.numerator.bit_length() + value.denominator.bit_length() + 1
+    context = Context(digits)
+    number = context.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(context)
+    if Fraction(number) != value:
+        return f"{value.numerator}/{value.denominator}"
+    return f"{number:f}" if -6 < number.adjusted() < 7 else f"{number:e}"
+
+
+def json_number(value: Fraction) -> float | str:
+    """A double, or a decimal string for a number that is out of their range."""
+    return float(value) if not value or 1e-300 < abs(value) < 1e300 else decimal(value)
+
+
+def exact_json(value: Any, indent: str = "") -> str:
+    """JSON in which a `Fraction` keeps its exact value, and a row of numbers keeps to one line."""
+    if isinstance(value, Fraction):
+        text = decimal(value)
+        return json.dumps(text) if "/" in text or isinstance(json_number(value), str) else text
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{json.dumps(key)}: {exact_json(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list | tuple) and not all(isinstance(item, float | int) for item in value):
+        items = [exact_json(item, inner) for item in value]
+        if not isinstance(value[0], dict | list | tuple) or (sum(map(len, items)) < 70 and "\n" not in "".join(items)):
+            return "[" + ", ".join(items) + "]"
+        return "[\n" + ",\n".join(inner + item for item in items) + f"\n{indent}]"
+    return json.dumps(value)

@@ -1,0 +1,134 @@
+"""Gathers the evidence on stability, cheapest first, and names the status that it amounts to."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+from bounds.claims import DecayClaim
+from bounds.closed_form import Constants
+from bounds.closed_form_claim import closed_form_claim, loop_constants
+from bounds.counterexample import Counterexample, establish
+from bounds.cycles import QUICK, THOROUGH, Effort, Worst, worst_signals
+from bounds.deadline import Deadline, OutOfTime
+from bounds.exact import Exact
+from bounds.functional.ladder import Rung
+from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
+from bounds.loop import Loop
+from bounds.model import BeyondDoubles, Model, build_model
+
+METHODS = ("auto", "closed-form", "functional")
+CHEAP_SECONDS = 0.1
+
+
+class Status(StrEnum):
+    STABLE = "stable"
+    UNSTABLE = "unstable"
+    UNDECIDED = "undecided"
+    INCONSISTENT = "inconsistent"
+
+
+class Obstacle(StrEnum):
+    """Why there is neither a proof nor a counterexample, and what to try."""
+
+    CLOSED_FORM = (
+        "the closed-form bound is not met; that bound is only sufficient, so the loop may well be stable: "
+        "run again without --method closed-form"
+    )
+    NO_CLOSED_FORM = (
+        "the closed-form bound does not apply here, and it is only sufficient in any case: "
+        "run again without --method closed-form"
+    )
+    MARGINAL = (
+        "the loop is on the edge of stability to within rounding, so it is not shown to decay: "
+        "look for an integrator or an undamped mode that the gain does not reach"
+    )
+    UNCONFIRMED = (
+        "the search suggests growth, but that could not be confirmed: "
+        "treat the loop as unsafe, and simulate it"
+    )
+    CONSERVATIVE = (
+        "no functional proves the loop stable and no growing signal was found, so it is probably near the edge: "
+        "use --margins to see how near, or give a dwell time if there is none"
+    )
+    TIME = "the time limit was too short for this problem: raise --time-limit, or reduce the model"
+    MEMORY = "a proof would need more memory than the limit allows: reduce the number of states or modes"
+    RANGE = "the loop's numbers are beyond the range of floating point: check the delay and the units"
+
+
+@dataclass
+class Evidence:
+    """Every claim in here has passed the verifier."""
+
+    constants: Constants | None = None
+    closed_form: DecayClaim | None = None
+    model: Model | None = None
+    worst: Worst | None = None
+    counterexample: Counterexample | None = None
+    functional: tuple[DecayClaim, Rung] | None = None
+    obstacle: Obstacle = Obstacle.CONSERVATIVE
+    claims: list[DecayClaim] = field(default_factory=list)  # those that the chosen method admits
+
+    @property
+    def status(self) -> Status:
+        if self.counterexample:
+            return Status.INCONSISTENT if self.claims or self.closed_form else Status.UNSTABLE
+        return Status.STABLE if self.claims else Status.UNDECIDED
+
+
+def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline) -> Evidence:
+    evidence, prover = Evidence(), Prover(deadline)
+    try:
+        evidence.constants = loop_constants(loop, Q)
+        evidence.closed_form = closed_form_claim(loop, evidence.constants)
+        if evidence.closed_form and method != "functional":
+            evidence.claims.append(evidence.closed_form)
+        with np.errstate(over="raise", invalid="raise"):
+            evidence.model = build_model(loop)
+        _decide(evidence, evidence.model, method, prover)
+    except OutOfTime:
+        evidence.obstacle = Obstacle.TIME
+    except MemoryError:
+        evidence.obstacle = Obstacle.MEMORY
+    except (BeyondDoubles, *NUMERICAL_FAILURES):
+        evidence.obstacle = Obstacle.RANGE
+    return evidence
+
+
+def _decide(evidence: Evidence, model: Model, method: str, prover: Prover) -> None:
+    def search(effort: Effort) -> Worst:
+        seeds = evidence.worst.cycles if evidence.worst else ()
+        with np.errstate(over="raise", invalid="raise"):
+            evidence.worst = worst_signals(model, effort, prover.deadline, seeds)
+            evidence.counterexample = establish(model, evidence.worst, prover.deadline) or evidence.counterexample
+        prover.pace = evidence.worst.pace
+        return evidence.worst
+
+    def prove(above: float, up_to: float) -> bool:
+        evidence.functional = prover.prove(Goal(model), above, up_to)
+        if evidence.functional:
+            evidence.claims.insert(0, evidence.functional[0])
+        return evidence.functional is not None
+
+    search(QUICK)
+    if method == "closed-form":
+        constants = evidence.constants
+        applies = constants is not None and constants.P is not None and constants.switches is not None
+        evidence.obstacle = Obstacle.CLOSED_FORM if applies else Obstacle.NO_CLOSED_FORM
+        return
+    if evidence.counterexample:
+        # It must fail: one cheap attempt sets the verifier and the search against each other.
+        prove(0, min(prover.rungs(Goal(model))[0].seconds, CHEAP_SECONDS))
+        return
+    if prove(0, CHEAP_SECONDS):
+        return
+    rate = search(THOROUGH).overall.rate * model.time_unit
+    if evidence.counterexample:
+        return
+    rounding = 1e-11 * max(float(np.abs(model.poles).max()), model.delayed)
+    if rate >= -rounding:
+        evidence.obstacle = Obstacle.MARGINAL if rate <= 1e4 * rounding else Obstacle.UNCONFIRMED
+    elif not prove(CHEAP_SECONDS, np.inf) and prover.skipped_for:
+        cheapest = prover.rungs(Goal(model))[0]
+        if "time" in prover.skipped_for or cheapest.seconds > CHEAP_SECONDS:
+            evidence.obstacle = Obstacle.TIME if "time" in prover.skipped_for else Obstacle.MEMORY

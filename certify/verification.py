@@ -1,0 +1,70 @@
+"""Re-proves a certificate, with no solver."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bounds import verifier
+from bounds.claims import DecayClaim
+from bounds.deadline import Deadline, OutOfTime
+from bounds.loop import Loop
+from certify.certificate_file import read_certificate
+from certify.describe import describe_claim
+from certify.reading.files import PathLike
+from certify.runtime import TIME_LIMIT, checked_time_limit, one_thread
+from certify.system import System, as_system, loop_of
+from certify.text import decimal, plain
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Whether a certificate is `valid`; if so what it `proved`, and if not the `reason`."""
+
+    valid: bool
+    reason: str
+    proved: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": 1, "valid": self.valid, "reason": self.reason, "proved": list(self.proved)}
+
+    def summary(self) -> str:
+        return "\n  ".join([f"{'VALID' if self.valid else 'INVALID'}: {self.reason}", *self.proved])
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def verify(path: PathLike, system: System | PathLike | None = None, *, time_limit: float = TIME_LIMIT) -> Verification:
+    """Re-prove every claim in a certificate file, and check that it is about `system` if one is given."""
+    deadline = Deadline(checked_time_limit(time_limit))
+    name, loop, claims = read_certificate(path)
+    if system is not None and (difference := _difference(loop, loop_of(as_system(system)))):
+        return Verification(False, f"the certificate is for another system: its {difference} differs")
+    if not any(isinstance(claim, DecayClaim) and min(claim.spread) <= 1 <= max(claim.spread) for claim in claims):
+        return Verification(False, "no claim says that the system itself is stable")
+    with one_thread():
+        for index, claim in enumerate(claims, 1):
+            try:
+                objection = verifier.objection(loop, claim, deadline.check)
+            except OutOfTime:
+                objection = "the time limit was reached; raise it"
+            if objection is not None:
+                return Verification(False, f"claim {index} is not proved: {objection}")
+    facts = f"{len(loop.modes)} modes, delay {decimal(loop.delay)}, dwell time {decimal(loop.dwell_time)}"
+    matched = ", which is the system given" if system is not None else ""
+    return Verification(True, f"proved for \"{plain(name)}\" ({facts}){matched}", tuple(map(describe_claim, claims)))
+
+
+def _difference(first: Loop, second: Loop) -> str | None:
+    parts = {"delay": "delay", "dwell_time": "dwell time", "modes": "set of modes", "law": "controller", "centre": "average"}
+    for key, name in parts.items():
+        if not _equal(getattr(first, key), getattr(second, key)):
+            return name
+    return None
+
+
+def _equal(first: Any, second: Any) -> bool:
+    if isinstance(first, tuple):
+        return len(first) == len(second) and all(map(_equal, first, second))
+    return np.array_equal(first, second)
