@@ -153,7 +153,7 @@ def limits(c: Constants) -> tuple[Real, Real, Real]:
         return first, second, inf
     level = 1 / (c.norm_K * sqrt(2 * exp(c.delay) * c.delay * nu1(c)))
     # λ(ε) ≥ ε, and λ(ε) ≥ εD e^{εD}.
-    return first, second, _inverse(lambda eps: lambda_(c, eps), level, min(level, (1 + log(1 + level)) / c.delay))
+    return (first, second, _inverse(lambda eps: lambda_(c, eps), level, min(level, (1 + log(1 + level)) / c.delay)))
 
 
 def epsilon_star(c: Constants) -> Real:

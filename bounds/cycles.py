@@ -176,7 +176,9 @@ def _screen(flows: Flows, grid: Array, effort: Effort, deadline: Deadline) -> li
         if count == 2 and length % 2:
             continue
         samples = effort.samples * min(count - 1, 5)
-        modes = np.cumsum(rng.integers(1, count, (2 * samples, length)), axis=1) + rng.integers(count, size=(2 * samples, 1))
+        modes = np.cumsum(rng.integers(1, count, (2 * samples, length)), axis=1) + rng.integers(
+            count, size=(2 * samples, 1)
+        )
         modes = (modes % count)[(modes[:, 0] - modes[:, -1]) % count != 0][:samples]
         # Each cycle keeps to its own band of durations, or nearly all would hold one very long stay.
         places = rng.integers(0, rng.integers(2, size + 1, (len(modes), 1)), (len(modes), length))
@@ -186,5 +188,7 @@ def _screen(flows: Flows, grid: Array, effort: Effort, deadline: Deadline) -> li
         # Repeats of a good cycle with uneven stays find cycles that it is only close to.
         for cycle, durations in starts[:2]:
             for repeats in (2, 3):
-                starts.append((cycle * repeats, np.tile(durations, repeats) * rng.lognormal(0, 0.3, len(cycle) * repeats)))
+                starts.append(
+                    (cycle * repeats, np.tile(durations, repeats) * rng.lognormal(0, 0.3, len(cycle) * repeats))
+                )
     return starts

@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly
+from flint import fmpq, fmpq_mat, fmpq_poly, nmod_mat
 from scipy.linalg import solve_continuous_are
 
 from bounds.exact import Array, Exact, exact, floats, from_rational, rational, rounded
@@ -13,6 +14,7 @@ from bounds.loop import Plant
 
 Pole = tuple[Fraction, Fraction]  # real and imaginary part
 DIGITS = 12
+PRIME = 2**61 - 1
 LANDING = 1e-6  # relative error allowed in each coefficient of the characteristic polynomial
 
 
@@ -20,16 +22,25 @@ class NoSuchGain(ValueError):
     """The message says why, and what to do instead."""
 
 
+def controllable_rank(plant: Plant) -> int:
+    """The rank modulo a large prime, where the exact numbers would grow to thousands of digits."""
+    transposed, block = (nmod_mat(rational(matrix.T).numer_denom()[0], PRIME) for matrix in plant)
+    return int(nmod_mat(_krylov_rows(block, transposed), PRIME).rank())
+
+
 def controllable_basis(plant: Plant) -> fmpq_mat:
     """Rows that span the controllable subspace, exactly, in reduced echelon form."""
     n = len(plant.A)
-    transposed, block = rational(plant.A.T), rational(plant.B.T)
-    rows = []
-    for _ in range(n):
-        rows += block.tolist()
-        block *= transposed
-    echelon, rank = fmpq_mat(rows).rref()
+    echelon, rank = fmpq_mat(_krylov_rows(rational(plant.B.T), rational(plant.A.T))).rref()
     return fmpq_mat(rank, n, echelon.entries()[: rank * n])
+
+
+def _krylov_rows(block: Any, transposed: Any) -> list[Any]:
+    rows = []
+    for _ in range(transposed.nrows()):
+        rows += block.tolist()
+        block = block * transposed
+    return rows
 
 
 def place(plant: Plant, poles: Sequence[Pole]) -> Exact:

@@ -31,12 +31,15 @@ class Proposal(NamedTuple):
     average: Plant | None
 
 
-def propose(model: Model, max_gain: float, free_average: bool, seed: int, deadline: Deadline) -> Iterator[Proposal]:
+def propose(
+    model: Model, max_gain: float, free_average: bool, spread: float, seed: int, deadline: Deadline
+) -> Iterator[Proposal]:
     """Ever better controllers, by evolution strategies against a growing pool of switching signals.
 
-    The objective is a maximum of spectral abscissas, so it has a kink wherever it is good.
+    The objective is a maximum of spectral abscissas, so it has a kink wherever it is good. It is taken with the
+    modes at `spread`, which is measured from the proposal's own centre.
     """
-    space, rng = _Space(model, max_gain), np.random.default_rng(seed)
+    space, rng = _Space(model, max_gain, spread), np.random.default_rng(seed)
     order = search_order(model) + 1 if model.delayed else 0
     gains, size = model.B[0].size, model.loop.states + model.loop.inputs * order
     effort = min(1.0, (14 / size) ** 1.5 * math.sqrt(3 / max(len(model.A), 3)))
@@ -71,8 +74,8 @@ def propose(model: Model, max_gain: float, free_average: bool, seed: int, deadli
 class _Space:
     """Controllers as vectors (K, Ā − Ā₀, B̄ − B̄₀) in the model's coordinates, each part scaled to about 1."""
 
-    def __init__(self, model: Model, max_gain: float) -> None:
-        self.model, self.max_gain = model, max_gain * (1 - 1e-6)
+    def __init__(self, model: Model, max_gain: float, spread: float) -> None:
+        self.model, self.max_gain, self.spread = model, max_gain * (1 - 1e-6), spread
         gain = np.sum([C for C, _, _ in model.law], axis=0)
         A, B = model.centre
         limit = max_gain * np.linalg.norm(model.state_unmap, -2) * model.input_scale.min()
@@ -83,10 +86,10 @@ class _Space:
 
     def model_at(self, point: Array) -> Model:
         K, A, B, _ = self._parts(point)
-        law = self.model.law
-        if self.model.loop.is_average_predictor:
-            return replace(self.model, law=((K, A, B),))
-        return replace(self.model, law=tuple((K / len(law), G, L) for _, G, L in law))
+        model = self.model
+        shared = tuple((K / len(model.law), G, L) for _, G, L in model.law)
+        law = ((K, A, B),) if model.loop.is_average_predictor else shared
+        return replace(model, A=A + self.spread * (model.A - A), B=B + self.spread * (model.B - B), law=law)
 
     def cost(self, point: Array, order: int, pool: tuple[Candidate, ...]) -> float:
         """The worst growth rate over held modes and the pool, plus a pull back inside the bounds."""
@@ -108,7 +111,10 @@ class _Space:
         assert norm(exact_K) <= self.max_gain / (1 - 1e-6)
         if not with_average:
             return Proposal(rate, exact_K, None)
-        moves = (model.state_unmap @ (A - model.centre[0]) @ model.state_map, model.state_unmap @ (B - model.centre[1]) * model.input_scale)
+        moves = (
+            model.state_unmap @ (A - model.centre[0]) @ model.state_map,
+            model.state_unmap @ (B - model.centre[1]) * model.input_scale,
+        )
         average = (
             exact(floats(centre) + move / model.time_unit, lambda entry: rounded(entry, DIGITS + 2))
             for centre, move in zip(model.loop.centre, moves)

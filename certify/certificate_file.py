@@ -39,16 +39,29 @@ def certificate_text(name: str, loop: Loop, claims: Sequence[Claim]) -> str:
         "centre": loop.centre._asdict(),
     }
     written = [_claim_dict(claim) for claim in claims]
-    return exact_json({"format": FORMAT, "generator": SIGNATURE, "name": name, "system": system, "claims": written}) + "\n"
+    return (
+        exact_json({"format": FORMAT, "generator": SIGNATURE, "name": name, "system": system, "claims": written}) + "\n"
+    )
 
 
 def _claim_dict(claim: Claim) -> dict[str, Any]:
     if isinstance(claim, RadiusClaim):
-        return {"kind": "radius", "radius": claim.radius, "multipliers": claim.multipliers, **_functional_dict(claim.functional)}
-    said, proof = {"decay_rate": claim.decay_rate, "overshoot": claim.overshoot, "spread": claim.spread}, claim.proof
+        return {
+            "kind": "radius",
+            "radius": claim.radius,
+            "multipliers": claim.multipliers,
+            **_functional_dict(claim.functional),
+        }
+    said, proof = ({"decay_rate": claim.decay_rate, "overshoot": claim.overshoot, "spread": claim.spread}, claim.proof)
     if isinstance(proof, ClosedFormProof):
         return {"kind": "closed-form", **said, "b": proof.b, "P": proof.P}
-    return {"kind": "functional", **said, "lower": proof.lower, "upper": proof.upper, **_functional_dict(proof.functional)}
+    return {
+        "kind": "functional",
+        **said,
+        "lower": proof.lower,
+        "upper": proof.upper,
+        **_functional_dict(proof.functional),
+    }
 
 
 def _functional_dict(functional: Functional) -> dict[str, Any]:
@@ -72,12 +85,17 @@ def read_certificate(path: PathLike) -> tuple[str, Loop, list[Claim]]:
         try:
             data = json.loads(text, parse_float=str, parse_constant=str, object_pairs_hook=Pairs)
         except ValueError as error:
-            raise InputError(f"not valid JSON ({error}); the certificate is truncated or damaged, so generate it again") from None
+            raise InputError(
+                f"not valid JSON ({error}); the certificate is truncated or damaged, so generate it again"
+            ) from None
         if not is_object(data) or "claims" not in dict(data):
             raise InputError("not a certificate, as it has no claims; give the certificate.json of a report")
         check_format(dict(data).get("format"), FORMAT)
         top = fields(data, "", ("format", "system", "claims"), ("generator", "name"))
-        claims = [_claim(claim, f"claims[{k}]") for k, claim in enumerate(items(top["claims"], "claims", limits.CLAIMS, "claims"), 1)]
+        claims = [
+            _claim(claim, f"claims[{k}]")
+            for k, claim in enumerate(items(top["claims"], "claims", limits.CLAIMS, "claims"), 1)
+        ]
         return label(top.get("name", ""), "name"), _loop(top["system"]), claims
 
 
@@ -138,7 +156,10 @@ def _exact_keys(value: Any, place: str, kind: str) -> dict[str, Any]:
         raise bad(place, "has a duplicate key; generate the certificate again")
     for key in (*expected, *given):
         if key not in given or key not in expected:
-            raise bad(place, f"{'lacks' if key in expected else 'has an unknown'} key {describe(key)}; generate the certificate again")
+            raise bad(
+                place,
+                f"{'lacks' if key in expected else 'has an unknown'} key {describe(key)}; generate the certificate again",
+            )
     return given
 
 
@@ -157,7 +178,12 @@ def _doubles(value: Any, place: str, dimensions: int) -> Array:
     except (ValueError, TypeError, OverflowError):
         array = np.array(np.nan)
     if array.ndim != dimensions or not array.size or not np.isfinite(array).all():
-        shape = ("a finite number", "a list of finite numbers", "a matrix of finite numbers", "a list of matrices of finite numbers")
+        shape = (
+            "a finite number",
+            "a list of finite numbers",
+            "a matrix of finite numbers",
+            "a list of matrices of finite numbers",
+        )
         raise bad(place, f"expected {shape[dimensions]}; generate the certificate again")
     return array
 
@@ -171,7 +197,11 @@ def _track(value: Any, place: str) -> Track:
 
     return Track(
         mode=integer(given["mode"], f"{place}.mode", 1, limits.MODES) - 1,
-        knots=tuple(number(knot, f"{place}.knots") for knot in items(given["knots"], f"{place}.knots", limits.NODES, "knots")),
+        knots=tuple(
+            number(knot, f"{place}.knots") for knot in items(given["knots"], f"{place}.knots", limits.NODES, "knots")
+        ),
         nodes=indices(given["nodes"], "nodes"),
-        exits=tuple(indices(targets, "exits") for targets in items(given["exits"], f"{place}.exits", limits.NODES, "lists")),
+        exits=tuple(
+            indices(targets, "exits") for targets in items(given["exits"], f"{place}.exits", limits.NODES, "lists")
+        ),
     )

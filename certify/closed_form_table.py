@@ -54,5 +54,3 @@ def _note(c: bounds.Constants | None) -> str | None:
 
 def _text(value: Any) -> str:
     return "inf" if value == inf else str(nstr(mpf(value), 10))
-
-

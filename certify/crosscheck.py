@@ -76,11 +76,20 @@ def cross_check(
             shown = min(horizon_of(system), 500 * scale)
             signal = signal_of(system, shown)
             if shortest_stay(signal) < system.dwell_time * (1 - 1e-9):
-                check.notes.append("simulation.signal switches faster than the dwell time allows, so no verdict covers it")
-                check.response = respond(system.name, model, signal, start_of(system), _capped(signal, shown, 5000), deadline)
+                check.notes.append(
+                    "simulation.signal switches faster than the dwell time allows, so no verdict covers it"
+                )
+                check.response = respond(
+                    system.name, model, signal, start_of(system), _capped(signal, shown, 5000), deadline
+                )
             else:
-                label, shown = "your signal" if user_signal(system) else "a random signal", _capped(signal, shown, 5000)
-                check.response = record(system.name, _watch(check, label, model, signal, starts, shown, claims, deadline), shown)
+                label, shown = (
+                    "your signal" if user_signal(system) else "a random signal",
+                    _capped(signal, shown, 5000),
+                )
+                check.response = record(
+                    system.name, _watch(check, label, model, signal, starts, shown, claims, deadline), shown
+                )
             trials += [trial for trial in _trials(model, rng, scale, horizon) if trial[1] not in [t[1] for t in trials]]
         for label, signal, length in trials:
             for _ in _watch(check, label, model, signal, starts, _capped(signal, length), claims, deadline):
@@ -118,7 +127,9 @@ def _starts(system: System, model: Model, rng: np.random.Generator) -> Start:
     return Start(np.hstack([own.states, states]), history, cells=4)
 
 
-def _trials(model: Model, rng: np.random.Generator, scale: float, horizon: float) -> Iterator[tuple[str, Signal, float]]:
+def _trials(
+    model: Model, rng: np.random.Generator, scale: float, horizon: float
+) -> Iterator[tuple[str, Signal, float]]:
     modes, dwell = len(model.A), float(model.loop.dwell_time)
     for mode in range(modes):
         yield f"mode {mode + 1} held", ((mode, None),), horizon
@@ -148,7 +159,7 @@ def _watch(
             norms.append(np.logaddexp(*window.log_norms()))
             while falling and next_sample <= times[-1][-1]:
                 edge = int(np.searchsorted(times[-1], next_sample))
-                next_sample, check.V_evaluations = times[-1][edge] + horizon / V_SAMPLES, check.V_evaluations + 1
+                next_sample, check.V_evaluations = (times[-1][edge] + horizon / V_SAMPLES, check.V_evaluations + 1)
                 if not falling.holds_at(window, edge):
                     check.violations.append(f"V does not fall under {label}, at t = {times[-1][edge]:.4g}")
                     falling = None
@@ -163,7 +174,9 @@ def _watch(
                 excess = result.log_ratios.max(axis=1) - log_envelope(claim, result.times)
                 if excess.max() > ENVELOPE_ALLOWANCE:
                     when = result.times[np.argmax(excess > ENVELOPE_ALLOWANCE)]
-                    check.violations.append(f"the response leaves the certified envelope under {label}, at t = {when:.4g}")
+                    check.violations.append(
+                        f"the response leaves the certified envelope under {label}, at t = {when:.4g}"
+                    )
                     break
 
 
@@ -181,10 +194,14 @@ def _replay(
     horizon = replay_horizon(model, found, REPLAY_GROWTH, 40 if brief else 400)
     assert starts.history is not None
     history = starts.history
-    excited = Start(np.hstack([found.x0[:, None], starts.states[:, 1:]]), lambda theta: history(theta) * [0, 1, 1, 1], 4)
+    excited = Start(
+        np.hstack([found.x0[:, None], starts.states[:, 1:]]), lambda theta: history(theta) * [0, 1, 1, 1], 4
+    )
     windows = _watch(check, "the counterexample", model, found.signal, excited, horizon, (), deadline)
     check.replay = record(name, windows, horizon)
     result = check.runs[-1]
     measured = fitted_rate(result.times, result.log_ratios.max(axis=1))
     if found.growth_rate * horizon > REPLAY_GROWTH / 2 and (measured is None or measured < found.growth_rate / 2):
-        check.violations.append(f"the counterexample does not grow at its stated rate when simulated ({measured or 0:.3g})")
+        check.violations.append(
+            f"the counterexample does not grow at its stated rate when simulated ({measured or 0:.3g})"
+        )

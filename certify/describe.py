@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bounds.claims import ONLY_AS_GIVEN, Claim, RadiusClaim
+from bounds.claims import ONLY_AS_GIVEN, Claim, ClosedFormProof, DecayClaim, RadiusClaim
 from bounds.counterexample import Counterexample
 from bounds.signals import Signal
 from certify.text import decimal
@@ -22,6 +22,10 @@ def counterexample_dict(found: Counterexample | None) -> dict[str, Any] | None:
     if found is None:
         return None
     return {"signal": signal_list(found.signal), "growth_rate": found.growth_rate, "proved": found.proved}
+
+
+def method_of(claim: DecayClaim) -> str:
+    return "closed-form" if isinstance(claim.proof, ClosedFormProof) else "functional"
 
 
 def describe_claim(claim: Claim) -> str:

@@ -22,7 +22,7 @@ from certify.margin_report import find_margins
 from certify.reading.files import PathLike
 from certify.reading.values import choice
 from certify.result import Findings, Requirement, Result
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, one_thread, run_all, silent
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, one_thread, silent
 from certify.system import System, as_system, document_of, loop_of, requirements
 from certify.text import decimal
 from certify.verdict import METHODS, Evidence, Status, gather
@@ -44,7 +44,7 @@ def check(
     `method` is "auto", "closed-form" or "functional". `time_limit` is in seconds, for the verdict and for
     each margin. `progress` is called with a line of text now and then.
     """
-    system, method, seconds = as_system(system), choice(method, "method", METHODS), checked_time_limit(time_limit)
+    system, method, seconds = (as_system(system), choice(method, "method", METHODS), checked_time_limit(time_limit))
     with one_thread():
         findings = _investigate(system, method, Deadline(seconds), progress)
         if margins:
@@ -65,11 +65,7 @@ def check_many(
 ) -> list[Result | InputError]:
     """`check` for each system, in parallel. A bad one gives its `InputError` in place of a result."""
     tasks = [(system, choice(method, "method", METHODS), checked_time_limit(time_limit)) for system in systems]
-    outcomes = {}
-    for index, outcome in run_all(_check_or_error, tasks, jobs, executor):
-        outcomes[index] = outcome
-        progress(f"{len(outcomes)} of {len(tasks)} systems")
-    return [outcomes[index] for index in range(len(tasks))]
+    return in_order(_check_or_error, tasks, jobs, executor, progress, "systems")
 
 
 def assert_stable(
@@ -79,7 +75,9 @@ def assert_stable(
     __tracebackhide__ = True  # pytest then points at the caller's line
     system = as_system(system)
     given = {key: value for key, value in (("decay_rate", decay_rate), ("spread", spread)) if value is not None}
-    result = check(system.replace(require={**requirements(system), **given}) if given else system, time_limit=time_limit)
+    result = check(
+        system.replace(require={**requirements(system), **given}) if given else system, time_limit=time_limit
+    )
     if not result.passed:
         raise AssertionError(result.summary())
     return result
@@ -107,17 +105,22 @@ def _investigate(system: System, method: str, deadline: Deadline, progress: Prog
             _sharpen(evidence, model, prover, required.get("decay_rate", Fraction(0)))
         progress("finding the radius")
         with _unless_cut_short(findings):
-            for findings.radius in prove_radius(model, prover):  # noqa: B020 - the last one is kept
+            for findings.radius in prove_radius(model, prover):
                 assert isinstance(findings.radius, RadiusClaim)
     evidence.claims = _ranked(evidence.claims, required.get("decay_rate", Fraction(0)))
     findings.requirements = [_judge(findings, key, value) for key, value in required.items()]
     progress("cross-checking by simulation")
-    findings.simulation = CrossCheck(notes=["the loop cannot be simulated in floating point"])
-    if model:
-        with suppress(*NUMERICAL_FAILURES):
-            allowed = Deadline(max(deadline.remaining, 1.0))
-            findings.simulation = cross_check(system, model, evidence.claims, evidence.worst, evidence.counterexample, allowed)
+    findings.simulation = simulated_check(system, evidence, deadline)
     return findings
+
+
+def simulated_check(system: System, evidence: Evidence, deadline: Deadline, brief: bool = False) -> CrossCheck:
+    """It gets a moment even after the deadline, so that a late verdict is still tested."""
+    if evidence.model:
+        with suppress(*NUMERICAL_FAILURES):
+            found = (evidence.claims, evidence.worst, evidence.counterexample)
+            return cross_check(system, evidence.model, *found, Deadline(max(deadline.remaining, 1.0)), brief)
+    return CrossCheck(notes=["the loop cannot be simulated in floating point"])
 
 
 @contextmanager
@@ -188,7 +191,14 @@ def _judge(findings: Findings, key: str, value: Fraction) -> Requirement:
         return Requirement(key, value, fastest >= value, detail)
     if findings.spread or value == 1:
         low, high = (decimal(end) for end in (findings.spread.spread if findings.spread else (value, value)))
-        return Requirement(key, value, True, f"stable at spread {low}" if low == high else f"stable at every spread from {low} to {high}")
+        return Requirement(
+            key,
+            value,
+            True,
+            f"stable at spread {low}" if low == high else f"stable at every spread from {low} to {high}",
+        )
     if found := findings.spread_counterexample:
-        return Requirement(key, value, False, f"at that spread the loop is unstable, and grows at rate {found.growth_rate:.4g}")
+        return Requirement(
+            key, value, False, f"at that spread the loop is unstable, and grows at rate {found.growth_rate:.4g}"
+        )
     return Requirement(key, value, False, "no proof was found at that spread")

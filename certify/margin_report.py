@@ -66,19 +66,34 @@ class Margins:
     def plot(self) -> "Figure":
         from certify.reporting.figures import margins_figure
 
-        return margins_figure(self)
+        return margins_figure(self, shown=True)
 
     def _margin(self, parameter: str) -> Margin:
         found = self._brackets[parameter]
         certified, unstable = (None if value is None else float(value) for value in (found.certified, found.unstable))
         return Margin(certified, unstable, _note(parameter, found))
 
+    def _proved_interval(self, parameter: str) -> tuple[float, float] | None:
+        """Where one proof covers more than a point."""
+        found = self._brackets[parameter]
+        if found.certified is None:
+            return None
+        if parameter == "dwell_time":
+            return float(found.certified), float("inf")
+        return (
+            (0, float(found.certified))
+            if found.certified and _covers(parameter, found, found.certified, Fraction(0))
+            else None
+        )
+
     def _contradictions(self, stable: bool) -> list[str]:
         clashes = []
         for parameter, found in self._brackets.items():
             proved = [value for value in (found.certified, found.given if stable else None) if value is not None]
             if found.unstable is not None and any(_covers(parameter, found, value, found.unstable) for value in proved):
-                clashes.append(f"the {title(parameter).lower()} {decimal(found.unstable)} is both certified and unstable")
+                clashes.append(
+                    f"the {title(parameter).lower()} {decimal(found.unstable)} is both certified and unstable"
+                )
         return clashes
 
     def _repr_markdown_(self) -> str:
@@ -103,7 +118,9 @@ def find_margins(system: System, seconds: float, progress: Progress, proved: Dec
         progress(f"{title(parameter).lower()} margin: certified {ends[0]}, unstable {ends[1]}")
 
     loop = loop_of(system)
-    return Margins(system, {name: bracket(loop, name, Deadline(seconds), partial(show, name), proved) for name in PARAMETERS})
+    return Margins(
+        system, {name: bracket(loop, name, Deadline(seconds), partial(show, name), proved) for name in PARAMETERS}
+    )
 
 
 def title(parameter: str) -> str:
@@ -123,18 +140,28 @@ def _note(parameter: str, found: Bracket) -> str:
     if certified is None:
         parts = [f"no {name} {searched} was proved stable"]
     elif parameter == "dwell_time":
-        parts = [f"proved for every dwell time from {decimal(certified)} up" if certified else "proved for arbitrary switching"]
+        parts = [
+            f"proved for every dwell time from {decimal(certified)} up"
+            if certified
+            else "proved for arbitrary switching"
+        ]
     elif _covers(parameter, found, certified, certified / 2) and certified:
         parts = [f"proved for every spread from 0 to {decimal(certified)}"]
     else:
         parts = [f"proved at {decimal(certified)} (that point only)"]
     if unstable is None:
-        parts.append(f"no edge was found {searched}" if found.searched[1] else "no shorter one exists, so there is no edge")
+        parts.append(
+            f"no edge was found {searched}" if found.searched[1] else "no shorter one exists, so there is no edge"
+        )
     elif parameter == "dwell_time" and found.counterexample and found.held_unstable:
         parts = ["no dwell time helps, as a held mode is unstable"]
     else:
         parts.append(f"unstable at {decimal(unstable)}")
-    if certified is not None and unstable is not None and min(certified, found.given) <= unstable <= max(certified, found.given):
+    if (
+        certified is not None
+        and unstable is not None
+        and min(certified, found.given) <= unstable <= max(certified, found.given)
+    ):
         parts.append(f"a {name} of {decimal(certified)} would make the loop stable")
     if found.out_of_time:
         parts.append("the time limit stopped the search")

@@ -7,13 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bounds.claims import Claim, ClosedFormProof, DecayClaim, RadiusClaim
+from bounds.claims import Claim, DecayClaim, RadiusClaim
 from bounds.counterexample import Counterexample
 from bounds.exact import floats
-from bounds.gains import is_hurwitz
+from bounds.gains import controllable_rank, is_hurwitz
 from certify.closed_form_table import closed_form_table
 from certify.crosscheck import CrossCheck
-from certify.describe import counterexample_dict, describe_signal
+from certify.describe import counterexample_dict, describe_signal, method_of
 from certify.margin_report import Margins
 from certify.output import SIGNATURE, write_folder
 from certify.reading.files import PathLike
@@ -65,7 +65,9 @@ class Findings:
         if self.status is not Status.STABLE:
             return []
         claims: list[Claim] = list(self.evidence.claims)
-        return claims + [claim for claim in (self.evidence.closed_form, self.spread, self.radius) if claim and claim not in claims]
+        return claims + [
+            claim for claim in (self.evidence.closed_form, self.spread, self.radius) if claim and claim not in claims
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +115,9 @@ class Result:
         hint = f"; {self._sign_hint}" if self._sign_hint else ""
         if found := evidence.counterexample:
             how = "proved" if found.proved else "numerical evidence, confirmed by simulation"
-            return f"The loop grows at rate {found.growth_rate:.4g} under {describe_signal(found.signal)} ({how}){hint}."
+            return (
+                f"The loop grows at rate {found.growth_rate:.4g} under {describe_signal(found.signal)} ({how}){hint}."
+            )
         return f"Undecided, because {evidence.obstacle}{hint}."
 
     @cached_property
@@ -129,6 +133,10 @@ class Result:
     def _closed_form(self) -> dict[str, Any]:
         evidence = self._findings.evidence
         return closed_form_table(evidence.constants, evidence.closed_form)
+
+    @property
+    def _controllable_states(self) -> int:
+        return controllable_rank(loop_of(self.system).centre)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data: what `--json` prints."""
@@ -153,7 +161,11 @@ class Result:
                 need.key: {"required": float(need.value), "proved": need.proved and stable}
                 for need in findings.requirements
             },
-            "simulation": {"runs": simulation.count, "consistent": not simulation.violations, "notes": list(simulation.notes)},
+            "simulation": {
+                "runs": simulation.count,
+                "consistent": not simulation.violations,
+                "notes": list(simulation.notes),
+            },
             "margins": margins,
             "input_sha256": input_hash(self.system),
             "generator": SIGNATURE,
@@ -176,7 +188,10 @@ class Result:
             claims, radius = self._findings.evidence.claims, self._findings.radius
             fastest = max(claim.decay_rate for claim in claims)
             rates = f"decay rate {decimal(claims[0].decay_rate)} with overshoot {decimal(claims[0].overshoot)}"
-            lines.append(f"Proved: {rates}; fastest rate {decimal(fastest)}" + (f"; radius {decimal(radius.radius)}." if radius else "."))
+            lines.append(
+                f"Proved: {rates}; fastest rate {decimal(fastest)}"
+                + (f"; radius {decimal(radius.radius)}." if radius else ".")
+            )
         return "\n  ".join(lines + (self.margins.summary().splitlines() if self.margins else []))
 
     def _files(self) -> dict[str, str | bytes]:
@@ -197,13 +212,13 @@ class Result:
         return f"<Result {self.system.name!r}: {self.verdict}, {self.status}>"
 
 
-def method_of(claim: DecayClaim) -> str:
-    return "closed-form" if isinstance(claim.proof, ClosedFormProof) else "functional"
-
-
 def _certificate_dict(claims: list[DecayClaim]) -> dict[str, Any]:
     def pair(claim: DecayClaim) -> dict[str, Any]:
-        return {"method": method_of(claim), "decay_rate": json_number(claim.decay_rate), "overshoot": json_number(claim.overshoot)}
+        return {
+            "method": method_of(claim),
+            "decay_rate": json_number(claim.decay_rate),
+            "overshoot": json_number(claim.overshoot),
+        }
 
     pairs = [pair(claim) for claim in sorted(claims, key=lambda claim: claim.decay_rate)]
     return {**pair(claims[0]), "fastest_decay_rate": pairs[-1]["decay_rate"], "trade_off": pairs}

@@ -1,6 +1,10 @@
 """What every long computation shares: its options, its threads, its progress and its workers."""
 
 import math
+import multiprocessing
+import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from contextlib import AbstractContextManager
@@ -43,7 +47,7 @@ def run_all(
     if executor is None and workers <= 1:
         yield from ((index, work(*task)) for index, task in enumerate(tasks))
         return
-    pool = executor or ProcessPoolExecutor(workers)
+    pool = executor or ProcessPoolExecutor(workers, initializer=_end_with_parent)
     futures: dict[Future[Item], int] = {}
     try:
         futures.update((pool.submit(work, *task), index) for index, task in enumerate(tasks))
@@ -54,3 +58,30 @@ def run_all(
             future.cancel()
         if executor is None:
             pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    work: Callable[..., Item],
+    tasks: Sequence[tuple[Any, ...]],
+    jobs: int,
+    executor: Executor | None,
+    progress: Progress,
+    what: str,
+) -> list[Item]:
+    outcomes = {}
+    for index, outcome in run_all(work, tasks, jobs, executor):
+        outcomes[index] = outcome
+        progress(f"{len(outcomes)} of {len(tasks)} {what}")
+    return [outcomes[index] for index in range(len(tasks))]
+
+
+def _end_with_parent() -> None:
+    """A worker stops quietly on Ctrl-C, and does not outlive a parent that is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()

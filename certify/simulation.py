@@ -16,6 +16,7 @@ from certify.reading.files import PathLike
 from certify.reading.values import bad
 from certify.runtime import TIME_LIMIT, checked_time_limit, one_thread
 from certify.system import System, as_system, check_simulation_length, loop_of, settings, time_scale, user_signal
+from certify.text import plain, rough
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,9 +51,16 @@ class Response:
         arrays = {key: getattr(self, key).tolist() for key in ("time", "states", "inputs", "modes", "exponent")}
         return {"format": 1, "name": self.name, **arrays, "growth_rate": self.growth_rate}
 
+    def summary(self) -> str:
+        final = ", ".join(rough(_scaled(value, int(self.exponent[-1])), 9) for value in self.states[:, -1].tolist())
+        rate = "" if self.growth_rate is None else f"\n  Growth rate over the second half: {self.growth_rate:.5g}"
+        return f"{plain(self.name)}: simulated to t = {self.time[-1]:g}\n  Final state: {final}{rate}"
+
     def to_csv(self) -> str:
         """One row for each time. Numbers carry their true exponent, however large."""
-        columns = [f"{letter}{k + 1}" for letter, rows in (("x", self.states), ("u", self.inputs)) for k in range(len(rows))]
+        columns = [
+            f"{letter}{k + 1}" for letter, rows in (("x", self.states), ("u", self.inputs)) for k in range(len(rows))
+        ]
         lines = [",".join(["time", *columns, "mode"])]
         values = np.vstack([self.states, self.inputs]).T.tolist()
         for time, row, mode, exponent in zip(self.time.tolist(), values, self.modes.tolist(), self.exponent.tolist()):
@@ -63,7 +71,7 @@ class Response:
         """A matplotlib figure of the states, the input and the switching signal."""
         from certify.reporting.figures import response_figure
 
-        return response_figure(self)
+        return response_figure(self, shown=True)
 
 
 def simulate(system: System | PathLike, *, time_limit: float = TIME_LIMIT) -> Response:
@@ -76,7 +84,9 @@ def simulate(system: System | PathLike, *, time_limit: float = TIME_LIMIT) -> Re
         try:
             return respond(system.name, build_model(loop_of(system)), signal, start_of(system), horizon, deadline)
         except OutOfTime:
-            raise bad("simulation.horizon", "not reached within the time limit; shorten it or raise the limit") from None
+            raise bad(
+                "simulation.horizon", "not reached within the time limit; shorten it or raise the limit"
+            ) from None
         except (SimulationFailed, BeyondDoubles) as error:
             raise bad("simulation", f"{error}; check the delay and its units") from None
 
@@ -94,7 +104,7 @@ def signal_of(system: System, horizon: float) -> Signal:
 
 def start_of(system: System) -> Start:
     loop, given = loop_of(system), settings(system)
-    x0, u0 = floats(given.get("x0", (-1.0) ** np.arange(loop.states))), floats(given.get("u0", np.zeros(loop.inputs)))
+    x0, u0 = (floats(given.get("x0", (-1.0) ** np.arange(loop.states))), floats(given.get("u0", np.zeros(loop.inputs))))
     return Start(x0[:, None], lambda _: u0[:, None])
 
 

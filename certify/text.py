@@ -37,6 +37,14 @@ def decimal(value: Fraction) -> str:
     return f"{number:f}" if -6 < number.adjusted() < 7 else f"{number:e}"
 
 
+def rough(number: str | None, digits: int = 5) -> str:
+    """A decimal string of any exponent, to fewer digits; a dash for none."""
+    if number is None:
+        return "–"
+    mantissa, _, exponent = number.partition("e")
+    return f"{float(mantissa):.{digits}g}" + (f"e{exponent}" if exponent else "")
+
+
 def json_number(value: Fraction) -> float | str:
     """A double, or a decimal string for a number that is out of their range."""
     return float(value) if not value or 1e-300 < abs(value) < 1e300 else decimal(value)

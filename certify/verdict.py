@@ -44,8 +44,7 @@ class Obstacle(StrEnum):
         "look for an integrator or an undamped mode that the gain does not reach"
     )
     UNCONFIRMED = (
-        "the search suggests growth, but that could not be confirmed: "
-        "treat the loop as unsafe, and simulate it"
+        "the search suggests growth, but that could not be confirmed: treat the loop as unsafe, and simulate it"
     )
     CONSERVATIVE = (
         "no functional proves the loop stable and no growing signal was found, so it is probably near the edge: "

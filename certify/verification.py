@@ -53,11 +53,17 @@ def verify(path: PathLike, system: System | PathLike | None = None, *, time_limi
                 return Verification(False, f"claim {index} is not proved: {objection}")
     facts = f"{len(loop.modes)} modes, delay {decimal(loop.delay)}, dwell time {decimal(loop.dwell_time)}"
     matched = ", which is the system given" if system is not None else ""
-    return Verification(True, f"proved for \"{plain(name)}\" ({facts}){matched}", tuple(map(describe_claim, claims)))
+    return Verification(True, f'proved for "{plain(name)}" ({facts}){matched}', tuple(map(describe_claim, claims)))
 
 
 def _difference(first: Loop, second: Loop) -> str | None:
-    parts = {"delay": "delay", "dwell_time": "dwell time", "modes": "set of modes", "law": "controller", "centre": "average"}
+    parts = {
+        "delay": "delay",
+        "dwell_time": "dwell time",
+        "modes": "set of modes",
+        "law": "controller",
+        "centre": "average",
+    }
     for key, name in parts.items():
         if not _equal(getattr(first, key), getattr(second, key)):
             return name

@@ -29,7 +29,9 @@ def faster_rates(
         yield proved.claim, proved.rung
 
 
-def trade_off(model: Model, prover: Prover, fastest: DecayClaim, rung: Rung, required: Fraction) -> Iterator[DecayClaim]:
+def trade_off(
+    model: Model, prover: Prover, fastest: DecayClaim, rung: Rung, required: Fraction
+) -> Iterator[DecayClaim]:
     """Claims of least overshoot at fixed shares of the fastest rate, and at that rate itself.
 
     Fixed shares keep the rates independent of the units, which the overshoot is not. A `required`

@@ -151,7 +151,7 @@ class Posed:
 
 def decay_claim(model: Model, functional: Functional) -> DecayClaim:
     """The functional's rate, with the overshoot that its extreme eigenvalues give."""
-    n, order, delay, scale = model.loop.states, functional.order, float(model.loop.delay), functional.input_scale
+    n, order, delay, scale = (model.loop.states, functional.order, float(model.loop.delay), functional.input_scale)
     least, most = (matrix * np.outer(scale, scale) for matrix in (functional.S, functional.S + delay * functional.R))
     to_y = functional.basis * np.concatenate([np.ones(n), np.tile(scale, order)])
     from_y = np.linalg.inv(to_y)

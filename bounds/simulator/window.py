@@ -40,7 +40,7 @@ class Window:
         """Times, X and U at every node: cell × node × …."""
         edges, n, values = self.edge_times, self.model.loop.states, self.values[: self.cells]
         times = edges[:-1, None] + np.diff(edges)[:, None] * NODES
-        return times, self.model.state_unmap @ values[:, :, :n], values[:, :, n:] / self.model.input_scale[:, None]
+        return (times, self.model.state_unmap @ values[:, :, :n], values[:, :, n:] / self.model.input_scale[:, None])
 
     def edge_states(self) -> Array:
         x = self.values[: self.cells, :, : self.model.loop.states]

@@ -7,15 +7,7 @@ from flint import arb
 
 from bounds.claims import ONLY_AS_GIVEN, ClosedFormProof, DecayClaim
 from bounds.loop import Loop
-from bounds.verifier.balls import (
-    ball,
-    balls,
-    inverse,
-    norm_bound,
-    require,
-    require_definite,
-    require_positive,
-)
+from bounds.verifier.balls import ball, balls, inverse, norm_bound, require, require_definite, require_positive
 
 
 def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof) -> None:
@@ -46,8 +38,7 @@ def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof) -> 
     delta2 = epsilon * growth * ((epsilon * D).exp() * D * M_B * (1 + growth * intervals) + 1)
     mismatch = norm_K * delta1.max(delta2)
     nu1, nu2 = (
-        2 * (reach := 2 * norm_K * norm_K * D * (2 * M * D).exp()).max(1 + reach * D * M_B * M_B)
-        for M in (M_H, M_A)
+        2 * (reach := 2 * norm_K * norm_K * D * (2 * M * D).exp()).max(1 + reach * D * M_B * M_B) for M in (M_H, M_A)
     )
 
     q = least_Q - 2 * epsilon * norm_P * (1 + norm_K)

@@ -68,9 +68,7 @@ def _legendre(order: int, m: int, delay: arb) -> tuple[arb_mat, arb_mat, arb_mat
     return at_0, at_minus_D, M
 
 
-def _project(
-    C: arb_mat, G: arb_mat, L: arb_mat, delay: arb, at_minus_D: arb_mat, M: arb_mat
-) -> tuple[arb_mat, arb]:
+def _project(C: arb_mat, G: arb_mat, L: arb_mat, delay: arb, at_minus_D: arb_mat, M: arb_mat) -> tuple[arb_mat, arb]:
     """Γ = ∫ κ ℓᵀ dθ for κ(θ) = C e^{−Gθ} L, and a bound on the L² norm of what it leaves of κ."""
     n, size = G.nrows(), G.nrows() + M.nrows()
     block = assemble(size, size, [(0, 0, G), (0, n, L * at_minus_D.transpose()), (n, n, M.transpose())])

@@ -8,16 +8,7 @@ from flint import arb_mat
 
 from bounds.claims import DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
 from bounds.loop import Loop
-from bounds.verifier.balls import (
-    assemble,
-    ball,
-    balls,
-    congruent,
-    eye,
-    require,
-    require_definite,
-    require_positive,
-)
+from bounds.verifier.balls import assemble, ball, balls, congruent, eye, require, require_definite, require_positive
 from bounds.verifier.dynamics import Dynamics
 
 Tick = Callable[[], None]

@@ -159,7 +159,9 @@ def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
 
 def _signal(value: Any, modes: int) -> list[Sequence[Any]]:
     place = "simulation.signal"
-    entries = items(grid(value, place, True).rows if isinstance(value, str) else value, place, limits.SIGNAL_ENTRIES, "entries")
+    entries = items(
+        grid(value, place, True).rows if isinstance(value, str) else value, place, limits.SIGNAL_ENTRIES, "entries"
+    )
     entries = entries if is_list(entries[0]) else [entries]
     signal: list[Sequence[Any]] = []
     for index, entry in enumerate(entries, 1):

@@ -118,7 +118,10 @@ class _Structure:
         category, is_complex = word & 0xFF, bool(word & 0x800)
         if category not in (_TEXT, *_NUMERIC) and not (category == _CELL and cells_allowed):
             variable = bytes(name[:64]).decode("latin-1") if category <= max(_NUMERIC) else ""
-            raise bad(variable or "a variable", "expected a full numeric array or a cell array of them; use full() or ssdata()")
+            raise bad(
+                variable or "a variable",
+                "expected a full numeric array or a cell array of them; use full() or ssdata()",
+            )
         shape = struct.unpack(f"{self._order}{len(dimensions) // 4}I", dimensions)
         count = math.prod(shape)
         if max(shape) > limits.FILE_BYTES or len(contents) != (count if category == _CELL else 1 + is_complex):

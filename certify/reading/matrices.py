@@ -121,7 +121,7 @@ def _typed(text: str, place: str) -> Grid:
     transposed = body.endswith("]'")
     body = re.sub(r"\] ?[,;]?[; ]{0,3}\[", ";", body.removesuffix("'") if transposed else body)
     if body.count("[") != body.count("]"):
-        raise bad(place, f"{describe(text)} has unmatched brackets; write it as \"[1 1; 1 2]\"")
+        raise bad(place, f'{describe(text)} has unmatched brackets; write it as "[1 1; 1 2]"')
     lines = [line.strip() for line in re.sub(" ?/ ?", "/", body.strip("[]; ")).split(";") if line.strip()]
     _check_count(len(lines), place, "rows")
     rows = [re.split(" ?, ?| ", line.removesuffix(",").strip()) for line in lines]

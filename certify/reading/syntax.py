@@ -48,7 +48,9 @@ def parse_json(text: str) -> Any:
     text = _TRAILING_COMMA_OR_STRING.sub(blank, _COMMENT_OR_STRING.sub(blank, text))
     check_nesting(text)
     try:
-        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=Pairs, strict=False)
+        return json.loads(
+            text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=Pairs, strict=False
+        )
     except json.JSONDecodeError as error:
         if re.fullmatch(r"\d,\d", text[max(error.pos - 2, 0) : error.pos + 1]):
             remedy = "this looks like a decimal comma, so write a point"

@@ -43,14 +43,19 @@ def is_object(value: Any) -> bool:
 
 
 def is_list(value: Any) -> bool:
-    return (isinstance(value, list | tuple) and not isinstance(value, Pairs)) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return (isinstance(value, list | tuple) and not isinstance(value, Pairs)) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
 
 
 def fields(value: Any, place: str, required: Collection[str], optional: Collection[str] = ()) -> dict[str, Any]:
     """An object's values under their proper keys, matched in any letter case. Null counts as absent."""
     known = {key.lower(): key for key in (*required, *optional)}
     if not is_object(value):
-        raise bad(place, f"expected an object with keys such as {', '.join(list(known.values())[:3])}, found {describe(value)}")
+        raise bad(
+            place,
+            f"expected an object with keys such as {', '.join(list(known.values())[:3])}, found {describe(value)}",
+        )
     found: dict[str, Any] = {}
     for written, item in value.items() if isinstance(value, Mapping) else value:
         if not isinstance(written, str):
@@ -141,7 +146,7 @@ def _parse(text: str, place: str, exponents: int) -> Fraction:
         if re.search(r"\d,\d", text):
             raise bad(place, f"{describe(text)} has a decimal comma or a thousands separator; write it as 1234.5")
         finite = "finite " if re.search("nan|inf", text, re.IGNORECASE) else ""
-        raise bad(place, f"expected a {finite}number such as 0.25, 1e-3 or \"1/3\", found {describe(text)}")
+        raise bad(place, f'expected a {finite}number such as 0.25, 1e-3 or "1/3", found {describe(text)}')
     if any(abs(int(part.lower().partition("e")[2] or 0)) > exponents for part in parts):
         raise _out_of_range(place)
     values = [Fraction(Decimal(part)) for part in parts]
@@ -162,7 +167,9 @@ def at_least_zero(value: Any, place: str, positive: bool = False) -> Fraction:
 def integer(value: Any, place: str, least: int, most: int) -> int:
     result = value if type(value) is int and abs(value) < 2**64 else number(value, place)
     if result.denominator != 1 or not least <= result <= most:
-        raise bad(place, f"expected a whole number from {least} to {most}, found {shortened(decimal(Fraction(result)))}")
+        raise bad(
+            place, f"expected a whole number from {least} to {most}, found {shortened(decimal(Fraction(result)))}"
+        )
     return int(result)
 
 

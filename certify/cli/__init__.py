@@ -1,0 +1,29 @@
+"""The `certify` command."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from certify.cli.arguments import parse
+from certify.cli.terminal import INTERRUPTED, Failure, clear_progress, warn
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # BLAS reads this as it loads. Its threads would only cost start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = parse(sys.argv[1:] if arguments is None else arguments)
+    try:
+        from certify.cli import commands
+
+        return commands.BY_NAME[options.command](options)
+    except KeyboardInterrupt:
+        warn("interrupted")
+        return INTERRUPTED
+    except Exception as error:
+        return Failure.of(error).show()
+    finally:
+        clear_progress()

@@ -1,0 +1,140 @@
+"""The command line's grammar and its help. Values are checked later, by the library."""
+
+import os
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from certify.cli.terminal import BAD_INPUT
+from certify.text import plain
+from certify.version import VERSION
+
+MOST_DEFAULT_JOBS = 8  # each may take up to 2 GB
+_OVERVIEW = """\
+Prove that a switched linear plant with input delay is stable under its predictor
+for every allowed switching signal, or find a signal that destabilises it."""
+_EPILOGUE = """\
+other commands (each has its own --help):
+  certify verify CERTIFICATE [FILE]    re-prove a certificate, with no solver
+  certify simulate FILE                simulate the loop
+  certify design FILE -o NEW_FILE      search for a controller that passes
+  certify compare FILE                 compare the kinds of predictor
+  certify sweep FILE --delay A:B:N     map stability over delay, spread or dwell time
+  certify example [NAME]               list the examples, or print one
+
+exit codes (with several files, the highest):
+  0  PASS: stability and every requirement are proved
+  1  FAIL: unstable, or a requirement is not proved
+  2  bad input or usage
+  3  FAIL: undecided
+  4  FAIL: the checks contradict each other, or an internal error
+
+to start:
+  certify example paper_example_1 > system.json
+  certify system.json"""
+_FILE_HELP = "a system in JSON, YAML, TOML or .mat; - reads standard input"
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, command: str, description: str, epilogue: str | None = None) -> None:
+        style = RawDescriptionHelpFormatter
+        super().__init__(command, None, description, epilogue, formatter_class=style, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"certify: error: {plain(message)}; see `{self.prog} --help`\n")
+
+    def add_shared(self, time_limit_for: str) -> None:
+        self.add_argument("--json", action="store_true", help="print only the result, as JSON")
+        limit = f"seconds for {time_limit_for} (default 120)"
+        self.add_argument("--time-limit", metavar="S", default="120", help=limit)
+
+    def add_folder(self, name: str) -> None:
+        self.add_argument("--out", metavar="DIR", default="reports", help=f"write DIR/{name}/ (default reports)")
+        self.add_argument("--no-report", action="store_true", help="write and remove no files")
+
+    def add_jobs(self) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        jobs = f"processes to use (default one for each core, up to {MOST_DEFAULT_JOBS})"
+        self.add_argument("--jobs", metavar="N", default=min(cores, MOST_DEFAULT_JOBS), help=jobs)
+
+
+def parse(arguments: Sequence[str]) -> Namespace:
+    if arguments and arguments[0] in _COMMANDS:
+        return _COMMANDS[arguments[0]]().parse_intermixed_args(arguments[1:], Namespace(command=arguments[0]))
+    return _check().parse_intermixed_args(arguments, Namespace(command="check"))
+
+
+def _check() -> _Parser:
+    parser = _Parser("certify", _OVERVIEW, _EPILOGUE)
+    parser.add_argument("files", metavar="FILE", nargs="+", help=_FILE_HELP)
+    parser.add_folder("<stem>")
+    parser.add_shared("the verdict, and for each margin")
+    parser.add_argument("--margins", action="store_true", help="also bracket the spread, delay and dwell time")
+    methods = "{auto,closed-form,functional}"
+    parser.add_argument("--method", metavar=methods, default="auto", help="the proof to use (default auto)")
+    parser.add_jobs()
+    parser.add_argument("--version", action="version", version=f"certify {VERSION}")
+    return parser
+
+
+def _verify() -> _Parser:
+    parser = _Parser("certify verify", "Re-prove a certificate. Exits 0 if it is valid and 1 if it is not.")
+    parser.add_argument("certificate", metavar="CERTIFICATE", help="the certificate.json of a report")
+    parser.add_argument("file", metavar="FILE", nargs="?", help="also check that it is for this system")
+    parser.add_shared("the proof")
+    return parser
+
+
+def _about_one_file(command: str, description: str, time_limit_for: str) -> _Parser:
+    parser = _Parser(f"certify {command}", description)
+    parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
+    parser.add_shared(time_limit_for)
+    return parser
+
+
+def _simulate() -> _Parser:
+    parser = _about_one_file("simulate", "Simulate the loop under the file's `simulation` settings.", "the run")
+    parser.add_argument("--csv", metavar="PATH", help="write the samples as CSV")
+    parser.add_argument("--plot", metavar="PATH", help="write a figure: .png, .svg or .pdf")
+    return parser
+
+
+def _design() -> _Parser:
+    parser = _about_one_file("design", "Search for the controller with the best proved decay rate.", "the search")
+    parser.add_argument("-o", "--output", metavar="NEW_FILE", required=True, help="the system file to write")
+    gain = "the largest spectral norm of K (default 3 times the present one)"
+    parser.add_argument("--max-gain", metavar="G", help=gain)
+    parser.add_argument("--seed", metavar="N", default=0, help="the seed of the search (default 0)")
+    return parser
+
+
+def _compare() -> _Parser:
+    parser = _about_one_file("compare", "Check and simulate the plant under each kind of predictor.", "each")
+    parser.add_folder("<stem>-compare")
+    parser.add_jobs()
+    return parser
+
+
+def _sweep() -> _Parser:
+    parser = _about_one_file("sweep", "Map stability over one or two parameters, with K fixed.", "each point")
+    for name in ("delay", "spread", "dwell-time"):
+        parser.add_argument(f"--{name}", metavar="A:B:COUNT", help=f"COUNT even values of the {name}, A to B")
+    parser.add_folder("<stem>-sweep")
+    parser.add_jobs()
+    return parser
+
+
+def _example() -> _Parser:
+    parser = _Parser("certify example", "List the bundled examples, or print one as a system file.")
+    parser.add_argument("name", metavar="NAME", nargs="?")
+    return parser
+
+
+_COMMANDS: dict[str, Callable[[], _Parser]] = {
+    "verify": _verify,
+    "simulate": _simulate,
+    "design": _design,
+    "compare": _compare,
+    "sweep": _sweep,
+    "example": _example,
+}

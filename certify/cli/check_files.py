@@ -1,0 +1,92 @@
+"""`certify FILE...`: each file gets its verdict and its folder, whatever becomes of the others."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import certify
+from certify.cli.terminal import Failure, progress, say, say_json
+from certify.output import clear, folders_for, write_folder
+from certify.reading.values import choice
+from certify.text import plain
+
+if TYPE_CHECKING:
+    from certify.system import System
+
+
+class Checked(NamedTuple):
+    exit_code: int
+    summary: str
+    data: dict[str, Any]
+    files: dict[str, str | bytes]
+
+
+def check_files(options: Namespace) -> int:
+    paths, folders = options.files, folders_for(options.files, options.out)
+    outcomes: dict[int, Checked | Failure] = {}
+    shown = 0
+    for index, outcome in _outcomes(options, folders):
+        if isinstance(outcome, Checked) and not options.no_report:
+            try:
+                report = write_folder(folders[index], outcome.files, keep=paths)
+                outcome = outcome._replace(summary=f"{outcome.summary}\n  Report: {plain(str(report))}", files={})
+            except certify.InputError as error:
+                outcome = Failure.of(error)
+        outcomes[index] = outcome
+        while shown in outcomes:
+            if isinstance(ready := outcomes[shown], Failure):
+                ready.show()
+            elif not options.json:
+                say(ready.summary)
+            shown += 1
+        progress(f"{len(outcomes)} of {len(paths)} files")
+    if options.json and len(paths) > 1:
+        say_json([_entry(path, outcomes[index]) for index, path in enumerate(paths)])
+    elif options.json and isinstance(only := outcomes[0], Checked):
+        say_json(only.data)
+    return max(outcome.exit_code for outcome in outcomes.values())
+
+
+def _entry(path: str, outcome: Checked | Failure) -> dict[str, Any]:
+    return {"file": path, **(outcome.data if isinstance(outcome, Checked) else {"error": outcome.message})}
+
+
+def _outcomes(options: Namespace, folders: list[Path]) -> Iterator[tuple[int, Checked | Failure]]:
+    # Before anything that is slow or can fail, so that no old PASS outlives this run.
+    failures: dict[int, Failure] = {}
+    for index, folder in enumerate([] if options.no_report else folders):
+        try:
+            clear(folder, keep=options.files)
+        except certify.InputError as error:
+            failures[index] = Failure.of(error)
+
+    from certify.runtime import checked_time_limit, run_all
+    from certify.verdict import METHODS
+
+    choice(options.method, "--method", METHODS)
+    checked_time_limit(options.time_limit)
+    systems = {}
+    for index, path in enumerate(options.files):
+        try:
+            if index not in failures:
+                systems[index] = certify.load(path)
+        except Exception as error:
+            failures[index] = Failure.of(error)
+    yield from failures.items()
+    indices, tasks = list(systems), [(system, options) for system in systems.values()]
+    for place, outcome in run_all(_check, tasks, options.jobs, None):
+        yield indices[place], outcome
+
+
+def _check(system: "System", options: Namespace) -> Checked | Failure:
+    def show(text: str) -> None:
+        progress(f"{system.name[:30]}: {text}")
+
+    try:
+        settings = {"method": options.method, "time_limit": options.time_limit, "margins": options.margins}
+        result = certify.check(system, **settings, progress=show)
+        files = {} if options.no_report else result._files()
+        return Checked(result.exit_code, result.summary(), result.to_dict(), files)
+    except Exception as error:
+        return Failure.of(error)

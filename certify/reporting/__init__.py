@@ -1,0 +1,1 @@
+"""Markdown and figures. They show what the engine found, and decide nothing."""

@@ -1,0 +1,62 @@
+"""Blank figures, their titles and axes, and their bytes."""
+
+import io
+import math
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from certify.output import SIGNATURE
+from certify.text import plain, shortened
+
+# Distinct also for colour-blind readers (Okabe and Ito).
+BLUE, RED, GREEN, YELLOW, GREY = "#0072b2", "#d55e00", "#009e73", "#f0e442", "#8c8c8c"
+WIDTH = 8.0
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def canvas(
+    name: str, heights: list[float], shown: bool, right: float = 0.97, **layout: Any
+) -> tuple[Figure, list[Axes]]:
+    """Panels of these heights in inches, under the system's name. If `shown`, pyplot manages the figure."""
+    height = sum(heights) + 1.0
+    if shown:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(WIDTH, height))
+    else:
+        figure = Figure(figsize=(WIDTH, height))
+    # Fixed margins: automatic layout draws everything twice.
+    margins = {"left": 0.12, "right": right, "top": 1 - 0.45 / height, "bottom": 0.55 / height}
+    grid = {**margins, "hspace": layout.pop("hspace", 0.15), "height_ratios": heights}
+    axes = figure.subplots(len(heights), squeeze=False, gridspec_kw=grid, **{"sharex": True, **layout})
+    figure.suptitle(shortened(plain(name), 70), y=1 - 0.12 / height, parse_math=False, usetex=False)
+    return figure, list(axes[:, 0])
+
+
+def decades(axes: Axes, label: str) -> None:
+    """Label an axis that holds log₁₀ values, which may be far beyond a double, as a logarithmic one."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, math.floor(high) - 1), high)
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: "10" + str(round(power)).translate(_SUPERSCRIPTS)))
+    axes.set_ylabel(label)
+    axes.grid(alpha=0.3)
+
+
+def image(figure: Figure, kind: str = "png") -> bytes:
+    """The same figure always gives the same bytes."""
+    stamps: dict[str, dict[str, Any]] = {
+        "png": {"Software": SIGNATURE},
+        "svg": {"Creator": SIGNATURE, "Date": None},
+        "pdf": {"Creator": SIGNATURE, "CreationDate": None},
+    }
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "certify"}):
+        warnings.simplefilter("ignore", UserWarning)  # a name may use glyphs that the font lacks
+        figure.savefig(buffer, format=kind, dpi=100, metadata=stamps[kind])
+    return buffer.getvalue()

@@ -1,0 +1,52 @@
+"""The pieces of Markdown that every report uses."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from tabulate import tabulate
+
+from bounds.exact import Exact
+from certify.output import SIGNATURE
+from certify.system import System, input_hash
+from certify.text import decimal
+
+
+def blocks(*parts: str | None) -> str:
+    return "\n\n".join(part for part in parts if part)
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]], style: str = "github") -> str:
+    """Cells are taken as they are, so users' text must be escaped first."""
+    return tabulate(rows, headers, style, disable_numparse=True)
+
+
+def bullets(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {line}" for line in lines)
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def figure(name: str, caption: str, written: bool) -> str | None:
+    return f"![{caption}]({name}.png)" if written else None
+
+
+def short(value: Any, digits: int = 5) -> str:
+    """A measured number, or a dash for none. Proved numbers are never rounded: see `text.decimal`."""
+    return "–" if value is None else f"{value:.{digits}g}"
+
+
+def matrices(named: Iterable[tuple[str, Exact]]) -> str:
+    """A code block with every entry exact."""
+    texts = []
+    for name, matrix in named:
+        cells = [[decimal(entry) for entry in row] for row in matrix]
+        widths = [max(map(len, column)) for column in zip(*cells)]
+        rows = ["[ " + "  ".join(map(str.rjust, row, widths)) + " ]" for row in cells]
+        texts.append(f"{name} = " + ("\n" + " " * (len(name) + 3)).join(rows))
+    return "```text\n" + "\n\n".join(texts) + "\n```"
+
+
+def footer(system: System) -> str:
+    return f"---\n\n{SIGNATURE}. SHA-256 of the input as read: `{input_hash(system)}`\n"

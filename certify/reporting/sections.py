@@ -1,0 +1,161 @@
+"""The report's sections on the system and the evidence. Each is None where it has nothing to show."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from certify.describe import describe_signal, method_of
+from certify.margin_report import PARAMETERS, Margins, title
+from certify.reporting.markup import blocks, bullets, figure, matrices, sentence, short, table
+from certify.system import document_of, loop_of, predictor_of
+from certify.text import decimal, markdown, rough
+from certify.verdict import Status
+
+if TYPE_CHECKING:
+    from certify.result import Result
+
+_LAWS = {
+    "average": "The average predictor: `U(t) = K (exp(ĀD) X(t) + ∫₀ᴰ exp(Ās) B̄ U(t − s) ds)`.",
+    "none": "Plain feedback, with no predictor: `U(t) = K X(t)`.",
+    "per_mode": "The mean over the modes i of `K_i (exp(A_i D) X(t) + ∫₀ᴰ exp(A_i s) B_i U(t − s) ds)`.",
+}
+
+
+def counterexample(result: "Result", written: bool) -> str | None:
+    found = result._findings.evidence.counterexample
+    if found is None:
+        return None
+    if found.root is None:
+        basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
+    else:
+        root = f"{found.root.real:.7g}" + (f" ± {abs(found.root.imag):.7g}j" if found.root.imag else "")
+        basis = f"This is proved: ball arithmetic encloses a characteristic root near {root} in the right half-plane."
+    return blocks(
+        "## Counterexample",
+        f"Under {describe_signal(found.signal)}, the response grows like exp({short(found.growth_rate)} t).\n{basis}",
+        figure("counterexample", "The growing response", written and bool(result._findings.simulation.replay)),
+        "Replay it with `certify simulate counterexample.json`." if written else None,
+    )
+
+
+def decay(result: "Result", written: bool) -> str | None:
+    findings = result._findings
+    if result.status != Status.STABLE:
+        return None
+    claims = sorted(findings.evidence.claims, key=lambda claim: claim.decay_rate)
+    rows = [
+        (
+            decimal(claim.decay_rate),
+            decimal(claim.overshoot),
+            method_of(claim) + ", quoted above" * (claim is findings.evidence.claims[0]),
+        )
+        for claim in claims
+    ]
+    worst = findings.evidence.worst
+    return blocks(
+        "## Decay rate and overshoot",
+        "Each row is a proved envelope ρ·exp(−ξt), in your units. A faster rate costs a larger overshoot."
+        + (
+            f"\nThe slowest signal found decays at {short(-worst.overall.rate)}, which no proof can beat."
+            if worst
+            else ""
+        ),
+        table(("Decay rate ξ", "Overshoot ρ", "Proof"), rows),
+        "The time limit stopped the search for sharper claims." if findings.cut_short else None,
+        "`certify verify certificate.json` proves them again, with no solver." if written else None,
+    )
+
+
+def margins(result: "Result", written: bool) -> str | None:
+    if not result.margins:
+        return None
+    return blocks(
+        "## Margins",
+        "Each parameter is varied alone, with K, Ā and B̄ held fixed; the predictor follows the delay. The spread\n"
+        "scales each mode's distance from the centre. Stability need not be monotone in the spread or the delay.",
+        margins_table(result.margins),
+        figure("margins", "The margins", written),
+    )
+
+
+def margins_table(found: Margins) -> str:
+    rows = []
+    for parameter in PARAMETERS:
+        ends = found._brackets[parameter]
+        values = ("–" if value is None else decimal(value) for value in (ends.given, ends.certified, ends.unstable))
+        rows.append((title(parameter), *values, getattr(found, parameter).note))
+    return table(("Parameter", "Given", "Certified", "Unstable", "Meaning"), rows)
+
+
+def system(result: "Result") -> str:
+    loop, document = loop_of(result.system), document_of(result.system)
+    dwell = decimal(loop.dwell_time) + ("" if loop.dwell_time else " (any switching)")
+    facts = (str(loop.states), str(loop.inputs), str(len(loop.modes)), decimal(loop.delay), dwell)
+    parts = [
+        "## System",
+        f"Description: {markdown(document['description'])}" if document.get("description") else None,
+        "The plant is `dX/dt = A_σ X(t) + B_σ U(t − D)`, where σ is the mode in force.",
+        table(("States", "Inputs", "Modes", "Delay D", "Dwell time τ_d"), [facts]),
+    ]
+    for number, mode in enumerate(document["modes"], 1):
+        parts.append(f"Mode {number}" + (f" ({markdown(mode['name'])}):" if mode.get("name") else ":"))
+        parts.append(matrices((key, mode[key]) for key in "AB"))
+    return blocks(*parts)
+
+
+def controller(result: "Result") -> str:
+    loop, given, predictor = loop_of(result.system), result.system.controller, predictor_of(result.system)
+    if given.K is not None:
+        source = "K is the given one" + (", negated because its sign is −1." if given.sign < 0 else ".")
+    else:
+        source = (
+            f"K comes from `{'lqr' if given.poles is None else 'poles'}`. It was rounded once, and checked as shown."
+        )
+    gains = [(f"K_{k}" if predictor == "per_mode" else "K", term.K) for k, term in enumerate(loop.law, 1)]
+    average = given.average if predictor == "average" else "mean"
+    if isinstance(average, str):
+        centre = {"mean": "the mean of the modes", "minimax": "the one of least ε"}[average]
+    else:
+        centre = f"mode {average['mode']}" if "mode" in average else "given explicitly"
+    rank = result._controllable_states
+    reach = "controllable" if rank == loop.states else f"not controllable (rank {rank} of {loop.states})"
+    return blocks(
+        "## Controller as used",
+        f"{_LAWS[predictor]}\n{source} The centre (Ā, B̄) is {centre}.\nThat pair is {reach}; no proof needs controllability.",
+        matrices([*gains, ("Ā", loop.centre.A), ("B̄", loop.centre.B)]),
+    )
+
+
+def distances(result: "Result") -> str:
+    radius = result._findings.radius if result.status == Status.STABLE else None
+    rows = [
+        ("ε", short(loop_of(result.system).epsilon), "how far these modes are from (Ā, B̄)"),
+        (
+            "Radius",
+            decimal(radius.radius) if radius else "–",
+            "proved: any modes this close are stable under any switching",
+        ),
+        ("ε\\*", rough(result._closed_form["epsilon_star"]), "the closed form's threshold, for these modes only"),
+    ]
+    return blocks(
+        "## Distance from the centre",
+        table(("Quantity", "Value", "Meaning"), rows),
+        "The radius covers every direction at once, so a loop can be proved stable with ε above it."
+        if radius
+        else None,
+    )
+
+
+def simulation(result: "Result", written: bool) -> str:
+    check, counts = result._findings.simulation, Counter[str]()
+    for run in check.runs:
+        counts[run.label] += run.log_ratios.shape[1]
+    tested = ["Every run was tested against each proved envelope."] if result._findings.evidence.claims else []
+    tested += [f"V was evaluated at {check.V_evaluations} times, and had to fall."] * bool(check.V_evaluations)
+    return blocks(
+        "## Simulation",
+        " ".join(["Each signal was run from several initial states and input histories.", *tested]) if counts else None,
+        table(("Signal", "Runs"), [(label, str(count)) for label, count in counts.items()]) if counts else None,
+        bullets(map(sentence, check.violations + check.notes)),
+        figure("response", "States, input and switching signal", written and bool(check.response)),
+        figure("envelope", "The norm of every run, and any certified envelope", written and bool(check.runs)),
+    )

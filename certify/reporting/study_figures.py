@@ -1,0 +1,69 @@
+"""The figures of a comparison and of a sweep."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from bounds.exact import Array
+from certify.margin_report import title
+from certify.reporting.canvas import BLUE, RED, YELLOW, canvas, decades
+from certify.reporting.figures import NORM, draw_signal
+from certify.verdict import Status
+
+if TYPE_CHECKING:
+    from certify.comparison import Comparison
+    from certify.stability_map import Sweep
+
+_COLOURS = {Status.STABLE: BLUE, Status.UNSTABLE: RED, Status.UNDECIDED: YELLOW, Status.INCONSISTENT: "black"}
+MOST_IN_LEGEND = 16
+
+
+def comparison_figure(comparison: "Comparison", shown: bool = False) -> Figure:
+    figure, (norms, modes) = canvas(comparison.system.name, [3.6, 0.7], shown, right=0.7)
+    simulated = [row for row in comparison._rows if row.response]
+    for index, row in enumerate(simulated):
+        assert row.result is not None and row.response
+        style = ("-", "--", "-.", ":")[index % 4]
+        norms.plot(row.response.norm_time, row.response.log10_norm, style, label=f"{row.name}: {row.result.verdict}")
+        if not index:
+            draw_signal(modes, row.response)
+    decades(norms, NORM)
+    if simulated:
+        size = 9 if len(simulated) <= MOST_IN_LEGEND else 6
+        norms.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=size)
+    return figure
+
+
+def sweep_figure(sweep: "Sweep", shown: bool = False) -> Figure:
+    names, values = list(sweep.axes), list(sweep.axes.values())
+    figure, (axes,) = canvas(sweep.system.name, [4.2 if len(names) == 2 else 1.4], shown, right=0.72)
+    across, up = values[0], values[1] if len(names) == 2 else np.zeros(1)
+    status, closed = (grid.reshape(len(across), len(up)).T for grid in (sweep.status, sweep.closed_form))
+    codes = np.vectorize(list(_COLOURS).index)(status)
+    colours = ListedColormap(list(_COLOURS.values()))
+    axes.pcolormesh(_edges(across), _edges(up), codes, cmap=colours, vmin=-0.5, vmax=len(_COLOURS) - 0.5)
+    rows, columns = np.nonzero(closed)
+    label = "closed form holds" + ("" if closed.any() else "\n(at no point)")
+    size = min(6.0, 200 / max(len(across), len(up)))
+    marks = axes.plot(
+        across[columns], up[rows], "o", color="white", markeredgecolor="black", markersize=size, label=label
+    )
+    patches = [
+        Patch(color=colour, label="certified stable" if kind is Status.STABLE else kind.value)
+        for kind, colour in _COLOURS.items()
+        if kind is not Status.INCONSISTENT or not sweep.consistent
+    ]
+    axes.legend(handles=[*patches, *marks], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.set_xlabel(title(names[0]))
+    axes.set(**({"ylabel": title(names[1])} if len(names) == 2 else {"yticks": []}))
+    return figure
+
+
+def _edges(centres: Array) -> Array:
+    if len(centres) == 1:
+        return centres + np.array([-0.05, 0.05]) * (centres[0] or 1)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
