@@ -104,7 +104,7 @@ def _confirm(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
 
     start = Start(model.state_unmap @ parts[:n], history if order else None, cells=max(order, 1))
     marks = length * cycles * np.arange(1, 5)
-    sizes = []
+    sizes: list[float] = []
     try:
         for window in run(model, candidate.signal, start, marks[-1], deadline, marks):
             log_X, log_U = window.log_norms()

@@ -156,10 +156,8 @@ def _exact_keys(value: Any, place: str, kind: str) -> dict[str, Any]:
         raise bad(place, "has a duplicate key; generate the certificate again")
     for key in (*expected, *given):
         if key not in given or key not in expected:
-            raise bad(
-                place,
-                f"{'lacks' if key in expected else 'has an unknown'} key {describe(key)}; generate the certificate again",
-            )
+            problem = "lacks the" if key in expected else "has an unknown"
+            raise bad(place, f"{problem} key {describe(key)}; generate the certificate again")
     return given
 
 

@@ -68,7 +68,11 @@ def cross_check(
     horizon = max(min(6 / max(rate, 1e-200), 20 * scale), 6 * float(model.loop.delay))
     horizon = max(horizon, min(3 * float(model.loop.dwell_time), 100 * scale)) if len(model.A) > 1 else horizon
     starts = _starts(system, model, rng)
-    trials = [] if worst is None or counterexample else [("the worst signal found", worst.overall.signal, horizon)]
+    trials = []
+    if worst and not counterexample:
+        signal = worst.overall.signal
+        held = f"mode {signal[0][0] + 1} held, " * (len(signal) == 1)
+        trials.append((f"{held}the worst signal found", signal, horizon))
     try:
         if counterexample:
             _replay(check, system.name, model, counterexample, starts, deadline, brief)

@@ -24,7 +24,7 @@ _NAMES = (
 def folders_for(paths: Sequence[PathLike], out: PathLike, suffix: str = "") -> list[Path]:
     """OUT/<stem> for each input. A stem that is already taken, in any letter case, gets -2, -3 and so on."""
     stems = [stem(path) + suffix for path in paths]
-    reserved, used, folders = {name.casefold() for name in stems}, set(), []
+    reserved, used, folders = {name.casefold() for name in stems}, set[str](), []
     for name in stems:
         unique, count = name, 1
         while unique.casefold() in (used if count == 1 else used | reserved):

@@ -57,7 +57,7 @@ class Design:
 
     @property
     def reason(self) -> str:
-        bound = f"with |K| ≤ {self.max_gain:g}"
+        bound = f"within the maximum gain of {self.max_gain:g}"
         if self.passed:
             kept = self.after is self.before
             return (
@@ -66,15 +66,15 @@ class Design:
                 else f"A controller {bound} passes."
             )
         if self.before.passed:
-            return f"The given controller passes, but has a larger gain, and none found {bound} is as good; raise the bound."
-        return f"No controller that passes was found {bound}; raise the bound, shorten the delay, or lengthen the dwell time."
+            return f"The given controller passes with more gain, and none found {bound} is as good; raise that bound."
+        return f"No controller found {bound} passes; raise that bound, shorten the delay, or lengthen the dwell time."
 
     def to_dict(self) -> dict[str, Any]:
         results = {"after": None, **{key: result.to_dict() for key, result in self._results.items()}}
         return {"format": 1, "verdict": self._verdict, "reason": self.reason, "max_gain": self.max_gain, **results}
 
     def summary(self) -> str:
-        lines = [f"{self._verdict}: {plain(self.system.name)}", f"{self.reason} (--max-gain {self.max_gain:g})"]
+        lines = [f"{self._verdict}: {plain(self.system.name)}", self.reason]
         return "\n".join([*lines, self._table("simple")])
 
     def to_markdown(self) -> str:

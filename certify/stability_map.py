@@ -119,8 +119,8 @@ class Sweep:
             table(("Parameter", "From", "To", "Values"), ranges),
             table(("Points", "Count"), [(kind, str(count)) for kind, count in self._counts().items()]),
             figure("sweep", "The map", written),
-            "Each verdict is for its point alone, not for the cell drawn around it. K, Ā and B̄ are held fixed, and the\n"
-            "predictor follows the delay. The map shows stability only, so `require` plays no part.",
+            "Each verdict is for its point alone, not for the cell drawn around it. K, Ā and B̄ are held fixed,\n"
+            "and the predictor follows the delay. The map shows stability only, so `require` plays no part.",
             "[sweep.csv](sweep.csv) lists every point with the worst growth rate found there." if written else None,
             footer(self.system),
         )

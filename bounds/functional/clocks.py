@@ -51,7 +51,7 @@ def flow_conditions(tracks: Tracks) -> Iterator[tuple[int, int, dict[int, float]
 
 def jump_conditions(tracks: Tracks) -> list[tuple[int, int]]:
     """The pairs of different nodes that a switch can lead from and to."""
-    pairs = set()
+    pairs: set[tuple[int, int]] = set()
     for track in tracks:
         for piece, targets in enumerate(track.exits):
             pairs.update(product(track.piece(piece), (tracks[target].nodes[0] for target in targets)))

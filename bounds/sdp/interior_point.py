@@ -37,10 +37,8 @@ def solve(problem: Inequalities, deadline: Deadline, share: float = 0.02, weight
                 iterate.advance(deadline)
             except (np.linalg.LinAlgError, FloatingPointError):
                 break
-    if iterate.slack > 0:
-        outcome = Outcome.FEASIBLE
-    else:
-        outcome = Outcome.INFEASIBLE if iterate.bound < 0 else Outcome.STALLED
+    unproved = Outcome.INFEASIBLE if iterate.bound < 0 else Outcome.STALLED
+    outcome = Outcome.FEASIBLE if iterate.slack > 0 else unproved
     return Proposal(outcome, *problem.unpack(iterate.y[:-1] * iterate.scale))
 
 

@@ -46,7 +46,7 @@ class NormalEquations:
         outer = left_W @ problem.left.mT
         mixed = problem.right @ left_W.mT[problem.block]
         right_W = problem.right @ W[problem.block]
-        blocks = {}
+        blocks: dict[tuple[int, int], Array] = {}
         for pairs, met in self._batches:
             deadline.check()
             first, second = met[..., 0], met[..., 1]

@@ -22,7 +22,7 @@ def unstable_root_radius(loop: Loop, mode: int, guess: complex, tick: Callable[[
                 # Hadamard's inequality bounds |det| on a square around the disc.
                 ceiling = arb(1)
                 for row in matrix(acb(arb(guess.real, radius), arb(guess.imag, radius))).tolist():
-                    ceiling *= sum(entry.abs_upper() ** 2 for entry in row).sqrt()
+                    ceiling *= sum((entry.abs_upper() ** 2 for entry in row), arb(0)).sqrt()
                 ceiling = ceiling.upper()
                 for step in (arb(radius) / 2**12, arb(radius) / 2**6):
                     nearby = abs(matrix(centre + step).det()).lower()

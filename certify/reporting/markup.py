@@ -44,7 +44,7 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
         cells = [[decimal(entry) for entry in row] for row in matrix]
         widths = [max(map(len, column)) for column in zip(*cells)]
         rows = ["[ " + "  ".join(map(str.rjust, row, widths)) + " ]" for row in cells]
-        texts.append(f"{name} = " + ("\n" + " " * (len(name) + 3)).join(rows))
+        texts.append(f"{name} = " + ("\n" + " " * (len(name.replace("\N{COMBINING MACRON}", "")) + 3)).join(rows))
     return "```text\n" + "\n\n".join(texts) + "\n```"
 
 

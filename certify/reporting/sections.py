@@ -120,7 +120,8 @@ def controller(result: "Result") -> str:
     reach = "controllable" if rank == loop.states else f"not controllable (rank {rank} of {loop.states})"
     return blocks(
         "## Controller as used",
-        f"{_LAWS[predictor]}\n{source} The centre (Ā, B̄) is {centre}.\nThat pair is {reach}; no proof needs controllability.",
+        f"{_LAWS[predictor]}\n{source} The centre (Ā, B̄) is {centre}.\n"
+        f"That pair is {reach}; no proof needs controllability.",
         matrices([*gains, ("Ā", loop.centre.A), ("B̄", loop.centre.B)]),
     )
 

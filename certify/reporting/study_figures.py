@@ -58,7 +58,10 @@ def sweep_figure(sweep: "Sweep", shown: bool = False) -> Figure:
     ]
     axes.legend(handles=[*patches, *marks], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.set_xlabel(title(names[0]))
-    axes.set(**({"ylabel": title(names[1])} if len(names) == 2 else {"yticks": []}))
+    if len(names) == 2:
+        axes.set_ylabel(title(names[1]))
+    else:
+        axes.set_yticks([])
     return figure
 
 
