@@ -23,12 +23,13 @@ STEADY = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Counterexample:
-    """A signal under which the loop grows. `x0` excites the growth; `root` is the enclosed one, if any."""
+    """A signal under which the loop grows. `x0` excites the growth; a root lies within `radius` of `root`."""
 
     signal: Signal
     growth_rate: float
     x0: Array
     root: complex | None = None
+    radius: float | None = None
 
     @property
     def proved(self) -> bool:
@@ -59,8 +60,8 @@ def _enclose(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
     top = int(np.argmax(values.real))
     guess = complex(values[top]) + flows.shift
     for root in (_refined_root(model, mode, guess) / model.time_unit, guess / model.time_unit):
-        if unstable_root_radius(model.loop, mode, root, deadline.check):
-            return Counterexample(candidate.signal, root.real, _exciting_state(model, left[:, top]), root)
+        if radius := unstable_root_radius(model.loop, mode, root, deadline.check):
+            return Counterexample(candidate.signal, root.real, _exciting_state(model, left[:, top]), root, radius)
     return None
 
 

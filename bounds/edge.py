@@ -34,7 +34,6 @@ class EdgeSearch:
     counterexample: Counterexample | None = None
     pace: float | None = None
     calm_as_given: bool = False
-    held_unstable: bool = False
     visited: list[Fraction] = field(default_factory=list)
     _seeds: tuple[Candidate, ...] = ()
 
@@ -50,8 +49,9 @@ class EdgeSearch:
             self._walk(self._values(model, rising=self.parameter != "dwell_time"))
         else:
             self._record(self.given, model, worst)
-            self.held_unstable = max(held.rate for held in worst.held) >= 0
-            if self.parameter == "dwell_time" and self.held_unstable:
+            if self.parameter == "dwell_time" and max(held.rate for held in worst.held) > 0:
+                # No dwell time helps, and the held mode is the evidence for that.
+                self._record(self.given, model, worst._replace(cycles=()))
                 return
             self._walk(self._values(model, rising=self.parameter == "dwell_time"))
             if self.calm is None and self.parameter == "delay":

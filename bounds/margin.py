@@ -29,7 +29,6 @@ class Bracket:
     unstable: Fraction | None
     counterexample: Counterexample | None
     searched: tuple[Fraction, Fraction]
-    held_unstable: bool
     out_of_time: bool
 
 
@@ -67,7 +66,7 @@ def bracket(
     out_of_time = out_of_time or "time" in prover.skipped_for
     searched = (min(visited), max(visited))
     unstable = (search.unstable, search.counterexample)
-    return Bracket(search.given, certified, claim, *unstable, searched, search.held_unstable, out_of_time)
+    return Bracket(search.given, certified, claim, *unstable, searched, out_of_time)
 
 
 def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:

@@ -1,6 +1,6 @@
 """The loop in doubles, in units and coordinates that suit floating point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,13 @@ class Model:
         """The modes' eigenvalues with the loop open, and closed without delay: they set the time scales."""
         gain = np.sum([C for C, _, _ in self.law], axis=0)
         return np.linalg.eigvals(np.concatenate([self.A, self.A + self.B @ gain])).ravel()
+
+    def spread_about(self, factor: float, centre: tuple[Array, Array]) -> "Model":
+        """With the modes at another distance from `centre`, in the same coordinates. `loop` does not follow."""
+        if factor == 1:
+            return self
+        A, B = centre
+        return replace(self, A=A + factor * (self.A - A), B=B + factor * (self.B - B))
 
 
 def build_model(loop: Loop) -> Model:

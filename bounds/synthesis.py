@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from cmaes import CMA, SepCMA
+from scipy.linalg import expm
 
 from bounds.cycles import QUICK, Candidate, Flows, split, worst_signals
 from bounds.deadline import Deadline
@@ -83,26 +84,31 @@ class _Space:
         self.A_unit = max(np.abs(model.A - A).max(), 0.1 * min(np.abs(A).max(), 1))
         self.B_unit = max(np.abs(model.B - B).max(), 0.1 * np.abs(B).max())
         self.start = np.concatenate([gain.ravel() / self.gain_unit, np.zeros(A.size + B.size)])
+        ahead = model.state_unmap @ expm(np.array([A, *model.A]) * model.delayed) @ model.state_map
+        self.amplification = float(np.linalg.norm(ahead, 2, axis=(1, 2)).max())
 
     def model_at(self, point: Array) -> Model:
-        K, A, B, _ = self._parts(point)
+        return self._model_with(*self._parts(point)[:3])
+
+    def _model_with(self, K: Array, A: Array, B: Array) -> Model:
         model = self.model
         shared = tuple((K / len(model.law), G, L) for _, G, L in model.law)
         law = ((K, A, B),) if model.loop.is_average_predictor else shared
-        return replace(model, A=A + self.spread * (model.A - A), B=B + self.spread * (model.B - B), law=law)
+        return replace(model.spread_about(self.spread, (A, B)), law=law)
 
     def cost(self, point: Array, order: int, pool: tuple[Candidate, ...]) -> float:
         """The worst growth rate over held modes and the pool, plus a pull back inside the bounds."""
         try:
             with np.errstate(over="raise", invalid="raise"):
-                flows = Flows(project(self.model_at(point), order).closed())
+                K, A, B, outside = self._parts(point)
+                flows = Flows(project(self._model_with(K, A, B), order).closed())
                 rate = flows.shift
                 for cycle in pool:
                     modes, durations = split(cycle.signal, self.model.time_unit)
                     rate = max(rate, float(flows.rates(flows.steps(modes, durations), durations.sum())))
         except NUMERICAL_FAILURES:
             return HOPELESS
-        return rate + (abs(rate) + 1e-3) * self._parts(point)[3]
+        return rate + (abs(rate) + 1e-3) * outside
 
     def proposal(self, point: Array, rate: float, with_average: bool) -> Proposal:
         model, (K, A, B, _) = self.model, self._parts(point)
@@ -128,8 +134,12 @@ class _Space:
         """K, Ā and B̄ brought within their bounds, and how far outside they were."""
         A, B = self.model.centre
         K, moves = point[: B.size].reshape(B.T.shape) * self.gain_unit, point[B.size :]
-        excess = max(float(np.linalg.norm(self._in_user_units(K), 2)) / self.max_gain / (1 - 1e-6), 1.0)
         within = np.clip(moves, -REACH, REACH)
         A_move, B_move = within[: A.size].reshape(A.shape), within[A.size :].reshape(B.shape)
+        A = A + self.A_unit * A_move
+        # An Ā that amplifies far more than any mode would be a way around the bound on the gain.
+        gains = (K, K @ expm(A * self.model.delayed) / self.amplification)
+        size = max(float(np.linalg.norm(self._in_user_units(gain), 2)) for gain in gains)
+        excess = max(size / self.max_gain / (1 - 1e-6), 1.0)
         outside = excess - 1 + float(np.abs(moves - within).sum()) / REACH
-        return K / excess, A + self.A_unit * A_move, B + self.B_unit * B_move, outside
+        return K / excess, A, B + self.B_unit * B_move, outside

@@ -84,7 +84,7 @@ class Comparison:
     def _table(self, style: str) -> str:
         rows = [list(row.to_dict().values())[: len(_HEADERS)] for row in self._rows]
         return table(
-            _HEADERS, [[cell if isinstance(cell, str) else short(cell) for cell in row] for row in rows], style
+            _HEADERS, [[cell if isinstance(cell, str) else short(cell, 6) for cell in row] for row in rows], style
         )
 
     def _notes(self) -> list[str]:

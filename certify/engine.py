@@ -3,19 +3,16 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from bounds import verifier
 from bounds.claims import DecayClaim, RadiusClaim
-from bounds.counterexample import establish
-from bounds.cycles import QUICK, THOROUGH, worst_signals
 from bounds.deadline import Deadline, OutOfTime
 from bounds.functional.decay import faster_rates, trade_off
 from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
 from bounds.functional.radius import prove_radius
-from bounds.model import Model, build_model
+from bounds.model import Model
+from bounds.spread_cover import SpreadCover
 from certify.crosscheck import CrossCheck, cross_check
 from certify.errors import InputError
 from certify.margin_report import find_margins
@@ -98,8 +95,9 @@ def _investigate(system: System, method: str, deadline: Deadline, progress: Prog
         prover = Prover(deadline.share(SHARPENING_SHARE), evidence.worst and evidence.worst.pace)
         if "spread" in required:
             progress("proving the required spread")
+            findings.spread = SpreadCover(required["spread"])
             with _unless_cut_short(findings):
-                _prove_spread(findings, model, required["spread"], prover.deadline.share(0.6))
+                findings.spread.prove(model, Prover(prover.deadline.share(0.8)))
         progress("finding the fastest provable decay")
         with _unless_cut_short(findings):
             _sharpen(evidence, model, prover, required.get("decay_rate", Fraction(0)))
@@ -164,21 +162,6 @@ def _ranked(claims: list[DecayClaim], required: Fraction) -> list[DecayClaim]:
     return [headline, *(claim for claim in kept if claim is not headline)]
 
 
-def _prove_spread(findings: Findings, model: Model, spread: Fraction, deadline: Deadline) -> None:
-    wider, prover = build_model(model.loop.spread(spread)), Prover(deadline)
-    for effort, seconds in ((QUICK, (0, 0.1)), (THOROUGH, (0.1, float("inf")))):
-        worst = worst_signals(wider, effort, deadline)
-        prover.pace, findings.spread_counterexample = worst.pace, establish(wider, worst, deadline)
-        if findings.spread_counterexample:
-            return
-        if proof := prover.prove(Goal(wider), *seconds):
-            # The conditions are affine in the spread, so a functional that meets them at both ends covers all between.
-            for span in ((min(spread, Fraction(1)), max(spread, Fraction(1))), (spread, spread)):
-                if verifier.objection(model.loop, claim := replace(proof[0], spread=span), deadline.check) is None:
-                    findings.spread = claim
-                    return
-
-
 def _judge(findings: Findings, key: str, value: Fraction) -> Requirement:
     evidence = findings.evidence
     if evidence.status is not Status.STABLE:
@@ -189,16 +172,11 @@ def _judge(findings: Findings, key: str, value: Fraction) -> Requirement:
         if evidence.worst and value > -evidence.worst.overall.rate:
             detail += f", and one signal decays at only {-evidence.worst.overall.rate:.5g}"
         return Requirement(key, value, fastest >= value, detail)
-    if findings.spread or value == 1:
-        low, high = (decimal(end) for end in (findings.spread.spread if findings.spread else (value, value)))
-        return Requirement(
-            key,
-            value,
-            True,
-            f"stable at spread {low}" if low == high else f"stable at every spread from {low} to {high}",
-        )
-    if found := findings.spread_counterexample:
-        return Requirement(
-            key, value, False, f"at that spread the loop is unstable, and grows at rate {found.growth_rate:.4g}"
-        )
-    return Requirement(key, value, False, "no proof was found at that spread")
+    cover = findings.spread or SpreadCover(value)
+    if cover.reached == 1:
+        return Requirement(key, value, True, f"stable at every spread from 1 to {decimal(value)}")
+    if cover.unstable:
+        spread, found = cover.unstable
+        detail = f"at spread {decimal(spread)} the loop is unstable, and grows at rate {found.growth_rate:.4g}"
+        return Requirement(key, value, False, detail)
+    return Requirement(key, value, False, f"no proof was found for the spreads from 1 to {decimal(cover.reached)}")

@@ -13,6 +13,7 @@ from certify.reading.files import PathLike
 from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, one_thread, silent
 from certify.system import System, as_system, loop_of
 from certify.text import decimal
+from certify.verdict import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,14 +87,15 @@ class Margins:
             else None
         )
 
-    def _contradictions(self, stable: bool) -> list[str]:
+    def _contradictions(self, as_given: Status) -> list[str]:
         clashes = []
         for parameter, found in self._brackets.items():
-            proved = [value for value in (found.certified, found.given if stable else None) if value is not None]
-            if found.unstable is not None and any(_covers(parameter, found, value, found.unstable) for value in proved):
-                clashes.append(
-                    f"the {title(parameter).lower()} {decimal(found.unstable)} is both certified and unstable"
-                )
+            proved = (found.certified, found.given if as_given is Status.STABLE else None)
+            for value in (found.unstable, found.given if as_given is Status.UNSTABLE else None):
+                if value is not None and any(
+                    end is not None and _covers(parameter, found, end, value) for end in proved
+                ):
+                    clashes.append(f"the {title(parameter).lower()} {decimal(value)} is both certified and unstable")
         return clashes
 
     def _repr_markdown_(self) -> str:
@@ -109,7 +111,10 @@ def margins(system: System | PathLike, *, time_limit: float = TIME_LIMIT, progre
     `time_limit` is in seconds for each; on reaching it the bracket so far is returned.
     """
     with one_thread():
-        return find_margins(as_system(system), checked_time_limit(time_limit), progress, None)
+        found = find_margins(as_system(system), checked_time_limit(time_limit), progress, None)
+    if clashes := found._contradictions(Status.UNDECIDED):
+        raise RuntimeError(f"a fault in certify: {clashes[0]}")
+    return found
 
 
 def find_margins(system: System, seconds: float, progress: Progress, proved: DecayClaim | None) -> Margins:
@@ -150,10 +155,9 @@ def _note(parameter: str, found: Bracket) -> str:
     else:
         parts = [f"proved at {decimal(certified)} (that point only)"]
     if unstable is None:
-        parts.append(
-            f"no edge was found {searched}" if found.searched[1] else "no shorter one exists, so there is no edge"
-        )
-    elif parameter == "dwell_time" and found.counterexample and found.held_unstable:
+        shortest = parameter == "dwell_time" and not found.given and certified == 0
+        parts.append("no shorter one exists, so there is no edge" if shortest else f"no edge was found {searched}")
+    elif parameter == "dwell_time" and found.counterexample and found.counterexample.proved:
         parts = ["no dwell time helps, as a held mode is unstable"]
     else:
         parts.append(f"unstable at {decimal(unstable)}")

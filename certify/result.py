@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bounds.claims import Claim, DecayClaim, RadiusClaim
-from bounds.counterexample import Counterexample
 from bounds.exact import floats
 from bounds.gains import controllable_rank, is_hurwitz
+from bounds.spread_cover import SpreadCover
 from certify.closed_form_table import closed_form_table
 from certify.crosscheck import CrossCheck
 from certify.describe import counterexample_dict, describe_signal, method_of
@@ -39,8 +39,7 @@ class Findings:
     method: str
     evidence: Evidence
     radius: RadiusClaim | None = None
-    spread: DecayClaim | None = None
-    spread_counterexample: Counterexample | None = None
+    spread: SpreadCover | None = None
     requirements: list[Requirement] = field(default_factory=list)
     simulation: CrossCheck = field(default_factory=CrossCheck)
     margins: Margins | None = None
@@ -52,7 +51,7 @@ class Findings:
         if evidence.status is Status.INCONSISTENT:
             found.insert(0, "there is both a certificate and a counterexample")
         if self.margins:
-            found += self.margins._contradictions(stable=evidence.status is Status.STABLE)
+            found += self.margins._contradictions(evidence.status)
         return found
 
     @property
@@ -64,10 +63,9 @@ class Findings:
         """The claims that go into the certificate."""
         if self.status is not Status.STABLE:
             return []
-        claims: list[Claim] = list(self.evidence.claims)
-        return claims + [
-            claim for claim in (self.evidence.closed_form, self.spread, self.radius) if claim and claim not in claims
-        ]
+        spreads = self.spread.claims if self.spread else []
+        claims: list[Claim | None] = [*self.evidence.claims, self.evidence.closed_form, *spreads, self.radius]
+        return [claim for claim in dict.fromkeys(claims) if claim]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +112,7 @@ class Result:
             return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal."
         hint = f"; {self._sign_hint}" if self._sign_hint else ""
         if found := evidence.counterexample:
-            how = "proved" if found.proved else "numerical evidence, confirmed by simulation"
+            how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
             return (
                 f"The loop grows at rate {found.growth_rate:.4g} under {describe_signal(found.signal)} ({how}){hint}."
             )

@@ -33,7 +33,7 @@ def decimal(value: Fraction) -> str:
     context = Context(digits)
     number = context.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(context)
     if Fraction(number) != value:
-        return f"{value.numerator}/{value.denominator}"
+        return f"{Decimal(value.numerator):f}/{Decimal(value.denominator):f}"
     return f"{number:f}" if -6 < number.adjusted() < 7 else f"{number:e}"
 
 

@@ -12,13 +12,12 @@ from bounds.counterexample import Counterexample, establish
 from bounds.cycles import QUICK, THOROUGH, Effort, Worst, worst_signals
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Exact
-from bounds.functional.ladder import Rung
+from bounds.functional.ladder import CHEAP_SECONDS, Rung
 from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
 from bounds.loop import Loop
 from bounds.model import BeyondDoubles, Model, build_model
 
 METHODS = ("auto", "closed-form", "functional")
-CHEAP_SECONDS = 0.1
 
 
 class Status(StrEnum):

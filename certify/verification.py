@@ -1,5 +1,6 @@
 """Re-proves a certificate, with no solver."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,20 +14,27 @@ from certify.certificate_file import read_certificate
 from certify.describe import describe_claim
 from certify.reading.files import PathLike
 from certify.runtime import TIME_LIMIT, checked_time_limit, one_thread
-from certify.system import System, as_system, loop_of
-from certify.text import decimal, plain
+from certify.system import System, as_system, loop_of, requirements
+from certify.text import decimal, plain, shortened
 
 
 @dataclass(frozen=True)
 class Verification:
-    """Whether a certificate is `valid`; if so what it `proved`, and if not the `reason`."""
+    """Whether a certificate is `valid`; if so what it `proved`. `matched` is None without a system to compare."""
 
     valid: bool
     reason: str
     proved: tuple[str, ...] = ()
+    matched: bool | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": 1, "valid": self.valid, "reason": self.reason, "proved": list(self.proved)}
+        return {
+            "format": 1,
+            "valid": self.valid,
+            "reason": self.reason,
+            "proved": list(self.proved),
+            "matched": self.matched,
+        }
 
     def summary(self) -> str:
         return "\n  ".join([f"{'VALID' if self.valid else 'INVALID'}: {self.reason}", *self.proved])
@@ -39,10 +47,12 @@ def verify(path: PathLike, system: System | PathLike | None = None, *, time_limi
     """Re-prove every claim in a certificate file, and check that it is about `system` if one is given."""
     deadline = Deadline(checked_time_limit(time_limit))
     name, loop, claims = read_certificate(path)
-    if system is not None and (difference := _difference(loop, loop_of(as_system(system)))):
-        return Verification(False, f"the certificate is for another system: its {difference} differs")
+    given = None if system is None else as_system(system)
+    if given and (difference := _difference(loop, loop_of(given))):
+        return Verification(False, f"the certificate is for another system: its {difference} differs", matched=False)
+    matched = True if given else None
     if not any(isinstance(claim, DecayClaim) and min(claim.spread) <= 1 <= max(claim.spread) for claim in claims):
-        return Verification(False, "no claim says that the system itself is stable")
+        return Verification(False, "no claim says that the system itself is stable", matched=matched)
     with one_thread():
         for index, claim in enumerate(claims, 1):
             try:
@@ -50,10 +60,15 @@ def verify(path: PathLike, system: System | PathLike | None = None, *, time_limi
             except OutOfTime:
                 objection = "the time limit was reached; raise it"
             if objection is not None:
-                return Verification(False, f"claim {index} is not proved: {objection}")
+                return Verification(False, f"claim {index} is not proved: {objection}", matched=matched)
     facts = f"{len(loop.modes)} modes, delay {decimal(loop.delay)}, dwell time {decimal(loop.dwell_time)}"
-    matched = ", which is the system given" if system is not None else ""
-    return Verification(True, f'proved for "{plain(name)}" ({facts}){matched}', tuple(map(describe_claim, claims)))
+    if given:
+        unjudged = "; its requirements are not judged here" * bool(requirements(given))
+        whose = f"the system given ({facts}){unjudged}"
+    else:
+        quoted = plain(json.dumps(shortened(name, 80), ensure_ascii=False))
+        whose = f"its own system ({facts}), which was not compared with a file; it is named {quoted}"
+    return Verification(True, f"every claim is proved for {whose}", tuple(map(describe_claim, claims)), matched)
 
 
 def _difference(first: Loop, second: Loop) -> str | None:

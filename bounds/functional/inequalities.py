@@ -28,11 +28,20 @@ class Posed:
     """
 
     def __init__(
-        self, model: Model, order: int, tracks: Tracks, rate: Fraction, radius: Fraction | None = None
+        self,
+        model: Model,
+        order: int,
+        tracks: Tracks,
+        rate: Fraction,
+        radius: Fraction | None,
+        spread: tuple[Fraction, Fraction],
     ) -> None:
         self.model, self.order, self.tracks, self.rate, self.radius = model, order, tracks, rate, radius
         shift = float(rate) * model.time_unit
-        projection = project(model, order, shift, at_centre=radius is not None)
+        self.spread = spread
+        ends = [model.spread_about(float(end), model.centre) for end in dict.fromkeys(spread)]
+        projections = [project(end, order, shift, at_centre=radius is not None) for end in ends]
+        projection = projections[0]
         self.T, even = _coordinates(projection, shift)
         self.to_z = np.linalg.inv(self.T)
         n, p = model.loop.states, len(self.T)
@@ -48,7 +57,7 @@ class Posed:
             U = U + (projection.delta * DELTA_FACTOR + DELTA_FLOOR) * e
         else:
             v = U
-        flows = self.T @ (projection.drift @ z + projection.from_v @ v + projection.from_U @ U)
+        flows = self.T @ np.array([end.drift @ z + end.from_v @ v + end.from_U @ U for end in projections])
         falling, positive, padding = self._constants(z[n:], U, v, e, q)
         if radius is not None:
             disturbance, multipliers = self._uncertainty(z[:n], v, w[-2 * n :], float(radius))
@@ -91,9 +100,10 @@ class Posed:
         plain = np.eye(*y.shape)
         blocks: list[tuple[int, dict[int, Array]]] = []
         for mode, node, slope in flow_conditions(self.tracks):
-            terms = {other: y * (-weight * self.model.time_unit / 2) for other, weight in slope.items()}
-            terms[node] = terms.get(node, 0) - flows[mode]
-            blocks.append((0, terms))
+            for flow in flows[:, mode]:
+                terms = {other: y * (-weight * self.model.time_unit / 2) for other, weight in slope.items()}
+                terms[node] = terms.get(node, 0) - flow
+                blocks.append((0, terms))
         blocks += [(1, {node: plain / 2}) for node in range(self.tracks[-1].nodes[-1] + 1)]
         blocks += [(2, {old: plain / 2, new: -plain / 2}) for old, new in jump_conditions(self.tracks)]
         self.kinds = np.array([kind for kind, _ in blocks])
@@ -130,7 +140,7 @@ class Posed:
     def claim(self, proposal: Proposal) -> DecayClaim | RadiusClaim:
         functional = self._functional(proposal)
         if self.radius is None:
-            return decay_claim(self.model, functional)
+            return replace(decay_claim(self.model, functional), spread=self.spread)
         first, second = proposal.scalars[-2:] / np.square(self.w_scales) / self.model.time_unit
         return RadiusClaim(self.radius, functional, (float(first), float(second)))
 

@@ -22,6 +22,7 @@ CLOCKS = (
     (4, 10, 10, (2,)),
 )
 MOST_NODES = 4000
+CHEAP_SECONDS = 0.1  # shapes up to this are tried before any thorough search for a counterexample
 
 
 @dataclass(frozen=True)

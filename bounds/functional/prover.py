@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bounds import verifier
-from bounds.claims import Claim, DecayClaim
+from bounds.claims import ONLY_AS_GIVEN, Claim, DecayClaim
 from bounds.deadline import Deadline
 from bounds.functional.clocks import common_tracks
 from bounds.functional.inequalities import Posed
@@ -23,11 +23,12 @@ NUMERICAL_FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
 class Goal(NamedTuple):
-    """Decay at `rate`, where 0 means any rate; or, with `radius`, stability of a ball of modes."""
+    """Decay at `rate`, where 0 means any rate, throughout `spread`; or, with `radius`, a stable ball of modes."""
 
     model: Model
     rate: Fraction = Fraction(0)
     radius: Fraction | None = None
+    spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
 
 
 @dataclass
@@ -60,7 +61,7 @@ class Prover:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 tracks = rung.tracks(goal.model) if goal.radius is None else common_tracks(1)
-                posed = Posed(goal.model, rung.order, tracks, goal.rate, goal.radius)
+                posed = Posed(goal.model, rung.order, tracks, goal.rate, goal.radius, goal.spread)
                 if least_overshoot:
                     problem, weights = posed.for_least_overshoot()
                     return self._verified(posed, interior_point.solve(problem, self.deadline, 0.75, weights))

@@ -51,6 +51,10 @@ class Inequalities:
         first_of_node = np.searchsorted(self.node[by_node], np.arange(self.nodes))
         return np.searchsorted(self.block, np.arange(len(self.left))), by_node, first_of_node
 
+    @cached_property
+    def _flat_constants(self) -> Array:
+        return self.constants.reshape(*self.constants.shape[:2], self.left.shape[2] ** 2)
+
     def unpack(self, vector: Array) -> tuple[Array, Array]:
         """P and s from one vector, in which entry (i, j) of P stands for e_i e_jᵀ + e_j e_iᵀ."""
         rows, columns = self.triangle
@@ -65,8 +69,7 @@ class Inequalities:
 
     def blocks(self, P: Array, scalars: Array) -> Array:
         half = self.left.mT @ np.add.reduceat(P[self.node] @ self.right, self._grouping[0])
-        flat = self.constants.reshape(*self.constants.shape[:2], -1)
-        return half + half.mT + (scalars @ flat).reshape(half.shape)
+        return half + half.mT + (scalars @ self._flat_constants).reshape(half.shape)
 
     def adjoint(self, weights: Array) -> Array:
         """The gradient of Σ_b ⟨weights[b, k], block b⟩, as one row for each k."""
@@ -76,6 +79,5 @@ class Inequalities:
         halves = np.add.reduceat(terms[by_node], first_of_node)
         i, j = self.triangle
         matrices = 2 * (halves[:, :, i, j] + halves[:, :, j, i])
-        flat = self.constants.reshape(*self.constants.shape[:2], -1)
-        scalars = (weights.reshape(count, columns, -1) @ flat.mT).sum(axis=0)
+        scalars = (weights.reshape(count, columns, -1) @ self._flat_constants.mT).sum(axis=0)
         return np.concatenate([matrices.transpose(1, 0, 2).reshape(columns, -1), scalars], axis=1)

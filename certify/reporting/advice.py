@@ -17,7 +17,7 @@ NOT_COVERED = blocks(
             "Saturation, rate limits and any other nonlinearity.",
             "Sampling and quantisation, and a predictor whose integral is replaced by a sum.",
             "A delay that is wrongly known or that varies: the predictor is taken to use the plant's true delay.",
-            "Disturbances, noise, and errors in the modes beyond a proved spread or radius.",
+            "Disturbances, noise, and any error in the modes that no proved spread or radius covers.",
             "Switching that is faster than the dwell time.",
         ]
     ),

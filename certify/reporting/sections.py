@@ -28,7 +28,8 @@ def counterexample(result: "Result", written: bool) -> str | None:
         basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
     else:
         root = f"{found.root.real:.7g}" + (f" ± {abs(found.root.imag):.7g}j" if found.root.imag else "")
-        basis = f"This is proved: ball arithmetic encloses a characteristic root near {root} in the right half-plane."
+        disc = f"within {short(found.radius, 2)} of {root}"
+        basis = f"Instability is proved: ball arithmetic encloses a characteristic root {disc}."
     return blocks(
         "## Counterexample",
         f"Under {describe_signal(found.signal)}, the response grows like exp({short(found.growth_rate)} t).\n{basis}",

@@ -1,0 +1,61 @@
+"""Proves stability at every spread from 1 to a required one, since stability need not be monotone in it."""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from bounds.claims import DecayClaim
+from bounds.counterexample import Counterexample, establish
+from bounds.cycles import QUICK, THOROUGH, Effort, worst_signals
+from bounds.functional.ladder import CHEAP_SECONDS
+from bounds.functional.prover import Goal, Prover
+from bounds.model import Model, build_model
+
+MOST_INTERVALS = 8
+NARROWEST_SHARE = Fraction(1, 256)
+
+
+@dataclass
+class SpreadCover:
+    """`claims` adjoin each other, from `required` towards 1. They survive the deadline."""
+
+    required: Fraction
+    claims: list[DecayClaim] = field(default_factory=list)
+    unstable: tuple[Fraction, Counterexample] | None = None
+
+    @property
+    def reached(self) -> Fraction:
+        """The end of the claims that is nearer to 1."""
+        return self.claims[-1].spread[self.required < 1] if self.claims else self.required
+
+    def prove(self, model: Model, prover: Prover) -> None:
+        if self.required == 1:
+            return
+        alone = Goal(model, spread=(self.required, self.required))
+        if self._destabilised(model, self.required, QUICK, prover):
+            return
+        proof = prover.prove(alone, up_to=CHEAP_SECONDS)
+        if not proof and not self._destabilised(model, self.required, THOROUGH, prover):
+            proof = prover.prove(alone, CHEAP_SECONDS, math.inf)
+        if not proof:
+            return
+        # A proof of the far end shows what shape of functional the intervals need.
+        allowed, share = max(2 * proof[1].seconds, 10 * CHEAP_SECONDS), Fraction(1)
+        while self.reached != 1 and len(self.claims) < MOST_INTERVALS and share >= NARROWEST_SHARE:
+            inner = self.reached + (1 - self.reached) * share
+            goal = Goal(model, spread=(min(inner, self.reached), max(inner, self.reached)))
+            if proof := prover.prove(goal, up_to=allowed):
+                self.claims.append(proof[0])
+                share = Fraction(1)
+            elif self._destabilised(model, (inner + self.reached) / 2, QUICK, prover):
+                return
+            else:
+                share /= 2
+
+    def _destabilised(self, model: Model, spread: Fraction, effort: Effort, prover: Prover) -> bool:
+        varied = build_model(model.loop.spread(spread))
+        worst = worst_signals(varied, effort, prover.deadline)
+        prover.pace = worst.pace or prover.pace
+        if found := establish(varied, worst, prover.deadline):
+            self.unstable = (spread, found)
+        return found is not None
