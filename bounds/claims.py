@@ -35,10 +35,12 @@ class Track:
 class Functional:
     """V = yᵀPy + ∫ uᵀ(S + (θ + D)R) u dθ, with y = basis · (X, η) and u = input_scale · U.
 
-    η holds the first `order` Legendre coefficients of u. V belongs to the loop in e^{rate·t}(X, U).
+    η holds `order` coefficients of u: on Legendre polynomials, and then on the functions e^{Hθ}h of
+    `layer` = [H | h], made orthonormal. V belongs to the loop in e^{rate·t}(X, U).
     """
 
     order: int
+    layer: Array
     rate: Fraction
     input_scale: Array
     basis: Array

@@ -9,8 +9,7 @@ from scipy.linalg import eig, expm
 from bounds.cycles import Candidate, Flows, Worst, split
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.galerkin import HIGHEST_ORDER, project, search_order
-from bounds.kernel import legendre_values
+from bounds.galerkin import HIGHEST_ORDER, basis_for, project, search_order
 from bounds.model import Model
 from bounds.signals import Signal, period
 from bounds.simulator import SimulationFailed, Start, run
@@ -101,7 +100,7 @@ def _confirm(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
 
     def history(theta: Array) -> Array:
         coefficients = parts[n:].reshape(order, model.loop.inputs, 2) / model.input_scale[:, None]
-        return np.tensordot(legendre_values(order, theta), coefficients, 1)
+        return np.tensordot(basis_for(model, order).values(theta), coefficients, 1)
 
     start = Start(model.state_unmap @ parts[:n], history if order else None, cells=max(order, 1))
     marks = length * cycles * np.arange(1, 5)

@@ -66,6 +66,9 @@ def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Seque
     for modes, durations in starts:
         deadline.check()
         rate, durations = flows.optimise(modes, durations, shortest, shortest + 3 * longest)
+        if (length := _primitive_length(modes, durations)) < len(modes):
+            modes = modes[:length]
+            rate, durations = flows.optimise(modes, durations[:length], shortest, shortest + 3 * longest)
         stays = [max(float(f"{duration * unit:.6g}"), float(model.loop.dwell_time)) for duration in durations]
         key = (tuple(sorted(set(modes))), f"{rate:.5g}")
         cycles.setdefault(key, Candidate(rate / unit, tuple(zip(modes, stays))))
@@ -122,6 +125,14 @@ class Flows:
         options = {"maxfun": 20 + 8 * len(modes), "ftol": 1e-8, "gtol": 1e-6}
         best = minimize(loss, np.log(durations), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return self.shift - float(best.fun) / scale, np.exp(best.x)
+
+
+def _primitive_length(modes: list[int], durations: Array) -> int:
+    """The length of the shortest cycle of which this one is a mere repetition."""
+    for length in range(2, len(modes) // 2 + 1):
+        if modes == modes[length:] + modes[:length] and np.allclose(np.roll(durations, length), durations, 1e-2, 0):
+            return length
+    return len(modes)
 
 
 def _product(steps: Array) -> Array:

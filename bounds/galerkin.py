@@ -1,14 +1,16 @@
-"""The loop projected on Legendre polynomials, in doubles. It proposes and searches; it proves nothing."""
+"""The loop projected on a few functions of the stored input, in doubles. It proposes and searches; it proves nothing."""
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from bounds.basis import FADED, NO_LAYER, Basis, best_basis
 from bounds.exact import Array
 from bounds.model import Model
 
 HIGHEST_ORDER = 48
+SMALL_REMAINDER = 1e-2
 
 
 class Projection(NamedTuple):
@@ -19,21 +21,27 @@ class Projection(NamedTuple):
     from_U: Array
     gain: Array
     delta: float
-    oldest: Array  # the polynomial's value at −D
+    oldest: Array  # the projection's value at −D
 
     def closed(self) -> Array:
-        """Each mode's ODE once e = 0 and v is read off the polynomial."""
+        """Each mode's ODE once e = 0 and v is read off the projection."""
         return self.drift + self.from_U @ self.gain + self.from_v @ self.oldest
 
 
-@cache
-def _transport(order: int, m: int) -> tuple[Array, Array, Array]:
-    """ℓ(0), ℓ(−1) and the M of ℓ′ = Mℓ, each times I_m."""
-    k = np.arange(order)
-    c = np.sqrt(2 * k + 1)
-    M = 2 * np.outer(c, c) * ((k[:, None] > k) & ((k[:, None] - k) % 2 == 1))
-    identity = np.eye(m)
-    return np.kron(c[:, None], identity), np.kron((c * (-1) ** k)[:, None], identity), np.kron(M, identity)
+def basis_for(model: Model, order: int) -> Basis:
+    return _transport(model, order)[0] if model.delayed else best_basis(0, NO_LAYER)
+
+
+def _transport(model: Model, order: int) -> tuple[Basis, Array, Array, Array]:
+    return _functions(order, model.kernel.layer.tobytes(), len(model.kernel.layer), model.loop.inputs)
+
+
+@lru_cache(maxsize=256)
+def _functions(order: int, layer: bytes, layers: int, m: int) -> tuple[Basis, Array, Array, Array]:
+    """The basis, with its ℓ(0), ℓ(−1) and M, each times I_m."""
+    basis = best_basis(order, np.frombuffer(layer).reshape(layers, layers + 1))
+    at_0, at_minus_1, M = (np.kron(part.reshape(order, -1), np.eye(m)) for part in basis.transport())
+    return basis, at_0, at_minus_1, M
 
 
 def project(model: Model, order: int, rate: float = 0.0, at_centre: bool = False) -> Projection:
@@ -43,8 +51,8 @@ def project(model: Model, order: int, rate: float = 0.0, at_centre: bool = False
     A, F = A + rate * np.eye(n), model.F
     if not model.delayed:
         return Projection(A, B, np.zeros((n, m)), F, 0.0, F)
-    Gamma, remainders = model.kernel.project(order, rate)
-    at_0, at_minus_1, M = _transport(order, m)
+    basis, at_0, at_minus_1, M = _transport(model, order)
+    Gamma, remainders = model.kernel.project(basis, rate)
     p = n + m * order
     drift, from_v = np.zeros((count, p, p)), np.zeros((count, p, m))
     drift[:, :n, :n], drift[:, n:, n:] = A, -M
@@ -58,8 +66,15 @@ def base_order(model: Model) -> int:
     """The least order that leaves a small remainder of the kernel, or that gains little from going on."""
     if not model.delayed:
         return 0
-    _, remainders = model.kernel.project(HIGHEST_ORDER // 2)
-    enough = max(1e-2, min(2 * remainders[-1], 0.2))
+    kernel, most = model.kernel, HIGHEST_ORDER // 2
+    if len(kernel.layer):
+        # These bases are not nested, so each order needs its own projection.
+        for order in range(2, most):
+            if kernel.project(basis_for(model, order))[1][-1] <= SMALL_REMAINDER:
+                return order
+        return most
+    _, remainders = kernel.project(basis_for(model, most))
+    enough = max(SMALL_REMAINDER, min(2 * remainders[-1], 0.2))
     return max(2, 1 + int(np.argmax(remainders <= max(enough, remainders[-1]))))
 
 
@@ -67,5 +82,6 @@ def search_order(model: Model) -> int:
     """An order that resolves the loop's own oscillations across one delay."""
     if not model.delayed:
         return 0
-    turns = float(np.abs(model.poles.imag).max())
-    return min(max(base_order(model) + 4, int(0.7 * turns) + 7), HIGHEST_ORDER)
+    # Poles as fast as a layer have faded long before they could turn so often.
+    turns = float(np.abs(model.poles.imag[model.poles.real > -FADED]).max(initial=0))
+    return min(max(base_order(model) + 4, int(0.7 * turns) + 7 + len(model.kernel.layer)), HIGHEST_ORDER)

@@ -1,18 +1,19 @@
-"""The predictor's kernel C e^{Gs} L on a unit delay, and its Legendre projection, in doubles."""
+"""The predictor's kernel C e^{Gs} L on a unit delay, and its projection, in doubles."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
 from scipy.linalg import expm
 
+from bounds.basis import NO_LAYER, Basis, best_basis, gauss, layer_of
 from bounds.exact import Array
 
 NODES = 48  # for each panel: enough for the highest order times a kernel that turns by RADIANS_PER_PANEL
 RADIANS_PER_PANEL = 12.0
 MOST_PANELS = 256
+# Layers are used if they cut a remainder above this, which so many polynomials leave, to a third.
+LARGE_REMAINDER, FEW_POLYNOMIALS = 0.05, 6
 
 
 class Kernel(NamedTuple):
@@ -21,31 +22,21 @@ class Kernel(NamedTuple):
     ages: Array
     weights: Array
     values: Array  # predictor × node × m × m
+    layer: Array
 
-    def project(self, order: int, rate: float = 0.0) -> tuple[Array, Array]:
-        """Γ of the kernel times e^{rate·s}, and the remainder δ left by 1, 2, … `order` polynomials."""
+    def project(self, functions: Basis, rate: float = 0.0) -> tuple[Array, Array]:
+        """Γ of the kernel times e^{rate·s}, and the remainder δ left by 1, 2, … of the functions."""
+        order = functions.order
         terms, nodes, m, _ = self.values.shape
         root = np.sqrt(self.weights)
         values = self.values.reshape(terms, nodes, m * m) * (root * np.exp(rate * self.ages))[:, None]
-        basis = legendre_values(order, -self.ages) * root[:, None]
+        basis = functions.values(-self.ages) * root[:, None]
         coefficients = basis.T @ values
         left = ((values - basis @ coefficients) ** 2).sum(axis=(1, 2))
         energies = np.concatenate([(coefficients[:, 1:] ** 2).sum(axis=2), left[:, None]], axis=1)
         remainders = np.sqrt(np.cumsum(energies[:, ::-1], axis=1)[:, ::-1]).sum(axis=0)
         Gamma = coefficients.sum(axis=0).reshape(order, m, m).transpose(1, 0, 2).reshape(m, order * m)
         return Gamma, remainders
-
-
-@cache
-def gauss(count: int) -> tuple[Array, Array]:
-    """Gauss–Legendre nodes and weights on [0, 1]."""
-    nodes, weights = leggauss(count)
-    return (nodes + 1) / 2, weights / 2
-
-
-def legendre_values(order: int, theta: Array) -> Array:
-    """The orthonormal Legendre polynomials of [−1, 0] at `theta`, along a new last axis."""
-    return legvander(2 * theta + 1, order - 1) * np.sqrt(2 * np.arange(order) + 1)
 
 
 def sample_kernel(law: Sequence[tuple[Array, Array, Array]]) -> Kernel:
@@ -65,4 +56,12 @@ def sample_kernel(law: Sequence[tuple[Array, Array, Array]]) -> Kernel:
         panel_weights.append(width * weights)
         values.append(C[:, None] @ (inside @ L[:, None]))
         start, C = start + width, C @ across
-    return Kernel(np.concatenate(ages), np.concatenate(panel_weights), np.concatenate(values, axis=1))
+    kernel = Kernel(np.concatenate(ages), np.concatenate(panel_weights), np.concatenate(values, axis=1), NO_LAYER)
+    layer = layer_of(poles[0] if (G[0] == G).all() else poles.ravel())
+    return kernel._replace(layer=layer) if len(layer) and _needs(kernel, layer) else kernel
+
+
+def _needs(kernel: Kernel, layer: Array) -> bool:
+    order = FEW_POLYNOMIALS + len(layer)
+    plain = kernel.project(best_basis(order, NO_LAYER))[1][-1]
+    return bool(plain > LARGE_REMAINDER and plain > 3 * kernel.project(best_basis(order, layer))[1][-1])

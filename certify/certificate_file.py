@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bounds.basis import NO_LAYER
 from bounds.claims import Claim, ClosedFormProof, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
 from bounds.closed_form_claim import LARGEST_EXPONENT
 from bounds.exact import Array
@@ -22,7 +23,7 @@ from certify.reading.values import bad, choice, describe, fields, integer, is_li
 from certify.text import exact_json
 
 FORMAT = 1
-_FUNCTIONAL_KEYS = ("order", "rate", "input_scale", "basis", "P", "S", "R", "r", "tracks")
+_FUNCTIONAL_KEYS = ("order", "layer", "rate", "input_scale", "basis", "P", "S", "R", "r", "tracks")
 _CLAIM_KEYS = {
     "functional": ("decay_rate", "overshoot", "spread", "lower", "upper", *_FUNCTIONAL_KEYS),
     "closed-form": ("decay_rate", "overshoot", "spread", "b", "P"),
@@ -132,6 +133,7 @@ def _claim(value: Any, place: str) -> Claim:
         tracks = enumerate(items(given["tracks"], f"{place}.tracks", limits.NODES, "tracks"), 1)
         functional = Functional(
             order=integer(given["order"], f"{place}.order", 0, limits.ORDER),
+            layer=NO_LAYER if given["layer"] == [] else doubles("layer", 2),
             rate=number(given["rate"], f"{place}.rate"),
             input_scale=doubles("input_scale", 1),
             basis=doubles("basis", 2),

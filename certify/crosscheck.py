@@ -155,7 +155,11 @@ def _watch(
 ) -> Iterator[Window]:
     """Pass on the run's windows, and enter the run in `check` with any violation that it shows."""
     proof = claims[0].proof if claims else None
-    falling = FallingCheck(proof.functional, signal, horizon) if isinstance(proof, FunctionalProof) else None
+    falling = (
+        FallingCheck(proof.functional, float(model.loop.delay), signal, horizon)
+        if isinstance(proof, FunctionalProof)
+        else None
+    )
     times, norms, next_sample = [], [], 0.0
     try:
         for window in run(model, signal, starts, horizon, deadline):

@@ -5,9 +5,9 @@ from bisect import bisect_right
 
 import numpy as np
 
+from bounds.basis import layer_ages, orthonormal
 from bounds.claims import Functional
 from bounds.exact import Array
-from bounds.kernel import legendre_values
 from bounds.signals import Signal, schedule
 from bounds.simulator import Window
 
@@ -18,8 +18,12 @@ ALLOWANCE = 1e-6
 class FallingCheck:
     """Follows the functional's tracks along one signal, and tests that V stays positive and never rises."""
 
-    def __init__(self, functional: Functional, signal: Signal, horizon: float) -> None:
-        self._functional = functional
+    def __init__(self, functional: Functional, delay: float, signal: Signal, horizon: float) -> None:
+        self._functional, self._delay = functional, delay
+        self._functions, self._ages = (
+            orthonormal(functional.order, functional.layer * delay),
+            layer_ages(functional.layer * delay),
+        )
         self._previous: tuple[Array, Array] | None = None
         tracks, (starts, modes) = functional.tracks, schedule(signal, horizon)
         track = next(track for track in tracks if track.mode == modes[0])
@@ -62,12 +66,14 @@ class FallingCheck:
         return points[0]
 
     def _value(self, window: Window, edge: int, P: Array) -> tuple[Array, Array]:
-        functional, delay = self._functional, float(window.model.loop.delay)
+        functional, delay = self._functional, self._delay
         z, integral = window.edge_states()[edge], 0.0
         if delay:
-            theta, weights, U = window.stored_input(edge, functional.order)
+            theta, weights, U = window.stored_input(
+                edge, functional.order + 12 * bool(len(functional.layer)), self._ages
+            )
             u = U * functional.input_scale[:, None] * np.exp(float(functional.rate) * delay * theta)[:, None, None]
-            eta = np.tensordot(legendre_values(functional.order, theta) * weights[:, None], u, (0, 0))
+            eta = np.tensordot(self._functions.values(theta) * weights[:, None], u, (0, 0))
             z = np.vstack([z, math.sqrt(delay) * eta.reshape(-1, z.shape[1])])
             weighted = functional.S @ u + (delay * (1 + theta))[:, None, None] * (functional.R @ u)
             integral = delay * weights @ (u * weighted).sum(axis=1)

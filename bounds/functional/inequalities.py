@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, solve_continuous_lyapunov
 from bounds.claims import DecayClaim, Functional, FunctionalProof, RadiusClaim
 from bounds.exact import Array, round_up
 from bounds.functional.clocks import Tracks, flow_conditions, jump_conditions
-from bounds.galerkin import Projection, project
+from bounds.galerkin import Projection, basis_for, project
 from bounds.model import Model
 from bounds.sdp.problem import Inequalities, Proposal
 
@@ -151,7 +151,8 @@ class Posed:
             S, R = np.tensordot(proposal.scalars[: 2 * count].reshape(2, count), self.units, 1)
             S, R, r = S / unit, R / unit**2, float(proposal.scalars[2 * count]) / unit**2
         basis = self.T @ block_diag(model.state_map, np.eye(self.m * self.order) / np.sqrt(unit))
-        return Functional(self.order, self.rate, model.input_scale, basis, proposal.P, S, R, r, self.tracks)
+        layer = basis_for(model, self.order).layer / unit
+        return Functional(self.order, layer, self.rate, model.input_scale, basis, proposal.P, S, R, r, self.tracks)
 
     def _repeated(self, matrices: Array) -> Array:
         """I⊗M for each M."""

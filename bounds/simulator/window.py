@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bounds.basis import gauss
 from bounds.exact import Array
-from bounds.kernel import gauss
 from bounds.model import Model
 from bounds.simulator.history import DEGREE, NODES, History, chebyshev
 
@@ -61,12 +61,17 @@ class Window:
             log_X = np.log(np.hypot.reduce(self.edge_states(), axis=1, initial=0.0))
             return log_X + self.log_scale, np.log(energy[: self.cells + 1]) / 2 + self.log_scale
 
-    def stored_input(self, edge: int, degree: int) -> tuple[Array, Array, Array]:
-        """Nodes θ/D, weights and values of U(t + θ) at an edge, to integrate it against that `degree`."""
+    def stored_input(self, edge: int, degree: int, ages: Array) -> tuple[Array, Array, Array]:
+        """Nodes θ/D, weights and values of U(t + θ) at an edge, to integrate it against that `degree`.
+
+        Panels also end at each of `ages`, which are values of −θ/D.
+        """
         points, weights = gauss((DEGREE + max(degree, DEGREE)) // 2 + 4)
-        edges = self.past.edges
-        starts = edges[:-1] - edges[edge] - (np.arange(len(edges) - 1) >= edge)
-        series = np.concatenate([self.present.series[:edge], self.past.series[edge:]])
+        own = self.past.edges
+        joined = np.concatenate([own[edge:-1] - 1, own[: edge + 1]]) - own[edge]
+        history = History(joined, np.concatenate([self.past.series[edge:], self.present.series[:edge]]))
+        edges, series = history.on(np.union1d(joined, -ages))
+        starts = edges[:-1]
         widths = np.diff(edges)[:, None]
         values = (chebyshev(points) @ series).reshape(-1, self.model.loop.inputs, len(self.log_scale))
         theta = (starts[:, None] + widths * points).ravel()

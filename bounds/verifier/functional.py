@@ -69,6 +69,10 @@ def check_radius(loop: Loop, claim: RadiusClaim, tick: Tick) -> None:
 def _check_shapes(loop: Loop, functional: Functional) -> None:
     m, p = loop.inputs, loop.states + loop.inputs * functional.order
     require(functional.order > 0 if loop.delay else functional.order == 0, "the order does not suit the delay")
+    layers = len(functional.layer)
+    require(
+        functional.layer.shape == (layers, layers + 1) and layers < max(functional.order, 1), "the layer is malformed"
+    )
     require(
         functional.input_scale.shape == (m,)
         and functional.basis.shape == functional.P.shape[1:] == (p, p)
