@@ -68,7 +68,7 @@ def layer_of(poles: Array) -> Array:
 def layer_ages(layer: Array) -> Array:
     """Values of −θ that split the layer into panels on which it is smooth."""
     poles = np.linalg.eigvals(layer[:, :-1])
-    ages = np.concatenate([[0], *(np.arange(0, min(FADED / p.real, 1), PANEL_RADIANS / abs(p)) for p in poles)])
+    ages = np.concatenate([[0], *(np.arange(0, FADED / max(p.real, FADED), PANEL_RADIANS / abs(p)) for p in poles)])
     return np.unique(ages)
 
 
@@ -100,4 +100,16 @@ def _raw_values(order: int, layer: Array, theta: Array) -> Array:
     polynomials = legvander(2 * theta + 1, degrees - 1) * np.sqrt(2 * np.arange(degrees) + 1)
     if not len(layer):
         return polynomials
-    return np.concatenate([polynomials, expm(layer[:, :-1] * theta[..., None, None]) @ layer[:, -1]], axis=-1)
+    return np.concatenate([polynomials, _layer_values(layer, -theta)], axis=-1)
+
+
+def _layer_values(layer: Array, ages: Array) -> Array:
+    """e^{−H·age}h for thousands of ages at once: a series for the last fraction, then a factor for each bit."""
+    bits = max(0, int(np.log2(np.abs(layer[:, :-1]).sum())) + 3)
+    short, (steps, rest) = -layer[:, :-1].T / 2**bits, np.divmod(np.maximum(ages, 0) * 2.0**bits, 1)
+    values = np.broadcast_to(layer[:, -1], (*ages.shape, len(layer)))
+    for power in range(12, 0, -1):
+        values = layer[:, -1] + values @ short * rest[..., None] / power
+    for bit in range(bits + 1):
+        values = np.where((steps // 2.0**bit % 2)[..., None], values @ expm(short * 2.0**bit), values)
+    return values

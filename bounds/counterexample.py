@@ -18,6 +18,7 @@ from bounds.verifier.root import unstable_root_radius
 # A proved held mode is reported unless a cycle grows this much faster.
 CYCLE_ADVANTAGE = 1.005
 STEADY = 0.01
+ROOTS_TRIED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +57,22 @@ def _enclose(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
     mode = candidate.signal[0][0]
     _, flows = _finer_flows(model)
     values, left = eig(flows.matrices[mode], left=True, right=False)
-    top = int(np.argmax(values.real))
-    guess = complex(values[top]) + flows.shift
-    for root in (_refined_root(model, mode, guess) / model.time_unit, guess / model.time_unit):
+    values = values + flows.shift
+    growing = np.flatnonzero((values.real > 0) & (values.imag >= 0))
+    growing = growing[np.argsort(-values.real[growing])]
+    # At a high loop gain the model's fastest growing eigenvalues can be artefacts, so try its slow ones too.
+    tried = dict.fromkeys([*growing[:ROOTS_TRIED], *growing[np.argsort(np.abs(values[growing]))][:ROOTS_TRIED]])
+    refined = [(root, k) for k in tried if (root := _refined_root(model, mode, complex(values[k]))) is not None]
+    refined.sort(key=lambda entry: -entry[0].real)
+    for root, k in refined[:ROOTS_TRIED] + [(complex(values[k]), k) for k in growing[:1]]:
+        root /= model.time_unit
         if radius := unstable_root_radius(model.loop, mode, root, deadline.check):
-            return Counterexample(candidate.signal, root.real, _exciting_state(model, left[:, top]), root, radius)
+            return Counterexample(candidate.signal, root.real, _exciting_state(model, left[:, k]), root, radius)
     return None
 
 
-def _refined_root(model: Model, mode: int, guess: complex) -> complex:
-    """Secant steps on the characteristic determinant, which knows nothing of the Galerkin model."""
+def _refined_root(model: Model, mode: int, guess: complex) -> complex | None:
+    """Secant steps on the characteristic determinant, free of the Galerkin model; None if they diverge."""
     n, m = model.B.shape[1:]
 
     def determinant(s: complex) -> tuple[complex, float]:
@@ -78,13 +85,13 @@ def _refined_root(model: Model, mode: int, guess: complex) -> complex:
     with np.errstate(all="ignore"):
         previous, root = guess * (1 + 1e-7), guess
         before = determinant(previous)
-        for _ in range(12):
+        for _ in range(30):
             now = determinant(root)
             step = (root - previous) / (1 - before[0] / now[0] * np.exp(before[1] - now[1]))
             if not 1e-15 * abs(root) < abs(step) < 0.1 * abs(root):
                 break
             previous, root, before = root, complex(root - step), now
-    return root
+    return root if abs(root - previous) < 1e-5 * abs(root) and not abs(step) >= 0.1 * abs(root) else None
 
 
 def _confirm(model: Model, candidate: Candidate, deadline: Deadline) -> Counterexample | None:

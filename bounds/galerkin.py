@@ -1,4 +1,4 @@
-"""The loop projected on a few functions of the stored input, in doubles. It proposes and searches; it proves nothing."""
+"""The loop projected on a few functions of the stored input, in doubles. It proves nothing."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -28,12 +28,13 @@ class Projection(NamedTuple):
         return self.drift + self.from_U @ self.gain + self.from_v @ self.oldest
 
 
-def basis_for(model: Model, order: int) -> Basis:
-    return _transport(model, order)[0] if model.delayed else best_basis(0, NO_LAYER)
+def basis_for(model: Model, order: int, rate: float = 0.0) -> Basis:
+    return _transport(model, order, rate)[0] if model.delayed else best_basis(0, NO_LAYER)
 
 
-def _transport(model: Model, order: int) -> tuple[Basis, Array, Array, Array]:
-    return _functions(order, model.kernel.layer.tobytes(), len(model.kernel.layer), model.loop.inputs)
+def _transport(model: Model, order: int, rate: float) -> tuple[Basis, Array, Array, Array]:
+    layer = model.kernel.layer - rate * np.eye(*model.kernel.layer.shape)
+    return _functions(order, layer.tobytes(), len(layer), model.loop.inputs)
 
 
 @lru_cache(maxsize=256)
@@ -51,7 +52,7 @@ def project(model: Model, order: int, rate: float = 0.0, at_centre: bool = False
     A, F = A + rate * np.eye(n), model.F
     if not model.delayed:
         return Projection(A, B, np.zeros((n, m)), F, 0.0, F)
-    basis, at_0, at_minus_1, M = _transport(model, order)
+    basis, at_0, at_minus_1, M = _transport(model, order, rate)
     Gamma, remainders = model.kernel.project(basis, rate)
     p = n + m * order
     drift, from_v = np.zeros((count, p, p)), np.zeros((count, p, m))

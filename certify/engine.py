@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
-from bounds.claims import DecayClaim, RadiusClaim
+from bounds.claims import DecayClaim
 from bounds.deadline import Deadline, OutOfTime
 from bounds.functional.decay import faster_rates, trade_off
 from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
@@ -97,14 +97,13 @@ def _investigate(system: System, method: str, deadline: Deadline, progress: Prog
             progress("proving the required spread")
             findings.spread = SpreadCover(required["spread"])
             with _unless_cut_short(findings):
-                findings.spread.prove(model, Prover(prover.deadline.share(0.8)))
+                findings.spread.prove(model, prover.within(0.8))
         progress("finding the fastest provable decay")
-        with _unless_cut_short(findings):
-            _sharpen(evidence, model, prover, required.get("decay_rate", Fraction(0)))
+        _sharpen(findings, model, prover.within(0.75), required.get("decay_rate", Fraction(0)))
         progress("finding the radius")
         with _unless_cut_short(findings):
-            for findings.radius in prove_radius(model, prover):
-                assert isinstance(findings.radius, RadiusClaim)
+            for radius in prove_radius(model, prover):
+                findings.radius = radius
     evidence.claims = _ranked(evidence.claims, required.get("decay_rate", Fraction(0)))
     findings.requirements = [_judge(findings, key, value) for key, value in required.items()]
     progress("cross-checking by simulation")
@@ -132,19 +131,21 @@ def _unless_cut_short(findings: Findings) -> Iterator[None]:
         pass
 
 
-def _sharpen(evidence: Evidence, model: Model, prover: Prover, required: Fraction) -> None:
+def _sharpen(findings: Findings, model: Model, prover: Prover, required: Fraction) -> None:
+    evidence = findings.evidence
     if not evidence.functional or not evidence.worst:
         return
     (fastest, rung), limit = evidence.functional, -evidence.worst.overall.rate
-    for fastest, rung in faster_rates(model, prover, Fraction(0), rung, limit):  # noqa: B007, B020
-        evidence.claims[0] = fastest
-    # The search above keeps to a budget. A requirement gets every shape there is time for.
-    if fastest.decay_rate < required < limit * 1.001 and (proof := prover.prove(Goal(model, required))):
-        evidence.claims[0] = fastest = proof[0]
-        rung = proof[1]
-    if fastest.decay_rate:
-        for claim in trade_off(model, prover, fastest, rung, required):
-            evidence.claims.append(claim)
+    with _unless_cut_short(findings):
+        for faster in faster_rates(model, prover.within(0.6), rung, limit):
+            fastest, rung = faster
+    with _unless_cut_short(findings):
+        # The search above keeps to a budget. A requirement gets every shape there is time for.
+        if fastest.decay_rate < required < limit * 1.001:
+            fastest, rung = prover.within(0.9).prove(Goal(model, required)) or (fastest, rung)
+    evidence.claims[0] = fastest
+    with _unless_cut_short(findings):
+        evidence.claims.extend(trade_off(model, prover, fastest, rung, required) if fastest.decay_rate else ())
 
 
 def _ranked(claims: list[DecayClaim], required: Fraction) -> list[DecayClaim]:

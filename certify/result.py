@@ -154,7 +154,7 @@ class Result:
             "certificate": _certificate_dict(evidence.claims) if stable else None,
             "radius": float(findings.radius.radius) if findings.radius and stable else None,
             "counterexample": counterexample_dict(evidence.counterexample),
-            "worst_rate": evidence.worst.overall.rate if evidence.worst else None,
+            "worst_rate": evidence.worst_rate,
             "requirements": {
                 need.key: {"required": float(need.value), "proved": need.proved and stable}
                 for need in findings.requirements

@@ -193,6 +193,4 @@ def _point(system: System, place: dict[str, Fraction], seconds: float) -> _Point
         contradicted = simulated_check(system, evidence, deadline, brief=True).violations
     status = Status.INCONSISTENT if contradicted else evidence.status
     late = status is Status.UNDECIDED and evidence.obstacle is Obstacle.TIME
-    return _Point(
-        status.value, evidence.closed_form is not None, evidence.worst.overall.rate if evidence.worst else None, late
-    )
+    return _Point(status.value, evidence.closed_form is not None, evidence.worst_rate, late)

@@ -49,7 +49,9 @@ class Obstacle(StrEnum):
         "no functional proves the loop stable and no growing signal was found, so it is probably near the edge: "
         "use --margins to see how near, or give a dwell time if there is none"
     )
-    TIME = "the time limit was too short for this problem: raise --time-limit, or reduce the model"
+    TIME = (
+        "there was neither a proof nor a counterexample within the time limit: raise --time-limit, or reduce the model"
+    )
     MEMORY = "a proof would need more memory than the limit allows: reduce the number of states or modes"
     RANGE = "the loop's numbers are beyond the range of floating point: check the delay and the units"
 
@@ -66,6 +68,13 @@ class Evidence:
     functional: tuple[DecayClaim, Rung] | None = None
     obstacle: Obstacle = Obstacle.CONSERVATIVE
     claims: list[DecayClaim] = field(default_factory=list)  # those that the chosen method admits
+
+    @property
+    def worst_rate(self) -> float | None:
+        """The fastest growth found, which is negative for decay."""
+        if self.counterexample:
+            return self.counterexample.growth_rate
+        return self.worst.overall.rate if self.worst else None
 
     @property
     def status(self) -> Status:
@@ -126,6 +135,9 @@ def _decide(evidence: Evidence, model: Model, method: str, prover: Prover) -> No
     rounding = 1e-11 * max(float(np.abs(model.poles).max()), model.delayed)
     if rate >= -rounding:
         evidence.obstacle = Obstacle.MARGINAL if rate <= 1e4 * rounding else Obstacle.UNCONFIRMED
+        if evidence.obstacle is Obstacle.UNCONFIRMED:
+            # The growth may be an artefact of the search's model.
+            prove(CHEAP_SECONDS, 50 * CHEAP_SECONDS)
     elif not prove(CHEAP_SECONDS, np.inf) and prover.skipped_for:
         cheapest = prover.rungs(Goal(model))[0]
         if "time" in prover.skipped_for or cheapest.seconds > CHEAP_SECONDS:

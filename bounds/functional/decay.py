@@ -15,16 +15,14 @@ MOST_RATE_TIMES_DELAY = 20.0
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
 
 
-def faster_rates(
-    model: Model, prover: Prover, start: Fraction, rung: Rung, limit: float
-) -> Iterator[tuple[DecayClaim, Rung]]:
-    """Ever faster verified rates, from `start` (proved on `rung`) towards the worst signal's `limit`."""
+def faster_rates(model: Model, prover: Prover, rung: Rung, limit: float) -> Iterator[tuple[DecayClaim, Rung]]:
+    """Ever faster verified rates, from 0 (proved on `rung`) towards the worst signal's `limit`."""
     if model.delayed:
         limit = min(limit, MOST_RATE_TIMES_DELAY / model.time_unit)
-    if limit <= start:
+    if limit <= 0:
         return
     budget = max(1.5, min(40 * rung.seconds, 12 + 8 * rung.seconds))
-    for proved in push(prover, lambda rate: Goal(model, rate), start, limit, 0.01, budget, rung.level):
+    for proved in push(prover, lambda rate: Goal(model, rate), Fraction(0), limit, 0.01, budget, rung):
         assert isinstance(proved.claim, DecayClaim)
         yield proved.claim, proved.rung
 

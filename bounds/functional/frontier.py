@@ -12,6 +12,7 @@ from bounds.functional.prover import Goal, Prover
 from bounds.model import BeyondDoubles
 
 EXPENSIVE_SECONDS = 1.5
+FAR, STRETCH = 0.1, 4.0  # this far from the edge, a budget is so many times larger
 CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
 
 
@@ -28,12 +29,13 @@ def push(
     edge: float,
     tolerance: float,
     budget: float = math.inf,
-    first_level: int = 0,
+    known: Rung | None = None,
 ) -> Iterator[Proved]:
     """Yield ever better proofs between `start` and `edge`, beyond which there is none.
 
     It stops within the relative `tolerance` of the edge, or once the estimated seconds of its attempts
-    would pass `budget`. Each shape bisects only until a richer shape has more to gain than it has.
+    would pass `budget`, which stretches while the edge is far. Each shape bisects only until a richer shape
+    has more to gain than it has. `known` is the shape that proved `start`, so poorer ones are left out.
     """
     best, spent = float(start), 0.0
     target = edge * (1 - math.copysign(tolerance, edge - best))
@@ -53,22 +55,34 @@ def push(
         claim = prover.attempt(goal, rung) if rung else None
         return Proved(exact_value, claim, rung) if claim and rung else None
 
+    def affordable(shape: Rung) -> bool:
+        far = known is not None and abs(edge - best) > FAR * abs(edge)
+        return spent + shape.seconds <= budget * (STRETCH if far else 1)
+
     if (target - best) * direction <= 0:
         return
-    shapes = [rung for rung in prover.rungs(goal_at(rounded(target, digits))) if rung.level >= first_level]
+    least = (known.level, known.extra_order) if known else (0, 0)
+    shapes = [
+        rung for rung in prover.rungs(goal_at(rounded(target, digits))) if (rung.level, rung.extra_order) >= least
+    ]
     if not shapes:
         return
-    cheapest = shapes[0]
+    cheapest = known or shapes[0]
     leader: tuple[Rung, float] | None = None  # the last shape to gain, and where it failed
     order_helps, postponed = True, set()
     while shapes:
         shape = shapes.pop(0)
-        if spent + shape.seconds > budget:
+        if not affordable(shape):
             break
         if shape.seconds >= EXPENSIVE_SECONDS and abs(edge - best) < CLOSE_ENOUGH * abs(edge):
             break
         higher_order = leader is not None and shape.extra_order > leader[0].extra_order + 1
-        if higher_order and not order_helps and shape.seconds > EXPENSIVE_SECONDS and shape not in postponed:
+        if (
+            higher_order
+            and not order_helps
+            and shape.seconds > min(EXPENSIVE_SECONDS, budget / 10)
+            and shape not in postponed
+        ):
             postponed.add(shape)
             shapes.append(shape)
             continue
@@ -76,7 +90,7 @@ def push(
             yield found
             return
         failed, gained = edge if shape.seconds >= EXPENSIVE_SECONDS else target, False
-        while abs(failed - best) > 0.4 * abs(edge - best) and spent + shape.seconds <= budget:
+        while abs(failed - best) > 0.4 * abs(edge - best) and affordable(shape):
             middle = (best + failed) / 2
             if found := attempt(middle, shape):
                 best, gained = middle, True

@@ -151,7 +151,7 @@ class Posed:
             S, R = np.tensordot(proposal.scalars[: 2 * count].reshape(2, count), self.units, 1)
             S, R, r = S / unit, R / unit**2, float(proposal.scalars[2 * count]) / unit**2
         basis = self.T @ block_diag(model.state_map, np.eye(self.m * self.order) / np.sqrt(unit))
-        layer = basis_for(model, self.order).layer / unit
+        layer = basis_for(model, self.order, float(self.rate) * unit).layer / unit
         return Functional(self.order, layer, self.rate, model.input_scale, basis, proposal.P, S, R, r, self.tracks)
 
     def _repeated(self, matrices: Array) -> Array:

@@ -39,6 +39,10 @@ class Prover:
     pace: float | None = None
     skipped_for: set[str] = field(default_factory=set)
 
+    def within(self, share: float) -> "Prover":
+        """One that leaves the rest of the time to later work."""
+        return Prover(self.deadline.share(share), self.pace)
+
     def rungs(self, goal: Goal) -> list[Rung]:
         return ladder(goal.model, self.pace, clocks=goal.radius is None)
 
