@@ -1,0 +1,72 @@
+"""The package as installed, and the docs as written."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, save
+
+DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run(*command, **options):
+    return subprocess.run([str(word) for word in command], check=True, capture_output=True, text=True, **options).stdout
+
+
+def code_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_installed_outside_the_checkout(tmp_path, route):
+    source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
+    for package in ("bounds", "certify"):
+        shutil.copytree(ROOT / package, source / package)
+    for file in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / file, source)
+    offline = ("--no-deps", "--no-build-isolation", "--no-index")
+    if route == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", *offline, "-w", tmp_path, source)
+        (origin,) = tmp_path.glob("*.whl")
+    else:
+        for step in ("init", "add .", "-c user.name=test -c user.email= -c commit.gpgsign=false commit -m test"):
+            run("git", *step.split(), cwd=source)
+        origin = f"git+{source.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", site, origin)
+    work.mkdir()
+    options = {"cwd": work, "env": {**os.environ, "PYTHONPATH": str(site)}}
+    assert run(sys.executable, "-c", "import bounds; print(bounds.__file__)", **options).startswith(str(site))
+    save(work / "s.json", run(site / "bin" / "certify", "example", "paper_example_1", **options))
+    assert run(site / "bin" / "certify", "s.json", **options).startswith("PASS")
+    assert (work / "reports" / "s" / "report.md").exists()
+    assert (site / "certify" / "system.schema.json").exists() and (site / "certify" / "py.typed").exists()
+
+
+def test_the_walk_through(cli):
+    lines = "".join(code_blocks("docs/walkthrough.md", "sh")).splitlines()
+    assert len(lines) >= 5
+    for line in lines:
+        command, _, target = line.partition("#")[0].partition(">")
+        outcome = cli(*shlex.split(command)[1:])
+        assert outcome.code == int(line.partition("# exit")[2] or 0), line
+        if target:
+            save(target.strip(), outcome.out)
+    assert Path("reports/better/report.md").read_text(encoding="utf-8").startswith("# PASS")
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(code_blocks("docs/api.md", "python")), names)
+    assert names["result"].passed
+
+
+@pytest.mark.parametrize("page", DOCS, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
