@@ -49,10 +49,7 @@ class Model:
     def F(self) -> Array:
         """The law's gain on x(t)."""
         with np.errstate(all="ignore"):
-            F = np.sum([C @ expm(G) if self.delayed else C for C, G, _ in self.law], axis=0)
-        if not np.abs(F).max() < 1e100:
-            raise BeyondDoubles("the predictor's e^{ĀD} is beyond the range of floating point")
-        return F
+            return np.sum([C @ expm(G) if self.delayed else C for C, G, _ in self.law], axis=0)
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -100,7 +97,10 @@ def build_model(loop: Loop) -> Model:
         A, B, K = A * time_unit, B * time_unit * inputs, K / inputs[:, None]
     law = tuple(zip(K / len(K), A[count + 1 :], B[count + 1 :]))
     centre = (A[count], B[count])
-    return Model(loop, A[:count], B[:count], centre, law, state_map, state_unmap, 1 / inputs, time_unit)
+    model = Model(loop, A[:count], B[:count], centre, law, state_map, state_unmap, 1 / inputs, time_unit)
+    if not np.abs(model.F).max() < 1e100:
+        raise BeyondDoubles("the predictor's e^{ĀD} is beyond the range of floating point")
+    return model
 
 
 def _unskew(A: Array, B: Array, K: Array, floor: float) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 from bounds.claims import DecayClaim
 from bounds.deadline import Deadline, OutOfTime
-from bounds.functional.decay import faster_rates, trade_off
+from bounds.functional.decay import faster_rates, rate_from_slack, trade_off
 from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
 from bounds.functional.radius import prove_radius
 from bounds.model import Model
@@ -114,10 +114,10 @@ def _investigate(system: System, method: str, deadline: Deadline, progress: Prog
 def simulated_check(system: System, evidence: Evidence, deadline: Deadline, brief: bool = False) -> CrossCheck:
     """It gets a moment even after the deadline, so that a late verdict is still tested."""
     if evidence.model:
-        with suppress(*NUMERICAL_FAILURES):
+        with suppress(MemoryError, *NUMERICAL_FAILURES):
             found = (evidence.claims, evidence.worst, evidence.counterexample)
             return cross_check(system, evidence.model, *found, Deadline(max(deadline.remaining, 1.0)), brief)
-    return CrossCheck(notes=["the loop cannot be simulated in floating point"])
+    return CrossCheck(notes=["the loop could not be simulated, as it is too large or beyond floating point"])
 
 
 @contextmanager
@@ -145,7 +145,10 @@ def _sharpen(findings: Findings, model: Model, prover: Prover, required: Fractio
             fastest, rung = prover.within(0.9).prove(Goal(model, required)) or (fastest, rung)
     evidence.claims[0] = fastest
     with _unless_cut_short(findings):
-        evidence.claims.extend(trade_off(model, prover, fastest, rung, required) if fastest.decay_rate else ())
+        if fastest.decay_rate:
+            evidence.claims.extend(trade_off(model, prover, fastest, rung, required))
+        else:
+            evidence.claims[0] = rate_from_slack(model, prover, fastest, limit)
 
 
 def _ranked(claims: list[DecayClaim], required: Fraction) -> list[DecayClaim]:

@@ -88,7 +88,7 @@ def simulate(system: System | PathLike, *, time_limit: float = TIME_LIMIT) -> Re
                 "simulation.horizon", "not reached within the time limit; shorten it or raise the limit"
             ) from None
         except (SimulationFailed, BeyondDoubles) as error:
-            raise bad("simulation", f"{error}; check the delay and its units") from None
+            raise bad("simulation", f"{error}; check the delay and its units, or reduce the model") from None
 
 
 def horizon_of(system: System) -> float:

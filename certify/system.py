@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,10 @@ class System:
         """The text of a system file, with every number exact."""
         return exact_json(self._document) + "\n"
 
+    @cached_property
+    def _hash(self) -> str:
+        return hashlib.sha256(self.to_json().encode()).hexdigest()
+
     def __repr__(self) -> str:
         loop = self._loop
         return f"<System {self.name!r}: {len(loop.modes)} modes, {loop.states} states, delay {self.delay:g}>"
@@ -158,7 +163,7 @@ def user_signal(system: System) -> Signal | None:
 
 def input_hash(system: System) -> str:
     """SHA-256 of the system as read, so that the file's format and layout do not change it."""
-    return hashlib.sha256(system.to_json().encode()).hexdigest()
+    return system._hash
 
 
 def time_scale(loop: Loop) -> float:

@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from decimal import Context, Decimal
+from decimal import Context, Decimal, Inexact
 from fractions import Fraction
 from typing import Any
 
@@ -32,7 +32,7 @@ def decimal(value: Fraction) -> str:
     digits = value.numerator.bit_length() + value.denominator.bit_length() + 1
     context = Context(digits)
     number = context.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(context)
-    if Fraction(number) != value:
+    if context.flags[Inexact]:
         return f"{Decimal(value.numerator):f}/{Decimal(value.denominator):f}"
     return f"{number:f}" if -6 < number.adjusted() < 7 else f"{number:e}"
 
@@ -47,7 +47,7 @@ def rough(number: str | None, digits: int = 5) -> str:
 
 def json_number(value: Fraction) -> float | str:
     """A double, or a decimal string for a number that is out of their range."""
-    return float(value) if not value or 1e-300 < abs(value) < 1e300 else decimal(value)
+    return float(value) if abs(value.numerator.bit_length() - value.denominator.bit_length()) < 1000 else decimal(value)
 
 
 def exact_json(value: Any, indent: str = "") -> str:

@@ -140,5 +140,5 @@ def _decide(evidence: Evidence, model: Model, method: str, prover: Prover) -> No
             prove(CHEAP_SECONDS, 50 * CHEAP_SECONDS)
     elif not prove(CHEAP_SECONDS, np.inf) and prover.skipped_for:
         cheapest = prover.rungs(Goal(model))[0]
-        if "time" in prover.skipped_for or cheapest.seconds > CHEAP_SECONDS:
+        if "time" in prover.skipped_for or cheapest.seconds > CHEAP_SECONDS or not prover.attempts:
             evidence.obstacle = Obstacle.TIME if "time" in prover.skipped_for else Obstacle.MEMORY

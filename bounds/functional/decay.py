@@ -1,11 +1,14 @@
 """The fastest provable decay rate, and the overshoot that goes with slower ones."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
-from bounds.claims import DecayClaim
+from bounds import verifier
+from bounds.claims import DecayClaim, FunctionalProof
 from bounds.exact import round_down
 from bounds.functional.frontier import push
+from bounds.functional.inequalities import decay_claim
 from bounds.functional.ladder import Rung
 from bounds.functional.prover import Goal, Prover
 from bounds.model import Model
@@ -25,6 +28,16 @@ def faster_rates(model: Model, prover: Prover, rung: Rung, limit: float) -> Iter
     for proved in push(prover, lambda rate: Goal(model, rate), Fraction(0), limit, 0.01, budget, rung):
         assert isinstance(proved.claim, DecayClaim)
         yield proved.claim, proved.rung
+
+
+def rate_from_slack(model: Model, prover: Prover, stable: DecayClaim, limit: float) -> DecayClaim:
+    """A small rate that the matrices of a bare proof of stability prove too, for when no solve found one."""
+    assert isinstance(stable.proof, FunctionalProof)
+    for power in range(1, 9):
+        claim = decay_claim(model, replace(stable.proof.functional, rate=round_down(abs(limit) / 6**power, 2)))
+        if verifier.objection(model.loop, claim, prover.deadline.check) is None:
+            return claim
+    return stable
 
 
 def trade_off(

@@ -12,7 +12,6 @@ from bounds.functional.prover import Goal, Prover
 from bounds.model import BeyondDoubles
 
 EXPENSIVE_SECONDS = 1.5
-FAR, STRETCH = 0.1, 4.0  # this far from the edge, a budget is so many times larger
 CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
 
 
@@ -34,8 +33,8 @@ def push(
     """Yield ever better proofs between `start` and `edge`, beyond which there is none.
 
     It stops within the relative `tolerance` of the edge, or once the estimated seconds of its attempts
-    would pass `budget`, which stretches while the edge is far. Each shape bisects only until a richer shape
-    has more to gain than it has. `known` is the shape that proved `start`, so poorer ones are left out.
+    would pass `budget`. Each shape bisects only until a richer shape has more to gain than it has.
+    `known` is the shape that proved `start`, so poorer ones are left out.
     """
     best, spent = float(start), 0.0
     target = edge * (1 - math.copysign(tolerance, edge - best))
@@ -55,10 +54,6 @@ def push(
         claim = prover.attempt(goal, rung) if rung else None
         return Proved(exact_value, claim, rung) if claim and rung else None
 
-    def affordable(shape: Rung) -> bool:
-        far = known is not None and abs(edge - best) > FAR * abs(edge)
-        return spent + shape.seconds <= budget * (STRETCH if far else 1)
-
     if (target - best) * direction <= 0:
         return
     least = (known.level, known.extra_order) if known else (0, 0)
@@ -72,7 +67,7 @@ def push(
     order_helps, postponed = True, set()
     while shapes:
         shape = shapes.pop(0)
-        if not affordable(shape):
+        if spent + shape.seconds > budget:
             break
         if shape.seconds >= EXPENSIVE_SECONDS and abs(edge - best) < CLOSE_ENOUGH * abs(edge):
             break
@@ -90,7 +85,7 @@ def push(
             yield found
             return
         failed, gained = edge if shape.seconds >= EXPENSIVE_SECONDS else target, False
-        while abs(failed - best) > 0.4 * abs(edge - best) and affordable(shape):
+        while abs(failed - best) > 0.4 * abs(edge - best) and spent + shape.seconds <= budget:
             middle = (best + failed) / 2
             if found := attempt(middle, shape):
                 best, gained = middle, True

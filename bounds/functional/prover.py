@@ -38,6 +38,7 @@ class Prover:
     deadline: Deadline
     pace: float | None = None
     skipped_for: set[str] = field(default_factory=set)
+    attempts: int = 0
 
     def within(self, share: float) -> "Prover":
         """One that leaves the rest of the time to later work."""
@@ -62,6 +63,7 @@ class Prover:
         if rung.seconds > 3 * self.deadline.remaining:
             self.skipped_for.add("time")
             return None
+        self.attempts += 1
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 tracks = rung.tracks(goal.model) if goal.radius is None else common_tracks(1)

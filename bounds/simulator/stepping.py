@@ -17,6 +17,7 @@ from bounds.simulator.window import Window
 
 TOLERANCE = 1e-8  # on the last coefficients of each cell's input, which exceed its error many times over
 NARROWEST = 1e-10
+MOST_CARRIED = 1200  # states of the plant and of all its predictors
 MOST_DOUBLES = 80_000_000
 
 _cells_of = lru_cache(maxsize=1)(Cells)
@@ -48,6 +49,9 @@ def run(
     A delay much shorter than the dynamics is crossed many at a time, so windows need not be adjacent; at
     least `resolution` cells come out.
     """
+    carried = model.loop.states * (1 + len(model.law) * model.delayed)
+    if carried > MOST_CARRIED or len(model.A) * carried**2 > MOST_DOUBLES:
+        raise SimulationFailed("the plant and its predictors have too many states")
     cells, end = _cells_of(model), horizon / model.time_unit
     starts, modes = schedule(signal, horizon)
     starts = starts / model.time_unit

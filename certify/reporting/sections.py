@@ -13,6 +13,7 @@ from certify.verdict import Status
 if TYPE_CHECKING:
     from certify.result import Result
 
+MOST_PRINTED = 40_000  # entries of the modes
 _LAWS = {
     "average": "The average predictor: `U(t) = K (exp(ĀD) X(t) + ∫₀ᴰ exp(Ās) B̄ U(t − s) ds)`.",
     "none": "Plain feedback, with no predictor: `U(t) = K X(t)`.",
@@ -97,6 +98,8 @@ def system(result: "Result") -> str:
         "The plant is `dX/dt = A_σ X(t) + B_σ U(t − D)`, where σ is the mode in force.",
         table(("States", "Inputs", "Modes", "Delay D", "Dwell time τ_d"), [facts]),
     ]
+    if len(loop.modes) * loop.states**2 > MOST_PRINTED:
+        return blocks(*parts, "The modes are too large to print. The hash below identifies them.")
     for number, mode in enumerate(document["modes"], 1):
         parts.append(f"Mode {number}" + (f" ({markdown(mode['name'])}):" if mode.get("name") else ":"))
         parts.append(matrices((key, mode[key]) for key in "AB"))

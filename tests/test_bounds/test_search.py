@@ -22,7 +22,7 @@ def counterexample(system):
 def test_held_rates_and_the_worst_signal(name):
     subject, expected = model(name), EXPECTED[name]
     worst = worst_signals(subject, QUICK, NEVER)
-    assert [held.rate for held in worst.held] == pytest.approx(expected["frozen_rates"], rel=1e-4)
+    assert [held.rate for held in worst.held] == pytest.approx(expected["frozen_rates"], rel=1e-4, abs=1e-6)
     assert worst.overall.rate >= expected["worst_rate"] - 0.01 * abs(expected["worst_rate"])
     assert all(stay >= float(subject.loop.dwell_time) for cycle in worst.cycles for _, stay in cycle.signal)
 

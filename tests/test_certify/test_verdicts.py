@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from certify import engine
 from support import EXPECTED, STABLE, UNSTABLE, checked, example, scalar, with_controller
 
 import certify
@@ -102,6 +103,11 @@ def test_a_required_spread_covers_the_spreads_before_it():
     controller = {"K": [0, -0.01], "average": {"A": [[-1, -4], [8, -1]], "B": LAST}}
     system = certify.System([([[-1, 0], [4, -1]], LAST)], 0.1, controller, require={"spread": 2})
     assert "at spread 1.5 the loop is unstable" in certify.check(system).reason
+
+
+def test_a_pass_names_a_rate_even_if_no_faster_solve_succeeds(monkeypatch):
+    monkeypatch.setattr(engine, "faster_rates", lambda *_: ())
+    assert 0 < certify.check(example("paper_example_1")).to_dict()["certificate"]["decay_rate"] < 1
 
 
 def test_too_little_time_or_memory_is_undecided(monkeypatch):
