@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from certify.cli.arguments import parse
@@ -19,7 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from certify.cli import commands
 
-        return commands.BY_NAME[options.command](options)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(f"warning: {message}")
+            return commands.BY_NAME[options.command](options)
     except KeyboardInterrupt:
         warn("interrupted")
         return INTERRUPTED

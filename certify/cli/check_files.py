@@ -61,11 +61,6 @@ def _outcomes(options: Namespace, folders: list[Path]) -> Iterator[tuple[int, Ch
         except certify.InputError as error:
             failures[index] = Failure.of(error)
 
-    from certify.runtime import checked_time_limit, run_all
-    from certify.verdict import METHODS
-
-    choice(options.method, "--method", METHODS)
-    checked_time_limit(options.time_limit)
     systems = {}
     for index, path in enumerate(options.files):
         try:
@@ -74,6 +69,15 @@ def _outcomes(options: Namespace, folders: list[Path]) -> Iterator[tuple[int, Ch
         except Exception as error:
             failures[index] = Failure.of(error)
     yield from failures.items()
+    if not systems:
+        return
+
+    # Imported late, so that bad input is refused quickly.
+    from certify.runtime import checked_time_limit, run_all
+    from certify.verdict import METHODS
+
+    choice(options.method, "--method", METHODS)
+    checked_time_limit(options.time_limit)
     indices, tasks = list(systems), [(system, options) for system in systems.values()]
     for place, outcome in run_all(_check, tasks, options.jobs, None):
         yield indices[place], outcome

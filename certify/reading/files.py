@@ -1,11 +1,13 @@
 """Reads a file's bytes, and finds its format and its encoding."""
 
 import codecs
+import locale
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +75,7 @@ def read_document(path: PathLike) -> Any:
 
 
 def decode(data: bytes) -> str:
-    """Text with \\n line ends. A legacy code page can only change names, so Windows-1252 is assumed."""
+    """Text with \\n line ends, without any Markdown fence around it."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -82,9 +84,23 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"not valid {encoding.upper()} text; save it again as UTF-8") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if text.startswith("```"):
+        text = "\n" + text.partition("\n")[2].rstrip().removesuffix("```")
     if not text.strip():
         raise InputError("the file is empty; `certify example paper_example_1` prints one to start from")
     return text
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Nothing marks a code page, but it can only change names and comments, never a number."""
+    # In Shift JIS a character can end in a backslash's byte, which would break the syntax if read alone.
+    for encoding in (locale.getencoding(), *["cp932"] * bool(re.search(rb"[\x81-\x9f]\\", data))):
+        with suppress(UnicodeDecodeError, LookupError):
+            return data.decode(encoding)
+    text = data.decode(errors="surrogateescape")
+    if re.search(rb"[\x80-\xff]{4}", data):
+        warnings.warn("the file's code page is unknown, so names may be garbled; save it as UTF-8", UnicodeWarning, 2)
+    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})

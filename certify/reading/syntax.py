@@ -65,7 +65,7 @@ def parse_yaml(text: str) -> Any:
     """Built from parser events: no tag is acted on, and an alias shares its value instead of copying it."""
     import yaml
 
-    _check_length(text, "YAML")
+    text = _prepared(text, "YAML")
     anchors: dict[str | None, Any] = {}
     stack: list[tuple[Any, list[Any]]] = [(None, [])]
     try:
@@ -94,7 +94,7 @@ def parse_yaml(text: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
         cause = getattr(error, "problem", None) or getattr(error, "reason", "")
-        raise InputError(f"{place}not valid YAML ({cause}); check the indentation and brackets") from None
+        raise InputError(f"{place}not valid YAML ({cause}); check the brackets, and indent with spaces") from None
     if len(stack[0][1]) != 1:
         raise InputError(f"expected one YAML document, found {len(stack[0][1])}; keep one system to a file")
     return stack[0][1][0]
@@ -103,7 +103,7 @@ def parse_yaml(text: str) -> Any:
 def parse_toml(text: str) -> Any:
     import tomllib
 
-    _check_length(text, "TOML")
+    text = _prepared(text, "TOML")
     # The parser takes quadratic time over a long dotted key.
     for key in re.findall(r"(?:^|[{,])([^=\n{,#]*+)", re.sub(r"\"[^\"\n]*+\"|'[^'\n]*+'", "", text), re.MULTILINE):
         if key.count(".") > limits.NESTING:
@@ -116,6 +116,7 @@ def parse_toml(text: str) -> Any:
         raise InputError(f"not valid TOML ({error}); check that line") from None
 
 
-def _check_length(text: str, name: str) -> None:
+def _prepared(text: str, name: str) -> str:
     if len(text) > limits.SLOW_FORMAT_BYTES:
         raise InputError(f"larger than the limit of {limits.SLOW_FORMAT_BYTES // 1024} kB for {name}; use JSON or .mat")
+    return text.replace("\u00a0", " ")

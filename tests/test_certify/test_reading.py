@@ -92,6 +92,15 @@ def test_other_spellings(read, old, new):
     assert read(CLEAN.replace(old, new)) == read(CLEAN)
 
 
+def test_other_code_pages_and_stray_bytes(read):
+    japanese = CLEAN.replace("café", "表ソ")
+    assert read(japanese.encode("cp932")) == read(japanese)
+    assert read(CLEAN.encode() + b" // 5 \xb5s") == read(f"```json\n{CLEAN}\n```\n") == read(CLEAN)
+    with pytest.warns(UnicodeWarning, match="names may be garbled"):
+        cyrillic = read(CLEAN.replace("café", "маятник").encode("cp1251"))
+    assert cyrillic.splitlines()[2:] == read(CLEAN).splitlines()[2:]
+
+
 def test_what_jsonencode_writes_for_one_mode_and_one_state(read):
     nested = {"delay": 1, "modes": [{"A": [[1]], "B": [[1, 2]]}], "controller": {"K": [[-1], [-1]]}}
     flat = {"delay": 1, "modes": {"A": 1, "B": [1, 2]}, "controller": {"K": [-1, -1]}}

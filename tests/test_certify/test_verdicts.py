@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from certify import engine
 from support import EXPECTED, STABLE, UNSTABLE, checked, example, scalar, with_controller
 
 import certify
 from bounds.functional import prover
+from certify import engine
 
 OSCILLATOR, CHAIN, LAST = [[0, 1], [-1, 0]], [[0, 1], [0, 0]], [0, 1]
 
