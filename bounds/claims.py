@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from bounds.exact import Array
 
+NO_LAYER = np.zeros((0, 1))
 ONLY_AS_GIVEN = (Fraction(1), Fraction(1))
 
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpmath import exp, inf, log, mpf, sqrt
 from numpy.typing import ArrayLike
-from scipy.linalg import matrix_balance, solve_continuous_lyapunov
 
 from bounds.exact import Array, exact, floats, fraction, from_rational, mean, norm, rational
 
@@ -59,6 +58,9 @@ def epsilon(modes: Sequence[Pair], average: Pair | None = None) -> float:
 
 def lyapunov_solution(H: ArrayLike, Q: ArrayLike | None = None) -> Array:
     """The P of HᵀP + PH = −Q, for a Hurwitz H. Q defaults to I."""
+    # Not at the top, so that reading a file, and refusing a bad one, need not wait for SciPy.
+    from scipy.linalg import matrix_balance, solve_continuous_lyapunov
+
     exact_H = exact(H)
     exact_Q = exact(np.eye(len(exact_H)) if Q is None else Q)
     with np.errstate(invalid="ignore"):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod_mat
-from scipy.linalg import solve_continuous_are
 
 from bounds.exact import Array, Exact, exact, floats, from_rational, rational, rounded
 from bounds.loop import Plant
@@ -72,6 +71,8 @@ def place(plant: Plant, poles: Sequence[Pole]) -> Exact:
 
 def lqr(plant: Plant, Q: Exact, R: Exact) -> Exact:
     """K = −R⁻¹BᵀP, where P is the stabilising solution of the Riccati equation."""
+    from scipy.linalg import solve_continuous_are
+
     A, B, weight = floats(plant.A), floats(plant.B), floats(R)
     try:
         with warnings.catch_warnings():

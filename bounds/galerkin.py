@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.basis import FADED, NO_LAYER, Basis, best_basis
+from bounds.basis import FADED, Basis, best_basis
+from bounds.claims import NO_LAYER
 from bounds.exact import Array
 from bounds.model import Model
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from bounds.basis import NO_LAYER, Basis, best_basis, gauss, layer_of
+from bounds.basis import Basis, best_basis, gauss, layer_of
+from bounds.claims import NO_LAYER
 from bounds.exact import Array
 
 NODES = 48  # for each panel: enough for the highest order times a kernel that turns by RADIANS_PER_PANEL

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bounds.basis import NO_LAYER
-from bounds.claims import Claim, ClosedFormProof, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
+from bounds.claims import NO_LAYER, Claim, ClosedFormProof, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
 from bounds.closed_form_claim import LARGEST_EXPONENT
 from bounds.exact import Array
 from bounds.loop import Loop, Plant, Predictor

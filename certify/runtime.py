@@ -11,7 +11,6 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
-import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the thread controller looks
 from threadpoolctl import ThreadpoolController
 
 from certify.reading.values import at_least_zero, integer
@@ -31,6 +30,8 @@ def checked_time_limit(seconds: Any) -> float:
 
 @cache
 def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the controller looks
+
     return ThreadpoolController()
 
 

@@ -10,8 +10,8 @@ from scipy.linalg import expm
 from support import ROOT, checked, example, loop, scalar
 
 from bounds import verifier
-from bounds.basis import NO_LAYER, layer_of, orthonormal
-from bounds.claims import DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
+from bounds.basis import layer_of, orthonormal
+from bounds.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
 from bounds.exact import precision
 from bounds.functional.clocks import common_tracks
 from bounds.verifier.balls import NotProved, balls, midpoints, require_definite
