@@ -6,7 +6,6 @@ DEV := $(ENVS)/dev/bin
 BENCH := $(ENVS)/benchmark/bin
 EXTRAS_dev := [test,lint]
 EXTRAS_benchmark := [benchmark]
-SHOWN := paper_example_1 resonance_short_dwell
 
 .PHONY: demo test lint reports benchmark
 .PRECIOUS: $(ENVS)/%/installed
@@ -22,9 +21,10 @@ lint: $(ENVS)/dev/installed
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
 
-# One of the two is meant to FAIL, with exit code 1.
+# The second is meant to FAIL, with exit code 1.
 reports: $(ENVS)/run/installed
-	$(RUN)/certify $(SHOWN:%=certify/examples/%.json) --margins --time-limit 600 --out reports || test $$? = 1
+	$(RUN)/certify certify/examples/paper_example_1.json --margins
+	$(RUN)/certify certify/examples/resonance_short_dwell.json || test $$? = 1
 
 benchmark: $(ENVS)/benchmark/installed
 	$(BENCH)/python -m benchmarks $(PARTS)

@@ -94,6 +94,8 @@ def constants(
 ) -> Constants:
     """Collect the norms of the modes (A_i, B_i) under U = +K·prediction."""
     plants, gain = _with_average(modes, average), exact(K)
+    if gain.shape != plants[0][1].T.shape:
+        raise ValueError(f"K: expected the shape {plants[0][1].T.shape}, found {gain.shape}")
     D, dwell = fraction(delay), fraction(dwell_time)
     closed = [A + from_rational(rational(B) * rational(gain)) for A, B in plants]
     try:

@@ -10,7 +10,7 @@ from bounds.cycles import Candidate, Flows, Worst, split
 from bounds.deadline import Deadline
 from bounds.exact import Array
 from bounds.galerkin import HIGHEST_ORDER, basis_for, project, search_order
-from bounds.model import Model
+from bounds.model import TOO_SENSITIVE, Model
 from bounds.signals import Signal, period
 from bounds.simulator import SimulationFailed, Start, run
 from bounds.verifier.root import unstable_root_radius
@@ -101,7 +101,7 @@ def _confirm(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
     rate, length, n = rate / model.time_unit, period(candidate.signal), model.loop.states
     cycles = max(2, math.ceil(2 * float(model.loop.delay) / length))
     # Growth this slight could be the simulator's own error.
-    if not rate * cycles * length > 1e-6:
+    if not rate * cycles * length > 1e-6 or model.sensitivity > TOO_SENSITIVE:
         return None
     parts = np.stack([right.real, right.imag], axis=1)
 

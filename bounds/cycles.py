@@ -10,11 +10,12 @@ from scipy.optimize import minimize
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.galerkin import project, search_order
+from bounds.galerkin import HIGHEST_ORDER, MOST_RATE_TIMES_DELAY, project, search_order
 from bounds.model import Model
 from bounds.signals import Signal
 
 TINY = 1e-300
+RESOLVED_DECAY, ARTEFACT_GAP = 3.0, 0.3  # for each delay
 
 
 class Candidate(NamedTuple):
@@ -54,12 +55,13 @@ def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Seque
     """Held modes, and cycles that respect the dwell time. `seeds` are cycles to start from as well."""
     flows = Flows(project(model, search_order(model)).closed())
     unit = model.time_unit
-    held = tuple(Candidate(float(rate) / unit, ((mode, None),)) for mode, rate in enumerate(flows.held_rates))
+    held_rates = _resolved_rates(model, flows.held_rates)
+    held = tuple(Candidate(float(rate) / unit, ((mode, None),)) for mode, rate in enumerate(held_rates))
     if len(held) == 1:
         return Worst(held, ())
     shortest, finest, longest = _duration_range(model)
     starts = [split(seed.signal, unit) for seed in seeds]
-    if effort.grid:
+    if effort.grid and not ((model.A[0] == model.A).all() and (model.B[0] == model.B).all()):
         grid = shortest + np.concatenate([[0], np.geomspace(finest, longest, effort.grid - 1)])
         starts += _screen(flows, grid, effort, deadline)
     cycles: dict[tuple[tuple[int, ...], str], Candidate] = {}
@@ -71,7 +73,9 @@ def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Seque
             rate, durations = flows.optimise(modes, durations[:length], shortest, shortest + 3 * longest)
         stays = [max(float(f"{duration * unit:.6g}"), float(model.loop.dwell_time)) for duration in durations]
         key = (tuple(sorted(set(modes))), f"{rate:.5g}")
-        cycles.setdefault(key, Candidate(rate / unit, tuple(zip(modes, stays))))
+        artefact = held_rates.max() + ARTEFACT_GAP < flows.shift and rate < flows.shift + ARTEFACT_GAP
+        if not artefact:
+            cycles.setdefault(key, Candidate(rate / unit, tuple(zip(modes, stays))))
     # Of cycles that grow about equally fast, the shortest is the easiest to understand.
     ranked = sorted(cycles.values(), key=lambda c: 1e-4 * abs(c.rate) * len(c.signal) - c.rate)
     return Worst(held, tuple(ranked[:6]))
@@ -101,7 +105,7 @@ class Flows:
     def dominant(self, modes: Sequence[int], durations: Array) -> tuple[float, Array, Array, Array]:
         """A cycle's growth rate, its gradient in the durations, and the right and left eigenvectors."""
         steps = self.steps(modes, durations)
-        values, left, right = eig(_product(steps), left=True, check_finite=False)
+        values, left, right = eig(_product(steps), left=True)
         top = int(np.argmax(np.abs(values)))
         forward, backward = [right[:, top]], left[:, top].conj()
         for step in steps:
@@ -125,6 +129,17 @@ class Flows:
         options = {"maxfun": 20 + 8 * len(modes), "ftol": 1e-8, "gtol": 1e-6}
         best = minimize(loss, np.log(durations), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return self.shift - float(best.fun) / scale, np.exp(best.x)
+
+
+def _resolved_rates(model: Model, held_rates: Array) -> Array:
+    """The model's own artefacts hide faster decay than theirs, unless the loop is weighted by e^{rate·t}."""
+    rate = 0.0
+    while model.delayed and rate + RESOLVED_DECAY < -held_rates.max() < MOST_RATE_TIMES_DELAY:
+        rate = float(-held_rates.max())
+        weighted = project(model, min(search_order(model) + int(rate), HIGHEST_ORDER), rate).closed()
+        # The weight also magnifies the model's errors, which then show as slower decay.
+        held_rates = np.minimum(held_rates, np.linalg.eigvals(weighted).real.max(axis=1) - rate)
+    return held_rates
 
 
 def _primitive_length(modes: list[int], durations: Array) -> int:

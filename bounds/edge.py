@@ -41,9 +41,9 @@ class EdgeSearch:
     def given(self) -> Fraction:
         return Fraction(1) if self.parameter == "spread" else getattr(self.loop, self.parameter)
 
-    def run(self) -> None:
+    def run(self, proved_as_given: bool) -> None:
         model, worst = self._look(self.given, QUICK)
-        self.calm_as_given = worst.overall.rate < 0
+        self.calm_as_given = proved_as_given or worst.overall.rate < 0
         if self.calm_as_given:
             self.calm = self.given
             self._walk(self._values(model, rising=self.parameter != "dwell_time"))

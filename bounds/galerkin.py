@@ -12,6 +12,8 @@ from bounds.model import Model
 
 HIGHEST_ORDER = 48
 SMALL_REMAINDER = 1e-2
+# ρ carries a factor e^{ξD}, which makes faster rates useless.
+MOST_RATE_TIMES_DELAY = 20.0
 
 
 class Projection(NamedTuple):

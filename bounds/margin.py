@@ -44,7 +44,7 @@ def bracket(
     claim, certified = proved_as_given, search.given if proved_as_given else None
     prover, out_of_time = Prover(deadline), False
     try:
-        search.run()
+        search.run(proved_as_given is not None)
     except OutOfTime:
         out_of_time = True
     except NUMERICAL_FAILURES:

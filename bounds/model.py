@@ -14,6 +14,8 @@ from bounds.verifier.balls import balls, midpoints
 
 # Past this ratio of norm to spectral radius, scaling the states one by one has not been enough.
 SKEWED = 20.0
+# Past this sensitivity, rounding errors can outgrow the solution in the search and in the simulator.
+TOO_SENSITIVE = 1e10
 
 
 class BeyondDoubles(ArithmeticError):
@@ -50,6 +52,11 @@ class Model:
         """The law's gain on x(t)."""
         with np.errstate(all="ignore"):
             return np.sum([C @ expm(G) if self.delayed else C for C, G, _ in self.law], axis=0)
+
+    @cached_property
+    def sensitivity(self) -> float:
+        """About how much one delay magnifies a rounding error: once in the predictor, and once in the plant."""
+        return float(np.square(max(np.abs(expm(G * self.delayed)).max() for _, G, _ in self.law)))
 
     @cached_property
     def kernel(self) -> Kernel:

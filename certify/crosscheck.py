@@ -14,7 +14,7 @@ from bounds.cycles import Worst
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Array
 from bounds.functional.along_run import FallingCheck
-from bounds.model import Model
+from bounds.model import TOO_SENSITIVE, Model
 from bounds.signals import Signal, period, random_signal, shortest_stay, switch_count
 from bounds.simulator import SimulationFailed, Start, Window, run
 from certify.simulation import Response, fitted_rate, horizon_of, record, respond, signal_of, start_of
@@ -25,6 +25,7 @@ V_SAMPLES = 16
 ENVELOPE_ALLOWANCE = 1e-6
 # A counterexample is replayed until it should have grown by e to this power.
 REPLAY_GROWTH = 20.0
+SWAMPED = "some runs were judged only up to the time when rounding errors could outgrow the response"
 
 
 class Run(NamedTuple):
@@ -47,6 +48,23 @@ class CrossCheck:
     @property
     def count(self) -> int:
         return sum(run.log_ratios.shape[1] for run in self.runs)
+
+
+class _Trust:
+    """Until when a run shows the loop, and not the errors left from the larger values of the last delays."""
+
+    def __init__(self) -> None:
+        self.until = math.inf
+        self._peaks: dict[int, Array] = {}
+
+    def update(self, window: Window, log_norms: Array) -> None:
+        before = self._peaks.get(window.index - 1)
+        self._peaks = {window.index: log_norms.max(axis=0)}
+        if before is not None and self.until == math.inf:
+            room = math.log(TOO_SENSITIVE / 10) - math.log(max(window.model.sensitivity, 1))
+            lost = (log_norms + room < np.maximum(before, np.maximum.accumulate(log_norms))).any(axis=1)
+            if lost.any():
+                self.until = float(window.edge_times[max(int(np.argmax(lost)) - 1, 0)])
 
 
 def cross_check(
@@ -160,15 +178,16 @@ def _watch(
         if isinstance(proof, FunctionalProof)
         else None
     )
-    times, norms, next_sample = [], [], 0.0
+    times, norms, next_sample, trust = [], [], 0.0, _Trust()
     try:
         for window in run(model, signal, starts, horizon, deadline):
             times.append(window.edge_times)
             norms.append(np.logaddexp(*window.log_norms()))
+            trust.update(window, norms[-1])
             while falling and next_sample <= times[-1][-1]:
                 edge = int(np.searchsorted(times[-1], next_sample))
                 next_sample, check.V_evaluations = (times[-1][edge] + horizon / V_SAMPLES, check.V_evaluations + 1)
-                if not falling.holds_at(window, edge):
+                if times[-1][edge] <= trust.until and not falling.holds_at(window, edge):
                     check.violations.append(f"V does not fall under {label}, at t = {times[-1][edge]:.4g}")
                     falling = None
             yield window
@@ -178,8 +197,11 @@ def _watch(
             sizes = sizes[:, np.isfinite(sizes[0])]
             result = Run(label, np.concatenate(times), sizes - sizes[0])
             check.runs.append(result)
+            if claims and trust.until < math.inf and SWAMPED not in check.notes:
+                check.notes.append(SWAMPED)
             for claim in claims:
                 excess = result.log_ratios.max(axis=1) - log_envelope(claim, result.times)
+                excess = excess[result.times <= trust.until]
                 if excess.max() > ENVELOPE_ALLOWANCE:
                     when = result.times[np.argmax(excess > ENVELOPE_ALLOWANCE)]
                     check.violations.append(

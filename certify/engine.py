@@ -1,10 +1,13 @@
 """From a system to a result: the verdict, the sharpest claims, the requirements and the cross-check."""
 
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from bounds.claims import DecayClaim
 from bounds.deadline import Deadline, OutOfTime
@@ -19,7 +22,7 @@ from certify.margin_report import find_margins
 from certify.reading.files import PathLike
 from certify.reading.values import choice
 from certify.result import Findings, Requirement, Result
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, one_thread, silent
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, numerical_work, silent
 from certify.system import System, as_system, document_of, loop_of, requirements
 from certify.text import decimal
 from certify.verdict import METHODS, Evidence, Status, gather
@@ -42,7 +45,7 @@ def check(
     each margin. `progress` is called with a line of text now and then.
     """
     system, method, seconds = (as_system(system), choice(method, "method", METHODS), checked_time_limit(time_limit))
-    with one_thread():
+    with numerical_work():
         findings = _investigate(system, method, Deadline(seconds), progress)
         if margins:
             stable = findings.evidence.status is Status.STABLE
@@ -61,6 +64,8 @@ def check_many(
     progress: Progress = silent,
 ) -> list[Result | InputError]:
     """`check` for each system, in parallel. A bad one gives its `InputError` in place of a result."""
+    if isinstance(systems, str | os.PathLike | System):
+        raise InputError("systems: expected a list; for one system, use certify.check")
     tasks = [(system, choice(method, "method", METHODS), checked_time_limit(time_limit)) for system in systems]
     return in_order(_check_or_error, tasks, jobs, executor, progress, "systems")
 
@@ -133,9 +138,10 @@ def _unless_cut_short(findings: Findings) -> Iterator[None]:
 
 def _sharpen(findings: Findings, model: Model, prover: Prover, required: Fraction) -> None:
     evidence = findings.evidence
-    if not evidence.functional or not evidence.worst:
+    if not evidence.functional:
         return
-    (fastest, rung), limit = evidence.functional, -evidence.worst.overall.rate
+    fastest, rung = evidence.functional
+    limit = -(evidence.worst_rate or -float(np.abs(model.poles).max()) / model.time_unit)
     with _unless_cut_short(findings):
         for faster in faster_rates(model, prover.within(0.6), rung, limit):
             fastest, rung = faster
@@ -152,18 +158,14 @@ def _sharpen(findings: Findings, model: Model, prover: Prover, required: Fractio
 
 
 def _ranked(claims: list[DecayClaim], required: Fraction) -> list[DecayClaim]:
-    """The headline claim, then the others that no claim beats on both rate and overshoot.
+    """The claims that no other beats on both rate and overshoot, with the headline one first.
 
     The headline is the second fastest, since ρ soars at the fastest rate, unless that is slower than required.
     """
     by_rate = sorted(claims, key=lambda claim: (-claim.decay_rate, claim.overshoot))
-    distinct = [claim for k, claim in enumerate(by_rate) if not k or claim.decay_rate < by_rate[k - 1].decay_rate]
-    if not distinct:
-        return []
-    useful = [claim for claim in distinct[:2] if claim.decay_rate >= max(required, distinct[0].decay_rate / 2)]
-    headline = useful[-1] if useful else distinct[0]
-    kept = [c for k, c in enumerate(distinct) if all(c.overshoot < faster.overshoot for faster in distinct[:k])]
-    return [headline, *(claim for claim in kept if claim is not headline)]
+    kept = [c for k, c in enumerate(by_rate) if all(c.overshoot < faster.overshoot for faster in by_rate[:k])]
+    useful = len(kept) > 1 and kept[1].decay_rate >= max(required, kept[0].decay_rate / 2)
+    return [kept[1], kept[0], *kept[2:]] if useful else kept
 
 
 def _judge(findings: Findings, key: str, value: Fraction) -> Requirement:
@@ -176,6 +178,8 @@ def _judge(findings: Findings, key: str, value: Fraction) -> Requirement:
         if evidence.worst and value > -evidence.worst.overall.rate:
             detail += f", and one signal decays at only {-evidence.worst.overall.rate:.5g}"
         return Requirement(key, value, fastest >= value, detail)
+    if findings.method == "closed-form" and value != 1:
+        return Requirement(key, value, False, "the closed form covers only the modes as given")
     cover = findings.spread or SpreadCover(value)
     if cover.reached == 1:
         return Requirement(key, value, True, f"stable at every spread from 1 to {decimal(value)}")

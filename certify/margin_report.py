@@ -10,7 +10,7 @@ from bounds.deadline import Deadline
 from bounds.margin import Bracket, bracket
 from certify.describe import counterexample_dict
 from certify.reading.files import PathLike
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, one_thread, silent
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent
 from certify.system import System, as_system, loop_of
 from certify.text import decimal
 from certify.verdict import Status
@@ -110,7 +110,7 @@ def margins(system: System | PathLike, *, time_limit: float = TIME_LIMIT, progre
 
     `time_limit` is in seconds for each; on reaching it the bracket so far is returned.
     """
-    with one_thread():
+    with numerical_work():
         found = find_margins(as_system(system), checked_time_limit(time_limit), progress, None)
     if clashes := found._contradictions(Status.UNDECIDED):
         raise RuntimeError(f"a fault in certify: {clashes[0]}")

@@ -20,7 +20,7 @@ from certify.reading.syntax import parse_json
 from certify.reading.values import at_least_zero, bad, integer
 from certify.reporting.markup import blocks, short, table
 from certify.result import Result
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, one_thread, silent
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent
 from certify.system import System, as_system, from_description, loop_of, predictor_of, requirements, time_scale
 from certify.text import decimal, markdown, plain
 from certify.verdict import Status
@@ -174,7 +174,7 @@ def _attempts(
 ) -> Iterator[Result]:
     """The search's best proposal, then earlier ones while the proof falls well short of the promise."""
     proposals: list[Proposal] = []
-    with one_thread(), suppress(OutOfTime, *NUMERICAL_FAILURES):
+    with numerical_work(), suppress(OutOfTime, *NUMERICAL_FAILURES):
         free_average = predictor_of(system) == "average"
         for proposal in propose(build_model(loop_of(system)), bound, free_average, spread, seed, deadline.share(0.6)):
             progress(f"searching: worst growth rate {proposal.rate:.4g}")

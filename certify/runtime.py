@@ -7,10 +7,11 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from certify.reading.values import at_least_zero, integer
@@ -35,9 +36,14 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """Our matrices are small, so BLAS threads only slow them down and make results depend on the machine."""
-    return _controller().limit(limits=1)
+@contextmanager
+def numerical_work() -> Iterator[None]:
+    """One BLAS thread, as more only slow our small matrices down and make results depend on the machine.
+
+    Overflow is dealt with where it matters, so NumPy need not warn of it.
+    """
+    with _controller().limit(limits=1), np.errstate(all="ignore"):
+        yield
 
 
 def run_all(

@@ -1,6 +1,7 @@
 """One simulated response, in the user's units."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,12 @@ import numpy as np
 
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Array, floats
-from bounds.model import BeyondDoubles, Model, build_model
+from bounds.model import TOO_SENSITIVE, BeyondDoubles, Model, build_model
 from bounds.signals import Signal, random_signal
 from bounds.simulator import SimulationFailed, Start, Window, run
 from certify.reading.files import PathLike
 from certify.reading.values import bad
-from certify.runtime import TIME_LIMIT, checked_time_limit, one_thread
+from certify.runtime import TIME_LIMIT, checked_time_limit, numerical_work
 from certify.system import System, as_system, check_simulation_length, loop_of, settings, time_scale, user_signal
 from certify.text import plain, rough
 
@@ -77,12 +78,16 @@ class Response:
 def simulate(system: System | PathLike, *, time_limit: float = TIME_LIMIT) -> Response:
     """Simulate the loop under its `simulation` settings; without a signal there, under a seeded random one."""
     system, deadline = as_system(system), Deadline(checked_time_limit(time_limit))
-    with one_thread():
+    with numerical_work():
         horizon = horizon_of(system)
         signal = signal_of(system, horizon)
         check_simulation_length(loop_of(system), signal, horizon)
         try:
-            return respond(system.name, build_model(loop_of(system)), signal, start_of(system), horizon, deadline)
+            model = build_model(loop_of(system))
+            if model.sensitivity > TOO_SENSITIVE / 1000 and horizon > system.delay:
+                problem = f"each delay magnifies rounding errors about {model.sensitivity:.0e} times"
+                warnings.warn(f"{problem}, so the response may be wrong after the first few delays", stacklevel=2)
+            return respond(system.name, model, signal, start_of(system), horizon, deadline)
         except OutOfTime:
             raise bad(
                 "simulation.horizon", "not reached within the time limit; shorten it or raise the limit"

@@ -21,9 +21,9 @@ from certify.output import SIGNATURE, SWEEP_COLUMNS, write_folder
 from certify.reading.files import PathLike
 from certify.reading.values import at_least_zero, bad, describe, integer, items
 from certify.reporting.markup import blocks, figure, footer, table
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, one_thread, silent
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, numerical_work, silent
 from certify.system import System, as_system, document_of, loop_of
-from certify.text import decimal, markdown, plain
+from certify.text import counted, decimal, markdown, plain
 from certify.verdict import Obstacle, Status, gather
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Sweep:
 
     def summary(self) -> str:
         counts = ", ".join(f"{count} {kind}" for kind, count in self._counts().items())
-        return f"{plain(self.system.name)}: {len(self._points)} points: {counts}"
+        return f"{plain(self.system.name)}: {counted(len(self._points), 'point')}: {counts}"
 
     def to_markdown(self) -> str:
         return self._report(written=False)
@@ -188,7 +188,7 @@ def _point(system: System, place: dict[str, Fraction], seconds: float) -> _Point
     loop, deadline = loop_of(system), Deadline(seconds)
     for parameter, value in place.items():
         loop = loop.varied(parameter, value)
-    with one_thread():
+    with numerical_work():
         evidence = gather(loop, document_of(system).get("lyapunov_Q"), "auto", deadline)
         contradicted = simulated_check(system, evidence, deadline, brief=True).violations
     status = Status.INCONSISTENT if contradicted else evidence.status

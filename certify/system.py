@@ -129,7 +129,9 @@ def as_system(system: System | PathLike) -> System:
     if isinstance(system, System):
         return system
     if not isinstance(system, str) and not hasattr(system, "__fspath__"):
-        raise bad("system", f"expected a certify.System or a file's path, found a {type(system).__name__}")
+        raise bad(
+            "system", f"expected a certify.System or a file's path, found a value of type {type(system).__name__}"
+        )
     return load(system)
 
 

@@ -27,6 +27,10 @@ def shortened(text: str, length: int = 40) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def decimal(value: Fraction) -> str:
     """The exact value: a decimal where there is one, and p/q otherwise."""
     digits = value.numerator.bit_length() + value.denominator.bit_length() + 1

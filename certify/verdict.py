@@ -1,5 +1,6 @@
 """Gathers the evidence on stability, cheapest first, and names the status that it amounts to."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -15,7 +16,7 @@ from bounds.exact import Exact
 from bounds.functional.ladder import CHEAP_SECONDS, Rung
 from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
 from bounds.loop import Loop
-from bounds.model import BeyondDoubles, Model, build_model
+from bounds.model import TOO_SENSITIVE, BeyondDoubles, Model, build_model
 
 METHODS = ("auto", "closed-form", "functional")
 
@@ -53,6 +54,10 @@ class Obstacle(StrEnum):
         "there was neither a proof nor a counterexample within the time limit: raise --time-limit, or reduce the model"
     )
     MEMORY = "a proof would need more memory than the limit allows: reduce the number of states or modes"
+    SENSITIVE = (
+        "the predictor's e^{ĀD} is so large that rounding errors swamp the search and the solver: "
+        "such a loop tolerates almost no error in the model, so shorten the delay"
+    )
     RANGE = "the loop's numbers are beyond the range of floating point: check the delay and the units"
 
 
@@ -93,6 +98,10 @@ def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline) -> Evid
         with np.errstate(over="raise", invalid="raise"):
             evidence.model = build_model(loop)
         _decide(evidence, evidence.model, method, prover)
+        if method != "closed-form" and evidence.model.sensitivity > TOO_SENSITIVE:
+            evidence.obstacle = Obstacle.SENSITIVE
+        if evidence.status is Status.STABLE and (evidence.worst_rate or 0) >= 0:
+            evidence.worst = None  # its growth was neither confirmed nor real
     except OutOfTime:
         evidence.obstacle = Obstacle.TIME
     except MemoryError:
@@ -103,13 +112,13 @@ def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline) -> Evid
 
 
 def _decide(evidence: Evidence, model: Model, method: str, prover: Prover) -> None:
-    def search(effort: Effort) -> Worst:
+    def search(effort: Effort) -> None:
         seeds = evidence.worst.cycles if evidence.worst else ()
-        with np.errstate(over="raise", invalid="raise"):
+        # A search that fails must not stand in the way of a proof.
+        with suppress(*NUMERICAL_FAILURES), np.errstate(over="raise", invalid="raise"):
             evidence.worst = worst_signals(model, effort, prover.deadline, seeds)
+            prover.pace = evidence.worst.pace
             evidence.counterexample = establish(model, evidence.worst, prover.deadline) or evidence.counterexample
-        prover.pace = evidence.worst.pace
-        return evidence.worst
 
     def prove(above: float, up_to: float) -> bool:
         evidence.functional = prover.prove(Goal(model), above, up_to)
@@ -129,7 +138,8 @@ def _decide(evidence: Evidence, model: Model, method: str, prover: Prover) -> No
         return
     if prove(0, CHEAP_SECONDS):
         return
-    rate = search(THOROUGH).overall.rate * model.time_unit
+    search(THOROUGH)
+    rate = evidence.worst.overall.rate * model.time_unit if evidence.worst else -np.inf
     if evidence.counterexample:
         return
     rounding = 1e-11 * max(float(np.abs(model.poles).max()), model.delayed)

@@ -12,10 +12,11 @@ from bounds.deadline import Deadline, OutOfTime
 from bounds.loop import Loop
 from certify.certificate_file import read_certificate
 from certify.describe import describe_claim
+from certify.errors import InputError
 from certify.reading.files import PathLike
-from certify.runtime import TIME_LIMIT, checked_time_limit, one_thread
+from certify.runtime import TIME_LIMIT, checked_time_limit, numerical_work
 from certify.system import System, as_system, loop_of, requirements
-from certify.text import decimal, plain, shortened
+from certify.text import counted, decimal, plain, shortened
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,15 @@ def verify(path: PathLike, system: System | PathLike | None = None, *, time_limi
     matched = True if given else None
     if not any(isinstance(claim, DecayClaim) and min(claim.spread) <= 1 <= max(claim.spread) for claim in claims):
         return Verification(False, "no claim says that the system itself is stable", matched=matched)
-    with one_thread():
+    with numerical_work():
         for index, claim in enumerate(claims, 1):
             try:
                 objection = verifier.objection(loop, claim, deadline.check)
             except OutOfTime:
-                objection = "the time limit was reached; raise it"
+                raise InputError(f"time limit: reached before claim {index} was judged; raise it") from None
             if objection is not None:
                 return Verification(False, f"claim {index} is not proved: {objection}", matched=matched)
-    facts = f"{len(loop.modes)} modes, delay {decimal(loop.delay)}, dwell time {decimal(loop.dwell_time)}"
+    facts = f"{counted(len(loop.modes), 'mode')}, delay {decimal(loop.delay)}, dwell time {decimal(loop.dwell_time)}"
     if given:
         unjudged = "; its requirements are not judged here" * bool(requirements(given))
         whose = f"the system given ({facts}){unjudged}"

@@ -11,10 +11,9 @@ from bounds.functional.frontier import push
 from bounds.functional.inequalities import decay_claim
 from bounds.functional.ladder import Rung
 from bounds.functional.prover import Goal, Prover
+from bounds.galerkin import MOST_RATE_TIMES_DELAY
 from bounds.model import Model
 
-# ρ carries a factor e^{ξD}, which makes faster rates useless.
-MOST_RATE_TIMES_DELAY = 20.0
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
 
 

@@ -1,5 +1,6 @@
 """Poses the functional's conditions for a solver, and turns its answer into a claim in the user's units."""
 
+import warnings
 from dataclasses import replace
 from fractions import Fraction
 
@@ -190,7 +191,8 @@ def _coordinates(projection: Projection, shift: float) -> tuple[Array, Array]:
     abscissa = np.linalg.eigvals(mean).real.max()
     # Too near the edge of stability the Lyapunov matrix would be nearly singular.
     margin = max(-abscissa, 0.1 * abs(abscissa - shift), 1e-12 * np.abs(mean).max(), 1e-100)
-    lyapunov = solve_continuous_lyapunov((mean - (abscissa + margin) * identity).T, -identity)
+    with warnings.catch_warnings(action="ignore"):  # a poor solution only makes poor coordinates
+        lyapunov = solve_continuous_lyapunov((mean - (abscissa + margin) * identity).T, -identity)
     values, vectors = np.linalg.eigh(lyapunov + lyapunov.T)
     values = np.maximum(values / 2, 1e-15 * values[-1])
     return (vectors * np.sqrt(values)).T, np.diag((1 / values + margin) ** -0.5)

@@ -61,7 +61,9 @@ class _Parser(ArgumentParser):
 def parse(arguments: Sequence[str]) -> Namespace:
     if arguments and arguments[0] in _COMMANDS:
         return _COMMANDS[arguments[0]]().parse_intermixed_args(arguments[1:], Namespace(command=arguments[0]))
-    return _check().parse_intermixed_args(arguments, Namespace(command="check"))
+    # A mistyped flag is refused later, once the files' old reports are gone.
+    options, unknown = _check().parse_known_intermixed_args(arguments, Namespace(command="check"))
+    return Namespace(**vars(options), unknown=unknown)
 
 
 def _check() -> _Parser:

@@ -61,6 +61,8 @@ def _outcomes(options: Namespace, folders: list[Path]) -> Iterator[tuple[int, Ch
         except certify.InputError as error:
             failures[index] = Failure.of(error)
 
+    if options.unknown:
+        raise certify.InputError(f"unrecognised arguments: {' '.join(options.unknown)}; see `certify --help`")
     systems = {}
     for index, path in enumerate(options.files):
         try:

@@ -78,6 +78,8 @@ def example(options: Namespace) -> int:
 
 def _keep_input(options: Namespace, outputs: dict[str, str | None]) -> None:
     for flag, path in outputs.items():
+        if path == "-":
+            raise bad(flag, "expected a file's name; --json prints to standard output")
         if path is not None and same_file(path, options.file):
             raise bad(flag, f"{path} is the input, which is never overwritten; choose another name")
 

@@ -32,9 +32,11 @@ def say(text: str) -> None:
     clear_progress()
     try:
         print(text, flush=True)
-    except BrokenPipeError:
-        # The reader has gone, but the exit code must still be the verdict.
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # If the reader has merely gone, the exit code must still be the verdict.
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"standard output cannot be written: {error.strerror}; send it elsewhere") from None
 
 
 def say_json(data: Any, indent: int | None = 2) -> None:

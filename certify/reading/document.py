@@ -68,6 +68,8 @@ def check_modes(value: Any, place: str, inputs_known: bool = True) -> list[Docum
         here = f"{place}[{index}]"
         given = fields(_as_object(mode, here), here, ("A", "B"), ("name",))
         A = grid(given["A"], f"{here}.A", flat_is_row=True)
+        if not grids and A.shape[0] != A.shape[1] and not A.commas:
+            raise bad(A.place, f"expected a square matrix, found {A.shape[0]} × {A.shape[1]}; give it row by row")
         n = (grids[0][1] if grids else A).shape[0]
         A, B = A.checked(n, n), grid(given["B"], f"{here}.B", flat_is_row=n == 1)
         m = (grids[0][2] if grids else B).shape[1]

@@ -34,6 +34,8 @@ _PARSERS = {
 @contextmanager
 def naming(path: PathLike) -> Iterator[None]:
     """Put the file's name before any error in it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file's path, found a value of type {type(path).__name__}")
     try:
         yield
     except InputError as error:
@@ -48,6 +50,8 @@ def stem(path: PathLike) -> str:
 def read_bytes(path: PathLike, limit: int) -> bytes:
     try:
         if path == "-":
+            if sys.stdin is None:
+                raise OSError("it is closed")
             data = sys.stdin.buffer.read(limit + 1)
         else:
             with open(path, "rb") as file:

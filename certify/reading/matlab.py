@@ -34,7 +34,10 @@ def parse_mat(data: bytes) -> dict[str, Any]:
             document[key] = _plain(variables[name])
     if "delay" not in document:
         raise bad("D", "missing; save the delay as the variable D")
-    A, B = _pages(variables["A"]), _pages(variables["B"], like=variables["A"])
+    modes_first = _modes_first(
+        variables["A"].shape, variables["B"].shape, b"Platform: posix" in data[:116] or b"Platform: nt" in data[:116]
+    )
+    A, B = (_pages(variables[name], modes_first) for name in "AB")
     A, B = A * (len(B) if len(A) == 1 else 1), B * (len(A) if len(B) == 1 else 1)
     if len(A) != len(B):
         raise bad("B", f"expected {len(A)} modes as in A, or one for all; found {len(B)}")
@@ -47,14 +50,26 @@ def _plain(array: Any) -> Any:
     return "".join(array.ravel()) if array.dtype.kind == "U" else array
 
 
-def _pages(array: Any, like: Any = None) -> list[Any]:
-    """One matrix for each mode: from a cell array, MATLAB's n × n × modes, or NumPy's modes × n × n."""
+def _modes_first(A: tuple[int, ...], B: tuple[int, ...], from_scipy: bool) -> bool:
+    """Whether arrays are stacked as NumPy's modes × n × n, and not as MATLAB's n × n × modes."""
+    if len(A) != 3 or len(set(A)) > 1:
+        return len(A) == 3 and A[0] != A[1] == A[2]
+    if len(B) == 3 and len(set(B)) > 1:
+        return B[2] != A[2]
+    if from_scipy and A[0] > 1:
+        problem = "A has as many modes as states, so its stacking is ambiguous"
+        warnings.warn(
+            f"{problem}; it is read as MATLAB's A(:, :, mode), so use np.dstack or a cell array", stacklevel=2
+        )
+    return False
+
+
+def _pages(array: Any, modes_first: bool) -> list[Any]:
+    """One matrix for each mode."""
     if array.dtype == object:
         return [_plain(cell) for cell in array.ravel(order="F")]
     if array.ndim != 3:
         return [_plain(array)]
-    A = array if like is None else like
-    modes_first = A.ndim == 3 and A.shape[0] != A.shape[1] == A.shape[2]
     return list(array if modes_first else np.moveaxis(array, 2, 0))[: limits.MODES + 1]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from bounds.exact import Exact, exact, rational
 from certify import limits
 from certify.reading.values import bad, describe, is_list, number
+from certify.text import counted
 
 _TIGHT_COMMA = re.compile(r"\d,\d")
 _COMMA_ADVICE = "write decimals with a point, and put a space after a comma between entries"
@@ -31,7 +32,7 @@ class Grid(NamedTuple):
         for expected, found, what in zip((rows, columns), self.shape, ("row", "column")):
             if expected != found:
                 advice = f"; a decimal comma reads as two entries, so {_COMMA_ADVICE}" if self.commas else ""
-                raise bad(self.place, f"expected {expected} {what}{'s' * (expected != 1)}, found {found}{advice}")
+                raise bad(self.place, f"expected {counted(expected, what)}, found {found}{advice}")
         return self
 
     def refuse_commas(self) -> None:
@@ -117,6 +118,8 @@ def _rectangular(found: Grid) -> Grid:
 def _typed(text: str, place: str) -> Grid:
     if len(text) > limits.SLOW_FORMAT_BYTES:
         raise bad(place, "too long for a matrix within the limits; check its quotes")
+    if re.match(r"\s*\w+\(", text):
+        raise bad(place, f'{describe(text)} is an expression, which is not evaluated; write it out as "[1 0; 0 1]"')
     body = " ".join(text.replace("...\n", " ").replace("\n", ";").split()).strip("; ")
     transposed = body.endswith("]'")
     body = re.sub(r"\] ?[,;]?[; ]{0,3}\[", ";", body.removesuffix("'") if transposed else body)

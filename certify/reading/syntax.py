@@ -56,6 +56,8 @@ def parse_json(text: str) -> Any:
             remedy = "this looks like a decimal comma, so write a point"
         elif text[error.pos : error.pos + 1] in tuple("'“”‘’"):
             remedy = 'use plain double quotes (")'
+        elif re.search(r"\d(;| +-?\d)", text[max(error.pos - 3, 0) : error.pos + 2]):
+            remedy = 'put commas between the entries, or quote a typed matrix as "[1 1; 1 2]"'
         else:
             remedy = "check the commas, quotes and brackets there"
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); {remedy}") from None

@@ -35,7 +35,7 @@ def describe(value: Any) -> str:
         return "an object"
     if is_list(value):
         return "a list"
-    return "a number" if isinstance(value, numbers.Number) else f"a {type(value).__name__}"
+    return "a number" if isinstance(value, numbers.Number) else f"a value of type {type(value).__name__}"
 
 
 def is_object(value: Any) -> bool:

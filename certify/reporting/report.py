@@ -75,7 +75,7 @@ def _search(result: "Result") -> Row:
             f"growth rate {short(found.growth_rate)}",
         )
     if evidence.worst is None:
-        return name, "not finished", "see the reason above"
+        return name, "inconclusive", "it ran out of time or of precision"
     worst = evidence.worst.overall
     return name, "none found", f"worst growth rate {short(worst.rate)}: {describe_signal(worst.signal)}"
 

@@ -57,7 +57,7 @@ def decay(result: "Result", written: bool) -> str | None:
         "## Decay rate and overshoot",
         "Each row is a proved envelope ρ·exp(−ξt), in your units. A faster rate costs a larger overshoot."
         + (
-            f"\nThe slowest signal found decays at {short(-worst.overall.rate)}, which no proof can beat."
+            f"\nThe slowest signal found decays at about {short(-worst.overall.rate)}, which limits any proof."
             if worst
             else ""
         ),

@@ -33,6 +33,11 @@ def test_the_enclosed_root_is_lamberts(k):
     assert found.proved and abs(found.root - lambertw(k)) < found.radius < 1e-3
 
 
+def test_decay_much_faster_than_the_delay_is_resolved():
+    worst = worst_signals(build_model(loop_of(scalar(-1, -9, 1, "average"))), QUICK, NEVER)
+    assert worst.overall.rate == pytest.approx(-10, rel=1e-3)
+
+
 def test_no_root_is_enclosed_where_there_is_none():
     assert unstable_root_radius(loop_of(scalar(0, -1.5, 1)), 0, 0.01 + 1.55j, NEVER.check) is None
     assert unstable_root_radius(loop_of(scalar(0, -2, 1)), 0, 1 + 1.67j, NEVER.check) is None

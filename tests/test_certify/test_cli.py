@@ -49,7 +49,8 @@ def test_several_files_with_one_stem_and_a_bad_one(cli, jobs):
 
 
 @pytest.mark.parametrize(
-    ("trouble", "code"), [("input", 2), ("option", 2), (KeyboardInterrupt, 130), (RuntimeError, 4)]
+    ("trouble", "code"),
+    [("input", 2), ("--time-limit=-1", 2), ("--marginz", 2), (KeyboardInterrupt, 130), (RuntimeError, 4)],
 )
 def test_no_old_pass_outlives_a_new_run(cli, monkeypatch, trouble, code):
     def stop(*_):
@@ -60,7 +61,7 @@ def test_no_old_pass_outlives_a_new_run(cli, monkeypatch, trouble, code):
     if isinstance(trouble, type):
         monkeypatch.setattr(engine, "gather", stop)
     outcome = cli(
-        save("s.json", "{" if trouble == "input" else PASSING), "--time-limit", -1 if trouble == "option" else 9
+        save("s.json", "{" if trouble == "input" else PASSING), trouble if str(trouble).startswith("--") else "--json"
     )
     assert outcome.code == code and "Traceback" not in outcome.err
     assert files_in("reports/s") == ["margins.png", "notes.md"]

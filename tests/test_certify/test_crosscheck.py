@@ -46,6 +46,20 @@ def test_a_certificate_with_a_counterexample_is_inconsistent(monkeypatch):
     assert result.status == "inconsistent" and "both a certificate and a counterexample" in result.reason
 
 
+@pytest.mark.parametrize("delay", [13, 15, 35])
+def test_the_simulators_own_rounding_is_no_contradiction(delay, capfd):
+    system = certify.System([(1, 1)] * 2, delay, {"K": -2}, 1)
+    result = certify.check(system)
+    assert result.passed and "judged only up to" in result.to_markdown()
+    assert capfd.readouterr() == ("", "")
+    with pytest.warns(UserWarning, match="rounding errors"):
+        certify.simulate(system)
+
+
+def test_a_response_that_dies_within_one_delay_is_no_contradiction():
+    assert certify.check(certify.System([(1, 1)] * 2, 1, {"poles": [-300]}, 0.4)).passed
+
+
 def test_the_signals_that_are_run():
     result = certify.check(example("cart_pendulum", simulation={"signal": [[1, 9], [3, 9]]}))
     labels = " ".join(run.label for run in result._findings.simulation.runs)

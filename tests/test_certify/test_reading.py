@@ -51,7 +51,15 @@ def read(tmp_path):
 
 def mat(compressed=True, **changes):
     buffer = io.BytesIO()
-    variables = {"name": "café", "A": np.dstack(A), "B": B, "K": [[-12, -8]], "D": 1, "tau_d": 0.25, **changes}
+    variables = {
+        "name": "café",
+        "A": np.dstack(A),
+        "B": np.dstack([B, B]),
+        "K": [[-12, -8]],
+        "D": 1,
+        "tau_d": 0.25,
+        **changes,
+    }
     savemat(buffer, {key: value for key, value in variables.items() if value is not None}, do_compression=compressed)
     return buffer.getvalue()
 
@@ -108,7 +116,14 @@ def test_what_jsonencode_writes_for_one_mode_and_one_state(read):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"compressed": False}, {"A": cells(*A), "B": cells(B, B)}, {"B": np.dstack([B, B])}]
+    "changes",
+    [
+        {},
+        {"compressed": False},
+        {"A": cells(*A), "B": cells(B, B)},
+        {"A": cells(*A), "B": B},
+        {"A": np.array(A), "B": np.array([B, B])},
+    ],
 )
 def test_mat_files(read, changes):
     assert read(mat(**changes), "s.mat") == read(CLEAN)
@@ -132,6 +147,11 @@ def test_bad_mat_files(read, content, message):
         read(content, "s.mat")
 
 
+def test_an_ambiguous_stack_is_named(read):
+    with pytest.warns(UserWarning, match="stacking is ambiguous"):
+        assert read(mat(B=B), "s.mat") == read(CLEAN)
+
+
 def test_standard_input(read, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(YAML.encode("utf-16"))))
     assert certify.load("-").to_json() == read(CLEAN)
@@ -151,6 +171,9 @@ def test_numbers_mean_the_exact_decimals_written(tmp_path):
     [
         ('2]], "B": [[0], [1]]}]', '2]], "B": [[0], [1], [2]]}]', "modes[2].B: expected 2 rows, found 3"),
         ("[[1, 1], [1, 2]]", "[[1, 1], [1]]", "modes[1].A[2]: expected 2 entries"),
+        ("[[1, 1], [1, 2]]", "[1, 1, 1, 2]", "modes[1].A: expected a square matrix"),
+        ("[[1, 1], [1, 2]]", '"eye(2)"', "is an expression"),
+        ("[[1, 1], [1, 2]]", "[1 1; 1 2]", "quote a typed matrix"),
         ("[[-12, -8]]", "[[-12]]", "controller.K: expected 2 columns, found 1"),
         ('"delay": 1,', "", "delay: missing"),
         ('"delay": 1', '"delay": -1', "delay: expected a number of 0 or more"),
