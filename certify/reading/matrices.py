@@ -90,7 +90,7 @@ def weight(value: Any, place: str, size: int, definite: bool) -> Exact:
     largest = np.abs(result).max()
     if np.abs(result - result.T).max() * 10**12 > largest:
         raise bad(place, "expected a symmetric matrix; make entries [i][j] and [j][i] equal")
-    result = exact((result + result.T) / 2)
+    result = exact(np.triu(result) + np.triu(result, 1).T)
     # A product such as CᵀC that was formed in doubles is semidefinite only to rounding.
     shifted = result if definite else result + exact(np.eye(size)) * (largest or 1) / 10**12
     if not all(coefficient > 0 for coefficient in (-rational(shifted)).charpoly().coeffs()):

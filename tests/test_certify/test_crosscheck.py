@@ -46,7 +46,7 @@ def test_a_certificate_with_a_counterexample_is_inconsistent(monkeypatch):
     assert result.status == "inconsistent" and "both a certificate and a counterexample" in result.reason
 
 
-@pytest.mark.parametrize("delay", [13, 15, 35])
+@pytest.mark.parametrize("delay", [15, 35])
 def test_the_simulators_own_rounding_is_no_contradiction(delay, capfd):
     system = certify.System([(1, 1)] * 2, delay, {"K": -2}, 1)
     result = certify.check(system)

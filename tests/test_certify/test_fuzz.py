@@ -80,6 +80,7 @@ def replaced(tree, data):
     return copy
 
 
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
 @settings(max_examples=EXAMPLES)
 @given(EDITS)

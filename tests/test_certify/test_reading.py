@@ -134,7 +134,7 @@ def test_mat_files(read, changes):
     [
         (mat(D=None), "D: missing"),
         (mat(tau_d=None, taud=1), 'did you mean "tau_d"'),
-        (mat(B=cells(B, B, B)), "expected 2 modes"),
+        (mat(A=cells(*A), B=cells(B, B, B)), "expected 2 modes"),
         (mat(K={"a": 1}), "numeric array"),
         (mat()[:200], "damaged"),
         (mat(A=np.zeros((3000, 3000))), "size limit"),
@@ -205,6 +205,11 @@ def test_bad_input_gets_one_message_that_names_the_place(cli, old, new, message)
     outcome = cli(save("s.json", CLEAN.replace(old, new)), "--json")
     assert (outcome.code, outcome.out, outcome.err.count("\n")) == (2, "", 1)
     assert "s.json: " in outcome.err and message in outcome.err
+
+
+def test_a_weight_that_is_symmetric_to_rounding_is_written_so_that_it_reads_back(read):
+    text = example("three_modes", lyapunov_Q=[[1, 1e-300], [0, 1]]).to_json()
+    assert read(text) == text
 
 
 def test_a_yaml_alias_bomb_is_not_expanded(read):
