@@ -1,11 +1,13 @@
 """Signals and claims in the user's terms, in which modes count from 1."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bounds.claims import ONLY_AS_GIVEN, Claim, ClosedFormProof, DecayClaim, RadiusClaim
-from bounds.counterexample import Counterexample
 from bounds.signals import Signal
 from certify.text import decimal
+
+if TYPE_CHECKING:
+    from bounds.counterexample import Counterexample
 
 
 def signal_list(signal: Signal) -> list[list[Any]]:
@@ -18,7 +20,7 @@ def describe_signal(signal: Signal) -> str:
     return "the repeated cycle " + ", ".join(f"mode {mode + 1} for {duration:.4g}" for mode, duration in signal)
 
 
-def counterexample_dict(found: Counterexample | None) -> dict[str, Any] | None:
+def counterexample_dict(found: "Counterexample | None") -> dict[str, Any] | None:
     if found is None:
         return None
     return {"signal": signal_list(found.signal), "growth_rate": found.growth_rate, "proved": found.proved}
