@@ -45,7 +45,11 @@ def parse_json(text: str) -> Any:
         found = match[0]
         return found if found[0] == '"' else "\n".join(" " * len(line) for line in found.split("\n"))
 
-    text = _TRAILING_COMMA_OR_STRING.sub(blank, _COMMENT_OR_STRING.sub(blank, text))
+    # Each scan is slow on a large file, and most files need neither.
+    if any(mark in text for mark in "/#%\u00a0\u202f"):
+        text = _COMMENT_OR_STRING.sub(blank, text)
+    if re.search(r",\s*+[\]}]", text):
+        text = _TRAILING_COMMA_OR_STRING.sub(blank, text)
     check_nesting(text)
     try:
         return json.loads(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import sympy
@@ -5,6 +7,7 @@ from mpmath import inf, mpf
 from support import EXPECTED, loop
 
 import bounds
+from bounds import verifier
 from bounds.closed_form_claim import closed_form_claim, loop_constants
 from bounds.symbolic import FORMULAS
 from certify.closed_form_table import closed_form_table
@@ -74,6 +77,18 @@ def test_no_gain_or_no_input_still_gives_a_verified_bound(B, K):
     constants = loop_constants(subject, None)
     assert (bounds.limits(constants)[2] == inf) == (K == 0)
     assert 0 < closed_form_claim(subject, constants).decay_rate < 1
+
+
+def test_the_verifier_is_as_sharp_as_the_formulas_on_a_skewed_plant_near_the_threshold():
+    def at(gap):
+        modes = [{"A": [[-1 + sign * gap, 3], [0, -2]], "B": [0, 1]} for sign in (1, -1)]
+        return loop("scalar_close_modes", dwell_time=0.03, modes=modes, controller={"K": [-0.5, -0.2]})
+
+    subject = at(0.8 * float(bounds.epsilon_star(loop_constants(at(0), None))))
+    constants = loop_constants(subject, None)
+    claim = closed_form_claim(subject, constants)
+    assert close(float(claim.decay_rate), bounds.envelope(constants).xi, 1e-4)
+    assert "decay rate" in verifier.objection(subject, replace(claim, decay_rate=claim.decay_rate * 1001 / 1000))
 
 
 def test_the_bound_holds_exactly_below_its_threshold():

@@ -12,10 +12,15 @@ from support import ROOT, checked, example, loop, scalar
 from bounds import verifier
 from bounds.basis import layer_of, orthonormal
 from bounds.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
+from bounds.deadline import NEVER
 from bounds.exact import precision
+from bounds.functional import inequalities
 from bounds.functional.clocks import common_tracks
+from bounds.model import build_model
+from bounds.sdp import interior_point
 from bounds.verifier.balls import NotProved, balls, midpoints, require_definite
 from bounds.verifier.basis import Basis
+from bounds.verifier.dynamics import Dynamics
 from certify.system import loop_of
 
 ONE = np.ones((1, 1))
@@ -71,6 +76,33 @@ def test_the_clocks_slope_and_jumps_count():
     assert "modes" in decays(subject, by_hand([1, 2], tracks=tracks[:1]))
 
 
+def test_the_slope_of_a_curved_clock():
+    """The nodes 1, p, p start with the slope 2(p − 1), which must stay below 2."""
+    subject = loop("scalar_close_modes", delay=0, dwell_time=1, modes=[{"A": -1, "B": 0}])
+    tracks = (Track(0, (Fraction(0), Fraction(1)), (0, 1, 2), ((), ())),)
+    assert decays(subject, by_hand([1, 1.99, 1.99], tracks=tracks)) is None
+    assert "fall" in decays(subject, by_hand([1, 2.01, 2.01], tracks=tracks))
+
+
+def test_the_upper_bound_counts_the_newest_inputs_weight():
+    """With no gain and no input, V = x² + ∫ (1 + 5(θ + 1)) u², whose largest weight is 6."""
+    functional = Functional(
+        1, NO_LAYER, Fraction(0), np.ones(1), np.eye(2), np.diag([1.0, 0])[None], ONE, 5 * ONE, 1.0, common_tracks(1)
+    )
+    subject = loop("scalar_close_modes", delay=1, modes=[{"A": -1, "B": 0}], controller={"K": 0})
+    for upper, proved in ((6.01, True), (5.99, False)):
+        claim = DecayClaim(Fraction(0), Fraction(100), FunctionalProof(functional, 0.5, upper))
+        assert (verifier.objection(subject, claim) is None) == proved
+
+
+def test_a_law_of_equal_predictors_is_that_predictor():
+    single = loop("paper_example_1")
+    functional = replace(by_hand(1), order=2, basis=np.eye(4))
+    with precision(200):
+        one, three = (Dynamics(replace(single, law=single.law * k), functional, 0, NEVER.check) for k in (1, 3))
+    assert midpoints(three.U) == pytest.approx(midpoints(one.U), rel=1e-12) and midpoints(one.U)[0, -1] > 1
+
+
 @pytest.mark.parametrize("poles", [[], [-40], [-60, -30 + 25j]])
 def test_the_projection_against_quadrature(poles):
     rng, order, layer = np.random.default_rng(1), 6, layer_of(np.array(poles, dtype=complex))
@@ -118,11 +150,6 @@ def test_no_proof_is_accepted_for_a_rate_that_a_signal_contradicts(name):
 
 def test_the_kernels_remainder_counts():
     """A solver that ignores what the projection leaves of the kernel finds matrices that prove nothing."""
-    from bounds.deadline import NEVER
-    from bounds.functional import inequalities
-    from bounds.model import build_model
-    from bounds.sdp import interior_point
-
     subject = loop_of(example("paper_example_1"))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(inequalities, "DELTA_FACTOR", 0)

@@ -97,7 +97,9 @@ def test_verifying_loads_no_solver():
     certificate = DATA / "format_1" / "clock.certificate.json"
     modules = subprocess.check_output([sys.executable, "-c", script, certificate], text=True).split()
     assert "bounds.verifier" in modules
-    assert not [name for name in modules if name.startswith(("clarabel", "scipy.optimize", "bounds.sdp", "bounds.functional"))]
+    assert not [
+        name for name in modules if name.startswith(("clarabel", "scipy.optimize", "bounds.sdp", "bounds.functional"))
+    ]
 
 
 @pytest.mark.parametrize("name", ["clock", "closed_form", "layer", "no_delay"])
