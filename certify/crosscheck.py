@@ -14,6 +14,7 @@ from bounds.cycles import Worst
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Array
 from bounds.functional.along_run import FallingCheck
+from bounds.functional.prover import NUMERICAL_FAILURES
 from bounds.model import TOO_SENSITIVE, Model
 from bounds.signals import Signal, period, random_signal, shortest_stay, switch_count
 from bounds.simulator import SimulationFailed, Start, Window, run
@@ -120,6 +121,8 @@ def cross_check(
         check.notes.append("the time limit cut the simulations short")
     except SimulationFailed as failure:
         check.notes.append(f"the simulations stopped: {failure}")
+    except (MemoryError, *NUMERICAL_FAILURES):
+        check.notes.append("the simulations stopped: the loop is too large or beyond floating point")
     return check
 
 
@@ -186,8 +189,11 @@ def _watch(
             trust.update(window, norms[-1])
             while falling and next_sample <= times[-1][-1]:
                 edge = int(np.searchsorted(times[-1], next_sample))
-                next_sample, check.V_evaluations = (times[-1][edge] + horizon / V_SAMPLES, check.V_evaluations + 1)
-                if times[-1][edge] <= trust.until and not falling.holds_at(window, edge):
+                if times[-1][edge] > trust.until:
+                    break
+                next_sample = times[-1][edge] + horizon / V_SAMPLES
+                check.V_evaluations += 1
+                if not falling.holds_at(window, edge):
                     check.violations.append(f"V does not fall under {label}, at t = {times[-1][edge]:.4g}")
                     falling = None
             yield window

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -118,11 +118,10 @@ def _investigate(system: System, method: str, deadline: Deadline, progress: Prog
 
 def simulated_check(system: System, evidence: Evidence, deadline: Deadline, brief: bool = False) -> CrossCheck:
     """It gets a moment even after the deadline, so that a late verdict is still tested."""
-    if evidence.model:
-        with suppress(MemoryError, *NUMERICAL_FAILURES):
-            found = (evidence.claims, evidence.worst, evidence.counterexample)
-            return cross_check(system, evidence.model, *found, Deadline(max(deadline.remaining, 1.0)), brief)
-    return CrossCheck(notes=["the loop could not be simulated, as it is too large or beyond floating point"])
+    if evidence.model is None:
+        return CrossCheck(notes=["the loop could not be simulated, as it is too large or beyond floating point"])
+    found = (evidence.claims, evidence.worst, evidence.counterexample)
+    return cross_check(system, evidence.model, *found, Deadline(max(deadline.remaining, 1.0)), brief)
 
 
 @contextmanager

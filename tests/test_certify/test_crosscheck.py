@@ -7,7 +7,7 @@ from support import checked, example, path
 
 import certify
 from bounds.counterexample import Counterexample
-from certify import engine, verdict
+from certify import crosscheck, engine, verdict
 
 
 def forge(monkeypatch, claim):
@@ -30,6 +30,17 @@ def test_a_false_envelope_is_inconsistent(monkeypatch, cli, tmp_path, change):
     assert (outcome.code, outcome.json["verdict"], outcome.json["status"]) == (4, "FAIL", "inconsistent")
     assert "envelope" in outcome.json["reason"] and outcome.json["certificate"] is None
     assert not (tmp_path / "reports" / "paper_example_1" / "certificate.json").exists()
+
+
+@pytest.mark.parametrize("failure", [np.linalg.LinAlgError, MemoryError])
+def test_a_violation_outlives_a_later_run_that_fails(monkeypatch, failure):
+    def trials(*_):
+        raise failure
+
+    forge(monkeypatch, replace(genuine(), overshoot=Fraction(2)))
+    monkeypatch.setattr(crosscheck, "_trials", trials)
+    result = certify.check(example("paper_example_1"))
+    assert result.status == "inconsistent" and "simulations stopped" in result.to_markdown()
 
 
 def test_a_functional_that_rises_is_inconsistent_even_under_a_loose_envelope(monkeypatch):
