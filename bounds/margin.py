@@ -65,8 +65,7 @@ def bracket(
     visited = [search.given, *search.visited]
     out_of_time = out_of_time or "time" in prover.skipped_for
     searched = (min(visited), max(visited))
-    unstable = (search.unstable, search.counterexample)
-    return Bracket(search.given, certified, claim, *unstable, searched, out_of_time)
+    return Bracket(search.given, certified, claim, search.unstable, search.counterexample, searched, out_of_time)
 
 
 def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:

@@ -172,7 +172,7 @@ def _judge(findings: Findings, key: str, value: Fraction) -> Requirement:
     if evidence.status is not Status.STABLE:
         return Requirement(key, value, False, "stability itself is not proved")
     if key == "decay_rate":
-        fastest = max(claim.decay_rate for claim in evidence.claims)
+        fastest = evidence.fastest_rate
         detail = f"the fastest proved rate is {decimal(fastest)}"
         if evidence.worst and value > -evidence.worst.overall.rate:
             detail += f", and one signal decays at only {-evidence.worst.overall.rate:.5g}"

@@ -81,11 +81,7 @@ class Margins:
             return None
         if parameter == "dwell_time":
             return float(found.certified), float("inf")
-        return (
-            (0, float(found.certified))
-            if found.certified and _covers(parameter, found, found.certified, Fraction(0))
-            else None
-        )
+        return (0, float(found.certified)) if _from_centre(parameter, found) else None
 
     def _contradictions(self, as_given: Status) -> list[str]:
         clashes = []
@@ -135,8 +131,12 @@ def title(parameter: str) -> str:
 def _covers(parameter: str, found: Bracket, proved: Fraction, value: Fraction) -> bool:
     if parameter == "dwell_time":
         return value >= proved
-    from_centre = parameter == "spread" and proved == found.certified and found.claim and not found.claim.spread[0]
-    return value == proved or bool(from_centre and value < proved)
+    return value == proved or (value < proved == found.certified and _from_centre(parameter, found))
+
+
+def _from_centre(parameter: str, found: Bracket) -> bool:
+    """Whether the proof covers every spread from 0 to the certified one."""
+    return parameter == "spread" and bool(found.certified) and found.claim is not None and not found.claim.spread[0]
 
 
 def _note(parameter: str, found: Bracket) -> str:
@@ -150,7 +150,7 @@ def _note(parameter: str, found: Bracket) -> str:
             if certified
             else "proved for arbitrary switching"
         ]
-    elif _covers(parameter, found, certified, certified / 2) and certified:
+    elif _from_centre(parameter, found):
         parts = [f"proved for every spread from 0 to {decimal(certified)}"]
     else:
         parts = [f"proved at {decimal(certified)} (that point only)"]

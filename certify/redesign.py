@@ -104,7 +104,7 @@ class Design:
             stable, rate = result.status == Status.STABLE, decimal(_merit(result)[2])
             figures = (
                 rate if stable else "–",
-                short(result.to_dict()["worst_rate"]),
+                short(result._findings.evidence.worst_rate),
                 short(_gain(loop_of(result.system))),
             )
             when = key if key == "before" or self.passed else "best attempt"
@@ -202,7 +202,7 @@ def _as_written(system: System, proposal: Proposal) -> System:
 
 def _merit(result: Result) -> tuple[bool, bool, Fraction, float]:
     evidence, stable = result._findings.evidence, result.status == Status.STABLE
-    proved = max(claim.decay_rate for claim in evidence.claims) if stable else Fraction(0)
+    proved = evidence.fastest_rate if stable else Fraction(0)
     return result.passed, stable, proved, -evidence.worst.overall.rate if evidence.worst else float("-inf")
 
 

@@ -184,7 +184,7 @@ class Result:
         lines = [f"{self.verdict} ({self.status}): {plain(self.system.name)}", self.reason]
         if self._findings.status is Status.STABLE:
             claims, radius = self._findings.evidence.claims, self._findings.radius
-            fastest = max(claim.decay_rate for claim in claims)
+            fastest = self._findings.evidence.fastest_rate
             rates = f"decay rate {decimal(claims[0].decay_rate)} with overshoot {decimal(claims[0].overshoot)}"
             lines.append(
                 f"Proved: {rates}; fastest rate {decimal(fastest)}"

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from bounds.exact import Exact
 from bounds.functional.ladder import CHEAP_SECONDS, Rung
 from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
 from bounds.loop import Loop
-from bounds.model import TOO_SENSITIVE, BeyondDoubles, Model, build_model
+from bounds.model import TOO_SENSITIVE, Model, build_model
 
 METHODS = ("auto", "closed-form", "functional")
 
@@ -75,6 +76,11 @@ class Evidence:
     claims: list[DecayClaim] = field(default_factory=list)  # those that the chosen method admits
 
     @property
+    def fastest_rate(self) -> Fraction:
+        """The fastest proved decay rate; 0 without a proof."""
+        return max((claim.decay_rate for claim in self.claims), default=Fraction(0))
+
+    @property
     def worst_rate(self) -> float | None:
         """The fastest growth found, which is negative for decay."""
         if self.counterexample:
@@ -106,7 +112,7 @@ def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline) -> Evid
         evidence.obstacle = Obstacle.TIME
     except MemoryError:
         evidence.obstacle = Obstacle.MEMORY
-    except (BeyondDoubles, *NUMERICAL_FAILURES):
+    except NUMERICAL_FAILURES:
         evidence.obstacle = Obstacle.RANGE
     return evidence
 
