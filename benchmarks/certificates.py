@@ -15,16 +15,17 @@ from benchmarks.common import chain, example, side_by_side
 from bounds.claims import ONLY_AS_GIVEN
 from bounds.deadline import NEVER
 from bounds.functional.inequalities import Posed
-from bounds.functional.prover import Goal, Prover
-from bounds.model import build_model
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import build_model
+from bounds.proving.prover import Prover
 from certify.system import loop_of
 
 
 def find_and_verify(system):
     """From the exact loop to a verified claim. Returns the shape that proved it."""
     _, rung = Prover(NEVER).prove(Goal(build_model(loop_of(system))))
-    assert rung.level == 0
-    return rung
+    assert rung.shape[:2] == (0, 0)
+    return rung.attempt
 
 
 def through_cvxpy(problem):

@@ -6,7 +6,7 @@ from time import perf_counter
 import certify
 from benchmarks.common import ROOT, example
 from bounds.deadline import Deadline
-from bounds.margin import bracket
+from bounds.margins.bracket import bracket
 from certify.runtime import TIME_LIMIT
 from certify.system import loop_of
 

@@ -4,7 +4,7 @@ The public names are the pieces of the closed-form bound of Katsanikakis, Bekiar
 Bresch-Pietri (arXiv:2410.22044). The submodules are internal.
 """
 
-from bounds.closed_form import (
+from bounds.closed_form.formulas import (
     Constants,
     Envelope,
     alpha,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,6 +83,22 @@ class DecayClaim:
     overshoot: Fraction
     proof: FunctionalProof | ClosedFormProof
     spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
+
+
+class DelayRange(NamedTuple):
+    """Every true delay from `low` to `high`: constant, or if `varying`, moving at any speed.
+
+    The proof takes the loop at the true delay `about`, and bounds what the others change.
+    """
+
+    low: Fraction
+    high: Fraction
+    about: Fraction
+    varying: bool = False
+
+    @property
+    def reach(self) -> Fraction:
+        return max(self.high - self.about, self.about - self.low)
 
 
 @dataclass(frozen=True, eq=False)

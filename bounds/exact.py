@@ -38,7 +38,15 @@ def exact(values: Any, convert: Callable[[Any], Fraction] = fraction) -> Exact:
     return matrix
 
 
-def floats(matrix: Exact | Sequence[Exact]) -> Array:
+def filled(rows: int, columns: int, value: Fraction = Fraction(0)) -> Exact:
+    return np.full((rows, columns), value, dtype=object)
+
+
+def identity(size: int) -> Exact:
+    return filled(size, size) + np.eye(size, dtype=int).astype(object)
+
+
+def floats(matrix: Exact | Sequence[Exact] | Sequence[Fraction]) -> Array:
     return np.array(matrix, dtype=float)
 
 

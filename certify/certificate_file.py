@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bounds.claims import NO_LAYER, Claim, ClosedFormProof, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
-from bounds.closed_form_claim import LARGEST_EXPONENT
+from bounds.closed_form.claim import LARGEST_EXPONENT
 from bounds.exact import Array
-from bounds.loop import Loop, Plant, Predictor
+from bounds.loop import Loop, Plant, ideal_loop
 from certify import limits
 from certify.errors import InputError
 from certify.output import SIGNATURE
@@ -34,8 +34,8 @@ def certificate_text(name: str, loop: Loop, claims: Sequence[Claim]) -> str:
     system = {
         "delay": loop.delay,
         "dwell_time": loop.dwell_time,
-        "modes": [mode._asdict() for mode in loop.modes],
-        "law": [term._asdict() for term in loop.law],
+        "modes": [plant._asdict() for plant in loop.plants],
+        "law": [{"K": K, "A": A, "B": B} for K, A, B, _ in loop.law],
         "centre": loop.centre._asdict(),
     }
     written = [_claim_dict(claim) for claim in claims]
@@ -110,9 +110,10 @@ def _loop(value: Any) -> Loop:
         found = fields(part, place, keys)
         return [matrix(found[key], f"{place}.{key}", *shapes[key]) for key in keys]
 
-    law = tuple(Predictor(*matrices(term, f"system.law[{k}]", Predictor._fields)) for k, term in enumerate(terms, 1))
+    read = [matrices(term, f"system.law[{k}]", ("K", "A", "B")) for k, term in enumerate(terms, 1)]
+    law = [(K, Plant(A, B)) for K, A, B in read]
     delay, dwell_time = (number(given[key], f"system.{key}") for key in ("delay", "dwell_time"))
-    return Loop(modes, delay, dwell_time, law, Plant(*matrices(given["centre"], "system.centre", Plant._fields)))
+    return ideal_loop(modes, delay, dwell_time, law, Plant(*matrices(given["centre"], "system.centre", Plant._fields)))
 
 
 def _claim(value: Any, place: str) -> Claim:

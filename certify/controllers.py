@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from bounds import gains
 from bounds.exact import Exact, exact, mean
-from bounds.loop import Loop, Plant, Predictor
+from bounds.loop import Loop, Plant, ideal_loop
+from bounds.synthesis import gains
 from certify.reading.document import Document
 from certify.reading.values import bad, complex_number
 
@@ -16,19 +16,19 @@ def build_loop(document: Document) -> Loop:
     controller = document["controller"]
     average, predictor = _average(controller.get("average", "mean"), modes), controller.get("predictor")
     if predictor == "per_mode":
-        law = tuple(Predictor(_gain(controller, mode, f" for mode {k}"), *mode) for k, mode in enumerate(modes, 1))
+        law = tuple((_gain(controller, mode, f" for mode {k}"), mode) for k, mode in enumerate(modes, 1))
     else:
         modelled = Plant(average.A * 0, average.B * 0) if predictor == "none" else average
-        law = (Predictor(_gain(controller, average, ""), *modelled),)
+        law = ((_gain(controller, average, ""), modelled),)
     centre = _average("mean", modes) if predictor in ("none", "per_mode") else average
-    return Loop(modes, document["delay"], document.get("dwell_time", Fraction(0)), law, centre)
+    return ideal_loop(modes, document["delay"], document.get("dwell_time", Fraction(0)), law, centre)
 
 
 def _average(choice: Any, modes: Sequence[Plant]) -> Plant:
     if choice == "mean":
         return Plant(*(mean(matrices) for matrices in zip(*modes)))
     if choice == "minimax":
-        from bounds.minimax import ProgramTooLarge, minimax_centre
+        from bounds.synthesis.minimax import ProgramTooLarge, minimax_centre
 
         try:
             return Plant(*(minimax_centre(matrices) for matrices in zip(*modes)))

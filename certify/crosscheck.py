@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bounds.claims import DecayClaim, FunctionalProof
-from bounds.counterexample import Counterexample
-from bounds.cycles import Worst
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Array
+from bounds.failures import NUMERICAL_FAILURES
 from bounds.functional.along_run import FallingCheck
-from bounds.functional.prover import NUMERICAL_FAILURES
-from bounds.model import TOO_SENSITIVE, Model
+from bounds.numeric.model import TOO_SENSITIVE, Model
+from bounds.search.counterexample import Counterexample
+from bounds.search.cycles import Worst
 from bounds.signals import Signal, period, random_signal, shortest_stay, switch_count
 from bounds.simulator import SimulationFailed, Start, Window, run
 from certify.simulation import Response, fitted_rate, horizon_of, record, respond, signal_of, start_of
@@ -140,7 +140,7 @@ def _capped(signal: Signal, horizon: float, switches: float = MOST_SWITCHES) -> 
 
 def _starts(system: System, model: Model, rng: np.random.Generator) -> Start:
     """The user's start; a state alone; a state with a steady history; an oscillating history alone."""
-    own, (_, n, m) = start_of(system), model.B.shape
+    own, (_, _, n, m) = start_of(system), model.B.shape
     states = model.state_unmap @ rng.standard_normal((n, 3)) * [1, 1, not model.delayed]
     levels = rng.standard_normal((m, 3)) / model.input_scale[:, None] * [0, 1, 1]
 

@@ -7,7 +7,7 @@ from bounds.signals import Signal
 from certify.text import decimal
 
 if TYPE_CHECKING:
-    from bounds.counterexample import Counterexample
+    from bounds.search.counterexample import Counterexample
 
 
 def signal_list(signal: Signal) -> list[list[Any]]:

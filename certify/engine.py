@@ -11,11 +11,13 @@ import numpy as np
 
 from bounds.claims import DecayClaim
 from bounds.deadline import Deadline, OutOfTime
-from bounds.functional.decay import faster_rates, rate_from_slack, trade_off
-from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
-from bounds.functional.radius import prove_radius
-from bounds.model import Model
-from bounds.spread_cover import SpreadCover
+from bounds.failures import NUMERICAL_FAILURES
+from bounds.margins.spread_cover import SpreadCover
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import Model
+from bounds.proving.decay import faster_rates, rate_from_slack, trade_off
+from bounds.proving.prover import Prover
+from bounds.proving.radius import prove_radius
 from certify.crosscheck import CrossCheck, cross_check
 from certify.errors import InputError
 from certify.margin_report import find_margins

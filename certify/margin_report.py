@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bounds.claims import DecayClaim
 from bounds.deadline import Deadline
-from bounds.margin import Bracket, bracket
+from bounds.margins.bracket import Bracket, bracket
 from certify.describe import counterexample_dict
 from certify.reading.files import PathLike
 from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent

@@ -9,10 +9,10 @@ from typing import Any
 
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import floats, norm, round_up
-from bounds.functional.prover import NUMERICAL_FAILURES
+from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
-from bounds.model import build_model
-from bounds.synthesis import Proposal, propose
+from bounds.numeric.model import build_model
+from bounds.synthesis.evolution import Proposal, propose
 from certify.engine import check
 from certify.output import same_file, write_file
 from certify.reading.files import PathLike
@@ -212,5 +212,5 @@ def _gain(loop: Loop) -> float:
 
 def _default_bound(loop: Loop) -> Fraction:
     """With no gain to go by, one that could move the plant's poles by about their own size."""
-    A, B = (max(norm(floats(matrix)) for matrix in matrices) for matrices in zip(*loop.modes))
+    A, B = (max(norm(floats(matrix)) for matrix in matrices) for matrices in zip(*loop.plants))
     return round_up(DEFAULT_HEADROOM * (_gain(loop) or max(A, 1 / time_scale(loop)) / (B or 1.0)), 2)

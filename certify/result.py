@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from bounds.claims import Claim, DecayClaim, RadiusClaim
 from bounds.exact import floats
-from bounds.gains import controllable_rank, is_hurwitz
-from bounds.spread_cover import SpreadCover
+from bounds.margins.spread_cover import SpreadCover
+from bounds.synthesis.gains import controllable_rank, is_hurwitz
 from certify.closed_form_table import closed_form_table
 from certify.crosscheck import CrossCheck
 from certify.describe import counterexample_dict, describe_signal, method_of

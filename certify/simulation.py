@@ -10,7 +10,8 @@ import numpy as np
 
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Array, floats
-from bounds.model import TOO_SENSITIVE, BeyondDoubles, Model, build_model
+from bounds.failures import BeyondDoubles
+from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
 from bounds.signals import Signal, random_signal
 from bounds.simulator import SimulationFailed, Start, Window, run
 from certify.reading.files import PathLike

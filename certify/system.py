@@ -11,6 +11,7 @@ import numpy as np
 
 from bounds.exact import Array, floats
 from bounds.loop import Loop
+from bounds.numeric.undelayed import undelayed_speeds
 from bounds.signals import Signal, switch_count
 from certify import limits
 from certify.controllers import build_loop
@@ -83,7 +84,7 @@ class System:
 
     @property
     def modes(self) -> list[tuple[Array, Array]]:
-        return [(floats(A), floats(B)) for A, B in self._loop.modes]
+        return [(floats(A), floats(B)) for A, B in self._loop.plants]
 
     @property
     def controller(self) -> Controller:
@@ -170,11 +171,9 @@ def input_hash(system: System) -> str:
 
 def time_scale(loop: Loop) -> float:
     """The delay, or the typical time constant of the loop if that is longer."""
-    A, B = (floats(matrices) for matrices in zip(*loop.modes))
-    closed = A + B @ floats([term.K for term in loop.law]).mean(axis=0)
-    speeds = np.abs(np.linalg.eigvals(np.concatenate([A, closed])))
+    speeds = undelayed_speeds(loop)
     moving = speeds[speeds > max(1e-9 * speeds.max(), 1e-200)]
-    return max(float(loop.delay), 1 / float(np.median(moving)) if len(moving) else 0.0) or 1.0
+    return max(float(loop.span), 1 / float(np.median(moving)) if len(moving) else 0.0) or 1.0
 
 
 def check_simulation_length(loop: Loop, signal: Signal, horizon: float) -> None:

@@ -8,16 +8,17 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.claims import DecayClaim
-from bounds.closed_form import Constants
-from bounds.closed_form_claim import closed_form_claim, loop_constants
-from bounds.counterexample import Counterexample, establish
-from bounds.cycles import QUICK, THOROUGH, Effort, Worst, worst_signals
+from bounds.closed_form.claim import closed_form_claim, loop_constants
+from bounds.closed_form.formulas import Constants
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Exact
-from bounds.functional.ladder import CHEAP_SECONDS, Rung
-from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
+from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
-from bounds.model import TOO_SENSITIVE, Model, build_model
+from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
+from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.search.counterexample import Counterexample, establish
+from bounds.search.cycles import QUICK, THOROUGH, Effort, Worst, worst_signals
 
 METHODS = ("auto", "closed-form", "functional")
 

@@ -1,7 +1,7 @@
 """Re-proves a certificate, with no solver."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,8 @@ def _difference(first: Loop, second: Loop) -> str | None:
         "delay": "delay",
         "dwell_time": "dwell time",
         "modes": "set of modes",
-        "law": "controller",
+        "controller": "controller",
+        "sample_time": "sample time",
         "centre": "average",
     }
     for key, name in parts.items():
@@ -87,6 +88,8 @@ def _difference(first: Loop, second: Loop) -> str | None:
 
 
 def _equal(first: Any, second: Any) -> bool:
+    if is_dataclass(first):
+        return _equal(tuple(vars(first).values()), tuple(vars(second).values()))
     if isinstance(first, tuple):
         return len(first) == len(second) and all(map(_equal, first, second))
     return np.array_equal(first, second)

@@ -10,7 +10,7 @@ import numpy as np
 
 import certify
 from bounds.deadline import NEVER
-from bounds.model import build_model
+from bounds.numeric.model import build_model
 from certify.system import from_description, loop_of
 from certify.verdict import gather
 

@@ -1,1 +1,1 @@
-"""The search for Legendre functionals. Whatever it returns has passed `bounds.verifier`."""
+"""The method of quadratic functionals: it poses their inequalities, and proposes claims."""

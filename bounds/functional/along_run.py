@@ -5,9 +5,9 @@ from bisect import bisect_right
 
 import numpy as np
 
-from bounds.basis import layer_ages, orthonormal
 from bounds.claims import Functional
 from bounds.exact import Array
+from bounds.numeric.basis import layer_ages, orthonormal
 from bounds.signals import Signal, schedule
 from bounds.simulator import Window
 

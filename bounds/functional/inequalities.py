@@ -1,17 +1,17 @@
 """Poses the functional's conditions for a solver, and turns its answer into a claim in the user's units."""
 
-import warnings
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 from scipy.linalg import block_diag, solve_continuous_lyapunov
 
-from bounds.claims import DecayClaim, Functional, FunctionalProof, RadiusClaim
+from bounds.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim
 from bounds.exact import Array, round_up
 from bounds.functional.clocks import Tracks, flow_conditions, jump_conditions
-from bounds.galerkin import Projection, basis_for, project
-from bounds.model import Model
+from bounds.numeric.galerkin import Projection, project
+from bounds.numeric.model import Model
+from bounds.process import silenced
 from bounds.sdp.problem import Inequalities, Proposal
 
 # Room for the difference between our quadrature of the remainder δ and the verifier's enclosure.
@@ -43,6 +43,7 @@ class Posed:
         ends = [model.spread_about(float(end), model.centre) for end in dict.fromkeys(spread)]
         projections = [project(end, order, shift, at_centre=radius is not None) for end in ends]
         projection = projections[0]
+        self.segments = projection.segments
         self.T, even = _coordinates(projection, shift)
         self.to_z = np.linalg.inv(self.T)
         n, p = model.loop.states, len(self.T)
@@ -53,12 +54,14 @@ class Posed:
         w = block_diag(even, np.eye(q - p))
         y, v, e = w[:p], w[p : p + m], w[p + m : p + 2 * m]
         z = self.to_z @ y
-        U = projection.gain @ z
+        U = projection.gain[0] @ z
         if m:
-            U = U + (projection.delta * DELTA_FACTOR + DELTA_FLOOR) * e
+            U = U + (projection.delta[0] * DELTA_FACTOR + DELTA_FLOOR) * e
         else:
             v = U
-        flows = self.T @ np.array([end.drift @ z + end.from_v @ v + end.from_U @ U for end in projections])
+        flows = self.T @ np.array(
+            [end.drift @ z + end.from_tap[:, 0] @ U + (end.from_tap[:, -1] @ v if m else 0) for end in projections]
+        )
         falling, positive, padding = self._constants(z[n:], U, v, e, q)
         if radius is not None:
             disturbance, multipliers = self._uncertainty(z[:n], v, w[-2 * n :], float(radius))
@@ -152,7 +155,7 @@ class Posed:
             S, R = np.tensordot(proposal.scalars[: 2 * count].reshape(2, count), self.units, 1)
             S, R, r = S / unit, R / unit**2, float(proposal.scalars[2 * count]) / unit**2
         basis = self.T @ block_diag(model.state_map, np.eye(self.m * self.order) / np.sqrt(unit))
-        layer = basis_for(model, self.order, float(self.rate) * unit).layer / unit
+        layer = self.segments[0].basis.layer / unit if self.m else NO_LAYER
         return Functional(self.order, layer, self.rate, model.input_scale, basis, proposal.P, S, R, r, self.tracks)
 
     def _repeated(self, matrices: Array) -> Array:
@@ -191,7 +194,7 @@ def _coordinates(projection: Projection, shift: float) -> tuple[Array, Array]:
     abscissa = np.linalg.eigvals(mean).real.max()
     # Too near the edge of stability the Lyapunov matrix would be nearly singular.
     margin = max(-abscissa, 0.1 * abs(abscissa - shift), 1e-12 * np.abs(mean).max(), 1e-100)
-    with warnings.catch_warnings(action="ignore"):  # a poor solution only makes poor coordinates
+    with silenced():  # a poor solution only makes poor coordinates
         lyapunov = solve_continuous_lyapunov((mean - (abscissa + margin) * identity).T, -identity)
     values, vectors = np.linalg.eigh(lyapunov + lyapunov.T)
     values = np.maximum(values / 2, 1e-15 * values[-1])

@@ -6,10 +6,16 @@ from fractions import Fraction
 
 import numpy as np
 
+from bounds.claims import Claim
+from bounds.deadline import Deadline
 from bounds.exact import round_up
 from bounds.functional.clocks import Tracks, clock_tracks, common_tracks
-from bounds.galerkin import HIGHEST_ORDER, base_order, project
-from bounds.model import Model
+from bounds.functional.inequalities import Posed
+from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, project
+from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.model import Model
+from bounds.sdp import conic, interior_point
+from bounds.sdp.problem import Outcome
 
 COMMON_ORDERS = (0, 3, 7, 14, 28)
 # (degree, pieces beyond the dwell time, memory, orders above the base order)
@@ -22,19 +28,17 @@ CLOCKS = (
     (4, 10, 10, (2,)),
 )
 MOST_NODES = 4000
-CHEAP_SECONDS = 0.1  # shapes up to this are tried before any thorough search for a counterexample
+SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only shapes as cheap as this
 
 
 @dataclass(frozen=True)
-class Rung:
+class Shape:
     """One shape: `level` 0 is a common P, and level k uses CLOCKS[k − 1]."""
 
     order: int
     level: int
-    extra_order: int  # with `level`, it names the same shape on a neighbouring loop
     knots: tuple[Fraction, ...]
-    seconds: float  # a fixed estimate for one solve, so that budgets do not depend on the machine
-    memory_bytes: float
+    second_opinion: bool
 
     def tracks(self, model: Model) -> Tracks:
         if not self.level:
@@ -42,9 +46,22 @@ class Rung:
         degree, _, memory, _ = CLOCKS[self.level - 1]
         return clock_tracks(len(model.A), self.knots, model.loop.dwell_time, degree, memory)
 
+    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
+        tracks = self.tracks(goal.model) if goal.radius is None else common_tracks(1)
+        posed = Posed(goal.model, self.order, tracks, goal.rate, goal.radius, goal.spread)
+        if least_overshoot:
+            problem, weights = posed.for_least_overshoot()
+            proposal = interior_point.solve(problem, deadline, 0.75, weights)
+        else:
+            proposal = interior_point.solve(posed.problem, deadline)
+            if proposal.outcome is Outcome.STALLED and self.second_opinion:
+                proposal = conic.solve(posed.problem, deadline)
+        return posed.claim(proposal) if proposal.outcome is Outcome.FEASIBLE else None
 
-def ladder(model: Model, pace: float | None = None, clocks: bool = True) -> list[Rung]:
+
+def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     """`pace` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
+    model, clocks = goal.model, goal.radius is None
     base, modes = base_order(model), len(model.A)
     shapes: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
     if clocks and modes > 1 and model.dwell > 0:
@@ -56,7 +73,7 @@ def ladder(model: Model, pace: float | None = None, clocks: bool = True) -> list
         for level, knots, orders in shapes
         for extra in (orders if model.delayed else orders[:1])
     ]
-    return sorted(rungs, key=lambda rung: (rung.seconds, rung.level, rung.order))
+    return sorted(rungs, key=lambda rung: (rung.seconds, rung.shape))
 
 
 def _time_scales(model: Model, order: int, pace: float | None) -> tuple[float, float]:
@@ -96,4 +113,5 @@ def _rung(model: Model, base: int, extra: int, level: int, knots: tuple[Fraction
     per_block = 3e-4 + 2e-8 * (p + 2 * m) ** 3 * (1 + scalars / 4)
     seconds = 0.008 + nodes * per_node + blocks * per_block + 2e-10 * (entries * unknowns) ** 3
     doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * (p + 2 * m) ** 2
-    return Rung(order, level, extra, knots, seconds, 8 * doubles if nodes <= MOST_NODES else math.inf)
+    shape = Shape(order, level, knots, seconds < SECOND_OPINION_SECONDS)
+    return Rung((0, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, shape)

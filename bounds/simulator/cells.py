@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, expm
 
 from bounds.deadline import Deadline
 from bounds.exact import Array, precision
-from bounds.model import Model
+from bounds.numeric.model import Model
 from bounds.simulator.history import DEGREE, TO_SERIES, History
 from bounds.verifier.balls import balls, midpoints
 
@@ -32,9 +32,10 @@ class Cells:
     """For a mode and a width, the matrix from (x, Z, Y, series of v) to (x and u at the nodes, next x and Z)."""
 
     def __init__(self, model: Model) -> None:
-        _, n, m = model.B.shape
-        law = [(C, G, L) for C, G, L in model.law if model.delayed and L.any()]
-        direct = [C @ expm(G * model.delayed) for C, G, L in model.law if not (model.delayed and L.any())]
+        _, _, n, m = model.B.shape
+        B = model.B[:, -1]
+        law = [(C, G, L) for C, G, L, _ in model.laws[0] if model.delayed and L.any()]
+        direct = [C @ expm(G * model.delayed) for C, G, L, _ in model.laws[0] if not (model.delayed and L.any())]
         g, series = n * len(law), m * (DEGREE + 1)
         self.model, self.n, self.m, self.g = model, n, m, g
         self.outputs, self.columns = (DEGREE + 1) * (n + m), n + 2 * g + series
@@ -49,14 +50,14 @@ class Cells:
 
         # Each mode's ODE in (x, prediction, v).
         self._flows = np.zeros((len(model.A), n + g, n + g + m))
-        self._flows[:, :n, :n] = model.A if model.delayed else model.A + model.B @ model.F
-        self._flows[:, :n, n + g :] = model.B * model.delayed
+        self._flows[:, :n, :n] = model.A if model.delayed else model.A + B @ model.F
+        self._flows[:, :n, n + g :] = B * model.delayed
         self._flows[:, n:, : n + g] = L @ self._gain + np.hstack([np.zeros((g, n)), G])
         for k, (_, own_G, own_L) in enumerate(law):
             # Written in the mode's distance from the predictor's plant, so that nothing large cancels.
             rows, own_ahead = slice(n + k * n, 2 * n + k * n), ahead[k * n : (k + 1) * n]
             self._flows[:, rows, :n] += own_ahead @ (model.A - own_G)
-            self._flows[:, rows, n + g :] = own_ahead @ (model.B - own_L)
+            self._flows[:, rows, n + g :] = own_ahead @ (B - own_L)
         # v's Taylor coefficients about the present time obey this ODE, in units of the cell's width.
         self._taylor = np.kron(np.diag(np.arange(1.0, DEGREE + 1), 1), np.eye(m))
         self._from_series = np.kron(_TO_MONOMIALS, np.eye(m))

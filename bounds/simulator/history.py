@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from bounds.basis import gauss
 from bounds.exact import Array
+from bounds.numeric.basis import gauss
 
 DEGREE = 10
 NODES = np.linspace(0, 1, DEGREE + 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.model import Model
+from bounds.numeric.model import Model
 from bounds.signals import Signal, schedule
 from bounds.simulator.cells import Cells
 from bounds.simulator.history import DEGREE, NODES, TO_SERIES, History, truncation
@@ -49,7 +49,7 @@ def run(
     A delay much shorter than the dynamics is crossed many at a time, so windows need not be adjacent; at
     least `resolution` cells come out.
     """
-    carried = model.loop.states * (1 + len(model.law) * model.delayed)
+    carried = model.loop.states * (1 + len(model.laws[0]) * model.delayed)
     if carried > MOST_CARRIED or len(model.A) * carried**2 > MOST_DOUBLES:
         raise SimulationFailed("the plant and its predictors have too many states")
     cells, end = _cells_of(model), horizon / model.time_unit

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bounds.basis import gauss
 from bounds.exact import Array
-from bounds.model import Model
+from bounds.numeric.basis import gauss
+from bounds.numeric.model import Model
 from bounds.simulator.history import DEGREE, NODES, History, chebyshev
 
 

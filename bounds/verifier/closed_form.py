@@ -12,13 +12,14 @@ from bounds.verifier.balls import ball, balls, inverse, norm_bound, require, req
 
 def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof) -> None:
     require(loop.is_average_predictor, "the closed form covers only the average predictor")
+    require(loop.is_ideal, "the closed form covers only a continuous law on X, with one known delay")
     require(loop.dwell_time > 0, "the closed form needs a dwell time")
     require(claim.spread == ONLY_AS_GIVEN, "the closed form covers only the modes as given")
     require(proof.P.shape == loop.centre.A.shape, "P does not have the size of this system")
     require(np.array_equal(proof.P, proof.P.T), "P is not symmetric")
     require(claim.decay_rate >= 0 and proof.b > 0, "the decay rate or b is negative")
     P, K, D, b = balls(proof.P), balls(loop.law[0].K), ball(loop.delay), ball(proof.b)
-    plants = [(balls(A), balls(B)) for A, B in (loop.centre, *loop.modes)]
+    plants = [(balls(A), balls(B)) for A, B in (loop.centre, *loop.plants)]
     H = plants[0][0] + plants[0][1] * K
     Q = -(H.transpose() * P + P * H)
     require_definite(P, "P is not positive definite")
@@ -26,7 +27,7 @@ def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof) -> 
 
     least_Q, least_P = 1 / norm_bound(inverse(Q, "Q")), 1 / norm_bound(inverse(P, "P"))
     norm_P, norm_K = norm_bound(P), norm_bound(K)
-    gaps = [own - shared for mode in loop.modes for own, shared in zip(mode, loop.centre)]
+    gaps = [own - shared for plant in loop.plants for own, shared in zip(plant, loop.centre)]
     epsilon = _largest([norm_bound(balls(gap)) for gap in gaps])
     M_A = _largest([norm_bound(A) for A, _ in plants])
     M_B = _largest([norm_bound(B) for _, B in plants])

@@ -28,7 +28,7 @@ def check_decay(loop: Loop, claim: DecayClaim, proof: FunctionalProof, tick: Tic
 
     supply = _supply(loop, functional, dynamics)
     for spread in set(claim.spread):
-        flows = [dynamics.flow(mode) for mode in loop.spread(spread).modes]
+        flows = [dynamics.flow(mode) for mode in loop.spread(spread).plants]
         for track in functional.tracks:
             for node, slope in _slopes(track, P):
                 tick()
@@ -67,6 +67,7 @@ def check_radius(loop: Loop, claim: RadiusClaim, tick: Tick) -> None:
 
 
 def _check_shapes(loop: Loop, functional: Functional) -> None:
+    require(loop.is_ideal, "this functional covers only a continuous law on X, with one known delay")
     m, p = loop.inputs, loop.states + loop.inputs * functional.order
     require(functional.order > 0 if loop.delay else functional.order == 0, "the order does not suit the delay")
     layers = len(functional.layer)

@@ -11,7 +11,7 @@ from bounds.verifier.balls import ball, balls, eye
 
 def unstable_root_radius(loop: Loop, mode: int, guess: complex, tick: Callable[[], None]) -> float | None:
     """The radius of a disc about `guess`, inside the right half-plane, that is proved to hold a root."""
-    if not guess.real > 0:
+    if not guess.real > 0 or not loop.is_ideal:
         return None
     for bits in (128, 512):
         with precision(bits):
@@ -37,7 +37,7 @@ def _characteristic_matrix(loop: Loop, mode: int, tick: Callable[[], None]) -> C
     """s ↦ [[sI − A, −B e^{−sD}], [−F, I − ∫₀ᴰ C e^{(G − sI)θ} L dθ]]."""
     n, m, D = loop.states, loop.inputs, ball(loop.delay)
     top, bottom = acb_mat(eye(n, n + m)), acb_mat(eye(m, n + m, n))
-    A, B = (acb_mat(balls(matrix)) for matrix in loop.modes[mode])
+    A, B = (acb_mat(balls(matrix)) for matrix in loop.plants[mode])
     terms = []
     for term in loop.law:
         tick()

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from bounds.counterexample import Counterexample
-from bounds.model import Model
+from bounds.numeric.model import Model
+from bounds.search.counterexample import Counterexample
 from certify.certificate_file import certificate_text
 from certify.crosscheck import replay_horizon
 from certify.describe import signal_list

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Basic, sstr
 
-from bounds.symbolic import FORMULAS
+from bounds.closed_form.symbolic import FORMULAS
 from certify.reporting.markup import blocks, table
 from certify.text import rough
 

@@ -8,8 +8,8 @@ from support import EXPECTED, loop
 
 import bounds
 from bounds import verifier
-from bounds.closed_form_claim import closed_form_claim, loop_constants
-from bounds.symbolic import FORMULAS
+from bounds.closed_form.claim import closed_form_claim, loop_constants
+from bounds.closed_form.symbolic import FORMULAS
 from certify.closed_form_table import closed_form_table
 
 

@@ -8,10 +8,10 @@ from support import EXPECTED, at_spread, checked, fast_actuator, loop, model, st
 import certify
 from bounds.claims import ONLY_AS_GIVEN
 from bounds.deadline import NEVER
-from bounds.functional import prover
 from bounds.functional.inequalities import Posed
 from bounds.functional.ladder import ladder
-from bounds.model import build_model
+from bounds.numeric.model import build_model
+from bounds.proving import prover
 from bounds.sdp import conic, interior_point
 from bounds.sdp.problem import Outcome, Proposal
 
@@ -54,7 +54,7 @@ def test_a_fast_actuator_under_heavy_feedback(rows, tmp_path):
 @pytest.mark.parametrize("spread", [0.3, 1.3])
 def test_our_solver_agrees_with_clarabel(level, spread):
     subject = build_model(at_spread("resonance_long_dwell", spread))
-    rung = next(rung for rung in ladder(subject) if rung.level == level)
+    rung = next(rung for rung in ladder(prover.Goal(subject)) if rung.shape[1] == level).attempt
     problem = Posed(subject, rung.order, rung.tracks(subject), Fraction(0), None, ONLY_AS_GIVEN).problem
     feasible = [solver.solve(problem, NEVER).outcome is Outcome.FEASIBLE for solver in (interior_point, conic)]
     assert feasible == [spread < 1] * 2

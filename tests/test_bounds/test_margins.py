@@ -5,7 +5,7 @@ from support import EXPECTED, loop, scalar
 
 from bounds import verifier
 from bounds.deadline import NEVER, Deadline
-from bounds.margin import bracket
+from bounds.margins.bracket import bracket
 from certify.system import loop_of
 
 QUICK_CASES = [name for name in EXPECTED if not name.startswith(("chain", "resonance"))]

@@ -5,10 +5,10 @@ from scipy.special import lambertw
 from support import EXPECTED, model, scalar
 
 import certify
-from bounds.counterexample import establish
-from bounds.cycles import QUICK, Candidate, Worst, worst_signals
 from bounds.deadline import NEVER
-from bounds.model import build_model
+from bounds.numeric.model import build_model
+from bounds.search.counterexample import establish
+from bounds.search.cycles import QUICK, Candidate, Worst, worst_signals
 from bounds.verifier.root import unstable_root_radius
 from certify.system import loop_of
 

@@ -10,13 +10,14 @@ from scipy.linalg import expm
 from support import ROOT, checked, example, loop, scalar
 
 from bounds import verifier
-from bounds.basis import layer_of, orthonormal
 from bounds.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
 from bounds.deadline import NEVER
 from bounds.exact import precision
 from bounds.functional import inequalities
 from bounds.functional.clocks import common_tracks
-from bounds.model import build_model
+from bounds.loop import Controller
+from bounds.numeric.basis import layer_of, orthonormal
+from bounds.numeric.model import build_model
 from bounds.sdp import interior_point
 from bounds.verifier.balls import NotProved, balls, midpoints, require_definite
 from bounds.verifier.basis import Basis
@@ -99,7 +100,10 @@ def test_a_law_of_equal_predictors_is_that_predictor():
     single = loop("paper_example_1")
     functional = replace(by_hand(1), order=2, basis=np.eye(4))
     with precision(200):
-        one, three = (Dynamics(replace(single, law=single.law * k), functional, 0, NEVER.check) for k in (1, 3))
+        one, three = (
+            Dynamics(replace(single, controller=Controller.of_laws(single.law * k)), functional, 0, NEVER.check)
+            for k in (1, 3)
+        )
     assert midpoints(three.U) == pytest.approx(midpoints(one.U), rel=1e-12) and midpoints(one.U)[0, -1] > 1
 
 

@@ -6,7 +6,7 @@ import pytest
 from support import checked, example, path
 
 import certify
-from bounds.counterexample import Counterexample
+from bounds.search.counterexample import Counterexample
 from certify import crosscheck, engine, verdict
 
 

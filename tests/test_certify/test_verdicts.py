@@ -3,7 +3,7 @@ import pytest
 from support import EXPECTED, STABLE, UNSTABLE, checked, example, scalar, with_controller
 
 import certify
-from bounds.functional import prover
+from bounds.proving import prover
 from certify import engine
 
 OSCILLATOR, CHAIN, LAST = [[0, 1], [-1, 0]], [[0, 1], [0, 0]], [0, 1]

@@ -7,12 +7,12 @@ from fractions import Fraction
 from bounds import verifier
 from bounds.claims import DecayClaim, FunctionalProof
 from bounds.exact import round_down
-from bounds.functional.frontier import push
 from bounds.functional.inequalities import decay_claim
-from bounds.functional.ladder import Rung
-from bounds.functional.prover import Goal, Prover
-from bounds.galerkin import MOST_RATE_TIMES_DELAY
-from bounds.model import Model
+from bounds.numeric.galerkin import MOST_RATE_TIMES_DELAY
+from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.model import Model
+from bounds.proving.frontier import push
+from bounds.proving.prover import Prover
 
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
 

@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.galerkin import HIGHEST_ORDER, MOST_RATE_TIMES_DELAY, project, search_order
-from bounds.model import Model
+from bounds.numeric.galerkin import HIGHEST_ORDER, MOST_RATE_TIMES_DELAY, project, search_order
+from bounds.numeric.model import Model
 from bounds.signals import Signal
 
 TINY = 1e-300

@@ -1,34 +1,20 @@
-"""Climbs the ladder of functionals until the verifier accepts one."""
+"""Climbs the ladder of shapes until the verifier accepts one."""
 
 import math
 from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from bounds import verifier
-from bounds.claims import ONLY_AS_GIVEN, Claim, DecayClaim
+from bounds.claims import Claim, DecayClaim
 from bounds.deadline import Deadline
-from bounds.functional.clocks import common_tracks
-from bounds.functional.inequalities import Posed
-from bounds.functional.ladder import Rung, ladder
-from bounds.model import Model
-from bounds.sdp import conic, interior_point
-from bounds.sdp.problem import Outcome, Proposal
+from bounds.failures import NUMERICAL_FAILURES
+from bounds.functional.ladder import ladder
+from bounds.numeric.goal import Goal, Method, Rung
 
 MEMORY_LIMIT = 1.8e9
-SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only rungs as cheap as this
-NUMERICAL_FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
-
-
-class Goal(NamedTuple):
-    """Decay at `rate`, where 0 means any rate, throughout `spread`; or, with `radius`, a stable ball of modes."""
-
-    model: Model
-    rate: Fraction = Fraction(0)
-    radius: Fraction | None = None
-    spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
+CHEAP_SECONDS = 0.1  # shapes up to this are tried before any thorough search for a counterexample
+METHODS: tuple[Method, ...] = (ladder,)
 
 
 @dataclass
@@ -45,7 +31,8 @@ class Prover:
         return Prover(self.deadline.share(share), self.pace)
 
     def rungs(self, goal: Goal) -> list[Rung]:
-        return ladder(goal.model, self.pace, clocks=goal.radius is None)
+        found = (rung for method in METHODS for rung in method(goal, self.pace))
+        return sorted(found, key=lambda rung: (rung.seconds, rung.shape))
 
     def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[DecayClaim, Rung] | None:
         """The first proof of decay, among the rungs whose estimated seconds are in that range."""
@@ -66,15 +53,9 @@ class Prover:
         self.attempts += 1
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                tracks = rung.tracks(goal.model) if goal.radius is None else common_tracks(1)
-                posed = Posed(goal.model, rung.order, tracks, goal.rate, goal.radius, goal.spread)
-                if least_overshoot:
-                    problem, weights = posed.for_least_overshoot()
-                    return self._verified(posed, interior_point.solve(problem, self.deadline, 0.75, weights))
-                proposal = interior_point.solve(posed.problem, self.deadline)
-                if proposal.outcome is Outcome.STALLED and rung.seconds < SECOND_OPINION_SECONDS:
-                    proposal = conic.solve(posed.problem, self.deadline)
-                return self._verified(posed, proposal)
+                claim = rung.attempt(goal, self.deadline, least_overshoot)
+                loop = goal.model.loop
+                return claim if claim and verifier.objection(loop, claim, self.deadline.check) is None else None
         except NUMERICAL_FAILURES:
             return None
         except MemoryError:
@@ -86,9 +67,3 @@ class Prover:
         found = self.attempt(goal, rung, least_overshoot=True) or known or self.attempt(goal, rung)
         claims = [claim for claim in (found, known) if isinstance(claim, DecayClaim)]
         return min(claims, key=lambda claim: claim.overshoot, default=None)
-
-    def _verified(self, posed: Posed, proposal: Proposal) -> Claim | None:
-        if proposal.outcome is not Outcome.FEASIBLE:
-            return None
-        claim = posed.claim(proposal)
-        return claim if verifier.objection(posed.model.loop, claim, self.deadline.check) is None else None

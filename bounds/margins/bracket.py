@@ -7,13 +7,15 @@ from fractions import Fraction
 
 from bounds import verifier
 from bounds.claims import DecayClaim
-from bounds.counterexample import Counterexample
 from bounds.deadline import Deadline, OutOfTime
-from bounds.edge import EdgeSearch
-from bounds.functional.frontier import push
-from bounds.functional.prover import NUMERICAL_FAILURES, Goal, Prover
+from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
-from bounds.model import build_model
+from bounds.margins.edge import EdgeSearch
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import build_model
+from bounds.proving.frontier import push
+from bounds.proving.prover import Prover
+from bounds.search.counterexample import Counterexample
 
 TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 3e-3}
 BUDGET_WITHOUT_EDGE = 5.0

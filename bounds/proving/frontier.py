@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from bounds.claims import Claim
 from bounds.exact import rounded
-from bounds.functional.ladder import Rung
-from bounds.functional.prover import Goal, Prover
-from bounds.model import BeyondDoubles
+from bounds.failures import BeyondDoubles
+from bounds.numeric.goal import Goal, Rung
+from bounds.proving.prover import Prover
 
 EXPENSIVE_SECONDS = 1.5
 CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
@@ -47,19 +47,17 @@ def push(
         exact_value = rounded(value, digits)
         try:
             goal = goal_at(exact_value)
-            rungs = {(rung.level, rung.extra_order): rung for rung in prover.rungs(goal)}
+            rungs = {rung.shape: rung for rung in prover.rungs(goal)}
         except BeyondDoubles:
             return None
-        rung = rungs.get((shape.level, shape.extra_order))
+        rung = rungs.get(shape.shape)
         claim = prover.attempt(goal, rung) if rung else None
         return Proved(exact_value, claim, rung) if claim and rung else None
 
     if (target - best) * direction <= 0:
         return
-    least = (known.level, known.extra_order) if known else (0, 0)
-    shapes = [
-        rung for rung in prover.rungs(goal_at(rounded(target, digits))) if (rung.level, rung.extra_order) >= least
-    ]
+    least = known.shape if known else (0, 0, 0)
+    shapes = [rung for rung in prover.rungs(goal_at(rounded(target, digits))) if rung.shape >= least]
     if not shapes:
         return
     cheapest = known or shapes[0]
@@ -71,7 +69,7 @@ def push(
             break
         if shape.seconds >= EXPENSIVE_SECONDS and abs(edge - best) < CLOSE_ENOUGH * abs(edge):
             break
-        higher_order = leader is not None and shape.extra_order > leader[0].extra_order + 1
+        higher_order = leader is not None and shape.shape[2] > leader[0].shape[2] + 1
         if (
             higher_order
             and not order_helps

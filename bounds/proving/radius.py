@@ -6,10 +6,11 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.claims import RadiusClaim
-from bounds.functional.frontier import push
-from bounds.functional.prover import Goal, Prover
-from bounds.galerkin import project, search_order
-from bounds.model import Model
+from bounds.numeric.galerkin import project, search_order
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import Model
+from bounds.proving.frontier import push
+from bounds.proving.prover import Prover
 
 
 def prove_radius(model: Model, prover: Prover) -> Iterator[RadiusClaim]:
@@ -35,7 +36,7 @@ def small_gain_radius(model: Model) -> float:
     frequencies = np.concatenate([[0], poles.imag[poles.imag > 0], sweep])
     into = np.eye(len(matrix), n) @ model.state_map * model.time_unit
     z = np.linalg.solve(1j * frequencies[:, None, None] * np.eye(len(matrix)) - matrix, into[None])
-    X, v = model.state_unmap @ z[:, :n], projection.gain @ z / model.input_scale[:, None]
+    X, v = model.state_unmap @ z[:, :n], projection.gain[0] @ z / model.input_scale[:, None]
     of_X, of_v = X.conj().mT @ X, v.conj().mT @ v
 
     def squared_gain(log_weight: float) -> float:

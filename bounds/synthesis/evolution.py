@@ -9,13 +9,13 @@ import numpy as np
 from cmaes import CMA, SepCMA
 from scipy.linalg import expm
 
-from bounds.cycles import QUICK, Candidate, Flows, split, worst_signals
 from bounds.deadline import Deadline
 from bounds.exact import Array, Exact, exact, floats, norm, rounded
-from bounds.functional.prover import NUMERICAL_FAILURES
-from bounds.galerkin import project, search_order
+from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Plant
-from bounds.model import Model
+from bounds.numeric.galerkin import project, search_order
+from bounds.numeric.model import Model
+from bounds.search.cycles import QUICK, Candidate, Flows, split, worst_signals
 
 POOL = 8  # cycles in the objective at a time
 GENERATIONS = 12  # between searches for new cycles
@@ -42,7 +42,7 @@ def propose(
     """
     space, rng = _Space(model, max_gain, spread), np.random.default_rng(seed)
     order = search_order(model) + 1 if model.delayed else 0
-    gains, size = model.B[0].size, model.loop.states + model.loop.inputs * order
+    gains, size = model.B[0, 0].size, model.loop.states + model.loop.inputs * order
     effort = min(1.0, (14 / size) ** 1.5 * math.sqrt(3 / max(len(model.A), 3)))
     best, best_point, pool = math.inf, space.start, worst_signals(model, QUICK, deadline).cycles[:3]
     everything = len(space.start) if free_average else gains
@@ -77,12 +77,12 @@ class _Space:
 
     def __init__(self, model: Model, max_gain: float, spread: float) -> None:
         self.model, self.max_gain, self.spread = model, max_gain * (1 - 1e-6), spread
-        gain = np.sum([C for C, _, _ in model.law], axis=0)
+        gain = np.sum([term.C for term in model.laws[0]], axis=0)
         A, B = model.centre
         limit = max_gain * np.linalg.norm(model.state_unmap, -2) * model.input_scale.min()
         self.gain_unit = 0.2 * (np.abs(gain).max() or limit)
         self.A_unit = max(np.abs(model.A - A).max(), 0.1 * min(np.abs(A).max(), 1))
-        self.B_unit = max(np.abs(model.B - B).max(), 0.1 * np.abs(B).max())
+        self.B_unit = max(np.abs(model.B[:, -1] - B).max(), 0.1 * np.abs(B).max())
         self.start = np.concatenate([gain.ravel() / self.gain_unit, np.zeros(A.size + B.size)])
         ahead = model.state_unmap @ expm(np.array([A, *model.A]) * model.delayed) @ model.state_map
         self.amplification = float(np.linalg.norm(ahead, 2, axis=(1, 2)).max())
@@ -92,9 +92,10 @@ class _Space:
 
     def _model_with(self, K: Array, A: Array, B: Array) -> Model:
         model = self.model
-        shared = tuple((K / len(model.law), G, L) for _, G, L in model.law)
-        law = ((K, A, B),) if model.loop.is_average_predictor else shared
-        return replace(model.spread_about(self.spread, (A, B)), law=law)
+        (given,) = model.laws
+        shared = tuple(term._replace(C=K / len(given)) for term in given)
+        law = (given[0]._replace(C=K, G=A, L=B),) if model.loop.is_average_predictor else shared
+        return replace(model.spread_about(self.spread, (A, B)), laws=(law,))
 
     def cost(self, point: Array, order: int, pool: tuple[Candidate, ...]) -> float:
         """The worst growth rate over held modes and the pool, plus a pull back inside the bounds."""

@@ -7,13 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.counterexample import Counterexample, establish
-from bounds.cycles import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst, worst_signals
 from bounds.deadline import Deadline
 from bounds.exact import rounded
-from bounds.functional.prover import NUMERICAL_FAILURES
+from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
-from bounds.model import Model, build_model
+from bounds.numeric.model import Model, build_model
+from bounds.search.counterexample import Counterexample, establish
+from bounds.search.cycles import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst, worst_signals
 
 RESOLUTION = 1e-4
 
@@ -39,7 +39,7 @@ class EdgeSearch:
 
     @property
     def given(self) -> Fraction:
-        return Fraction(1) if self.parameter == "spread" else getattr(self.loop, self.parameter)
+        return self.loop.value_of(self.parameter)
 
     def run(self, proved_as_given: bool) -> None:
         model, worst = self._look(self.given, QUICK)
@@ -100,8 +100,11 @@ class EdgeSearch:
             steps = np.concatenate([steps, steps.min(initial=1) * 0.6 ** np.arange(1, 12), [0]])
             return (rounded(given * float(step), 3) for step in steps if given)
         if self.parameter == "spread":
+            n = model.loop.states
             # Far enough for the modes' differences to dwarf the loop itself.
-            pairs = zip((model.A, model.B), model.centre, (fast * model.time_unit, 0.0))
+            pairs = zip(
+                (model.A[:, :n, :n], model.B[:, :, :n].sum(axis=1)), model.centre, (fast * model.time_unit, 0.0)
+            )
             gap = max(np.abs(M - mid).max() / (max(np.abs(mid).max(), floor) or 1) for M, mid, floor in pairs)
             first, last, ratio = 1.5, float(np.clip(30 / gap, 30, 1e15)) if gap else 30.0, 1.5
         elif self.parameter == "delay":

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eig, expm
 
-from bounds.cycles import Candidate, Flows, Worst, split
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.galerkin import HIGHEST_ORDER, basis_for, project, search_order
-from bounds.model import TOO_SENSITIVE, Model
+from bounds.numeric.galerkin import HIGHEST_ORDER, project, search_order
+from bounds.numeric.model import TOO_SENSITIVE, Model
+from bounds.search.cycles import Candidate, Flows, Worst, split
 from bounds.signals import Signal, period
 from bounds.simulator import SimulationFailed, Start, run
 from bounds.verifier.root import unstable_root_radius
@@ -73,14 +73,14 @@ def _enclose(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
 
 def _refined_root(model: Model, mode: int, guess: complex) -> complex | None:
     """Secant steps on the characteristic determinant, free of the Galerkin model; None if they diverge."""
-    n, m = model.B.shape[1:]
+    n, m = model.B.shape[2:]
 
     def determinant(s: complex) -> tuple[complex, float]:
         law = np.eye(m, dtype=complex)
-        for C, G, L in model.law if model.delayed else ():
+        for C, G, L, _ in model.laws[0] if model.delayed else ():
             law -= C @ expm(np.block([[G - s * np.eye(n), L], [np.zeros((m, n + m))]]))[:n, n:]
-        plant = [s * np.eye(n) - model.A[mode], -model.B[mode] * np.exp(-s * model.delayed)]
-        return np.linalg.slogdet(np.block([plant, [-model.F, law]]))
+        plant = [s * np.eye(n) - model.A[mode], -model.B[mode, -1] * np.exp(-s * model.delayed)]
+        return np.linalg.slogdet(np.block([plant, [-model.F[mode], law]]))
 
     with np.errstate(all="ignore"):
         previous, root = guess * (1 + 1e-7), guess
@@ -106,8 +106,7 @@ def _confirm(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
     parts = np.stack([right.real, right.imag], axis=1)
 
     def history(theta: Array) -> Array:
-        coefficients = parts[n:].reshape(order, model.loop.inputs, 2) / model.input_scale[:, None]
-        return np.tensordot(basis_for(model, order).values(theta), coefficients, 1)
+        return project(model, order).history(model, parts, theta) / model.input_scale[:, None]
 
     start = Start(model.state_unmap @ parts[:n], history if order else None, cells=max(order, 1))
     marks = length * cycles * np.arange(1, 5)

@@ -4,9 +4,10 @@ from fractions import Fraction
 
 from mpmath import nstr
 
-from bounds import closed_form, verifier
+from bounds import verifier
 from bounds.claims import ClosedFormProof, DecayClaim
-from bounds.closed_form import Constants, Real
+from bounds.closed_form import formulas
+from bounds.closed_form.formulas import Constants, Real
 from bounds.exact import Exact
 from bounds.loop import Loop
 
@@ -14,10 +15,10 @@ LARGEST_EXPONENT = 100_000  # of an overshoot that a certificate can hold
 
 
 def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:
-    """None for a law other than the average predictor."""
-    if not loop.is_average_predictor:
+    """None for any loop but an ideal one under the average predictor."""
+    if not (loop.is_ideal and loop.is_average_predictor):
         return None
-    return closed_form.constants(loop.modes, loop.law[0].K, loop.delay, loop.dwell_time, loop.centre, Q)
+    return formulas.constants(loop.plants, loop.law[0].K, loop.delay, loop.dwell_time, loop.centre, Q)
 
 
 def closed_form_claim(loop: Loop, constants: Constants | None) -> DecayClaim | None:
@@ -26,7 +27,7 @@ def closed_form_claim(loop: Loop, constants: Constants | None) -> DecayClaim | N
         return None
     if max(constants.M_A, constants.M_H, 1) * constants.delay > LARGEST_EXPONENT * 1e7:
         return None
-    envelope = closed_form.envelope(constants)
+    envelope = formulas.envelope(constants)
     if envelope is None or max(envelope.rho, envelope.b, 1 / envelope.b).exp > 3 * LARGEST_EXPONENT:
         return None
     for slack in (2e-9, 1e-6, 1e-3, 0.3):

@@ -1,0 +1,1 @@
+"""How far a parameter can move: proofs that cover an interval, and the edge beyond them."""

@@ -1,0 +1,1 @@
+"""The loop in doubles, for the searches and the simulator. Nothing here proves anything."""

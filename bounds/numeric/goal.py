@@ -1,0 +1,45 @@
+"""What to prove, and the shapes of proof to try: the words that every method of proof shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, Protocol
+
+from bounds.claims import ONLY_AS_GIVEN, Claim, DelayRange
+from bounds.deadline import Deadline
+from bounds.numeric.model import Model
+
+
+class Goal(NamedTuple):
+    """Decay at `rate`, where 0 means any rate, throughout `spread` and `delays`.
+
+    With `radius` it is a stable ball of modes, and with `gain` a bound on the disturbance's effect.
+    With `delays`, `model` is the loop at the true delay `delays.about`.
+    """
+
+    model: Model
+    rate: Fraction = Fraction(0)
+    radius: Fraction | None = None
+    spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
+    delays: DelayRange | None = None
+    gain: Fraction | None = None
+
+
+class Attempt(Protocol):
+    """A claim for the verifier to judge, or None. With `least_overshoot` it may spend more for a smaller one."""
+
+    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None: ...
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One shape of proof. `shape` names it on neighbouring goals too: (method, …), where more is richer."""
+
+    shape: tuple[int, int, int]
+    seconds: float  # a fixed estimate for one attempt, so that budgets do not depend on the machine
+    memory_bytes: float
+    attempt: Attempt
+
+
+# The shapes that suit a goal, given the longest stay of the worst known cycle. None suit a goal that it cannot prove.
+Method = Callable[[Goal, float | None], list[Rung]]
