@@ -10,7 +10,7 @@ from bounds import verifier
 from bounds.claims import DecayClaim
 from bounds.deadline import Deadline, OutOfTime
 from bounds.loop import Loop
-from certify.certificate_file import read_certificate
+from certify.certificate.file import read_certificate
 from certify.describe import describe_claim
 from certify.errors import InputError
 from certify.reading.files import PathLike

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from bounds.numeric.model import Model
 from bounds.search.counterexample import Counterexample
-from certify.certificate_file import certificate_text
+from certify.certificate.file import certificate_text
 from certify.crosscheck import replay_horizon
 from certify.describe import signal_list
 from certify.margin_report import title

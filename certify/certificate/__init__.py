@@ -1,0 +1,1 @@
+"""The certificate file: written and read."""
