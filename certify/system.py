@@ -60,7 +60,8 @@ class System:
         given = {"name": name, "delay": delay, "dwell_time": dwell_time, "modes": modes, "controller": controller}
         self._adopt({**given, "lyapunov_Q": lyapunov_Q, "require": require, "simulation": simulation}, "system")
 
-    def _adopt(self, description: Any, default_name: str) -> "System":
+    def _adopt(self, description: Any, default_name: str, notes: tuple[str, ...] = ()) -> "System":
+        self._notes = notes
         if isinstance(description, dict) and isinstance(description.get("controller"), Controller):
             description = {**description, "controller": vars(description["controller"])}
         self._document = check_document(description)
@@ -94,7 +95,7 @@ class System:
 
     def replace(self, **changes: Any) -> "System":
         """A copy with other values for some of the constructor's arguments."""
-        return System.__new__(System)._adopt({**self._document, **changes}, self.name)
+        return System.__new__(System)._adopt({**self._document, **changes}, self.name, self._notes)
 
     def to_json(self) -> str:
         """The text of a system file, with every number exact."""
@@ -112,10 +113,11 @@ class System:
 def load(path: PathLike) -> System:
     """Read a JSON, YAML, TOML or .mat system file. "-" is standard input."""
     with naming(path):
-        description = read_document(path)
+        reading = read_document(path)
+        description = reading.description
         if is_object(description) and "claims" in (key for key, *_ in _entries(description)):
             raise bad("", "this is a certificate, not a system; check it with `certify verify`")
-        return from_description(description, stem(path))
+        return System.__new__(System)._adopt(description, stem(path), reading.notes)
 
 
 def _entries(description: Any) -> Any:
@@ -145,6 +147,11 @@ def loop_of(system: System) -> Loop:
 
 def document_of(system: System) -> Document:
     return system._document
+
+
+def notes_of(system: System) -> tuple[str, ...]:
+    """What the reader had to say about the system's file."""
+    return system._notes
 
 
 def settings(system: System) -> Document:

@@ -8,12 +8,14 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from certify import limits
 from certify.errors import InputError
 from certify.reading import syntax
+from certify.text import plain
 
 PathLike = str | os.PathLike[str]
 _MARKS = (
@@ -31,6 +33,14 @@ _PARSERS = {
 }
 
 
+@dataclass(frozen=True)
+class Reading:
+    """A file's description, not yet checked, and what its author should know about how it was read."""
+
+    description: Any
+    notes: tuple[str, ...] = ()
+
+
 @contextmanager
 def naming(path: PathLike) -> Iterator[None]:
     """Put the file's name before any error in it."""
@@ -39,7 +49,11 @@ def naming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{'standard input' if path == '-' else os.fspath(path)}: {error}") from None
+        raise InputError(f"{_shown(path)}: {error}") from None
+
+
+def _shown(path: PathLike) -> str:
+    return "standard input" if path == "-" else os.fspath(path)
 
 
 def stem(path: PathLike) -> str:
@@ -63,13 +77,20 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return data
 
 
-def read_document(path: PathLike) -> Any:
+def read_document(path: PathLike) -> Reading:
+    """Each note is also given as a warning."""
     data, suffix = read_bytes(path, limits.FILE_BYTES), Path(path).suffix.lower()
     if suffix == ".mat" or data.startswith(b"MATLAB"):
         from certify.reading.matlab import parse_mat
 
-        return parse_mat(data)
-    text = decode(data)
+        description, notes = parse_mat(data)
+        for note in notes:
+            warnings.warn(plain(f"{_shown(path)}: {note}"), stacklevel=3)
+        return Reading(description, notes)
+    return Reading(_parse_text(decode(data), suffix))
+
+
+def _parse_text(text: str, suffix: str) -> Any:
     if suffix in _PARSERS:
         return _PARSERS[suffix](text)
     first = re.search(r"^[ \t]*(?!#|%|//)(\S.*)", text, re.MULTILINE)

@@ -24,7 +24,7 @@ _CELL, _TEXT, _NUMERIC = 1, 4, range(6, 16)
 _MOST_ARRAYS = 1000
 
 
-def parse_mat(data: bytes) -> dict[str, Any]:
+def parse_mat(data: bytes) -> tuple[dict[str, Any], tuple[str, ...]]:
     variables = fields(_load(data), "", ("A", "B"), (*_TOP, *_CONTROLLER))
     document: dict[str, Any] = {}
     for name, key in _TOP.items():
@@ -43,7 +43,7 @@ def parse_mat(data: bytes) -> dict[str, Any]:
         raise bad("B", f"expected {len(A)} modes as in A, or one for all; found {len(B)}")
     document["modes"] = [{"A": own_A, "B": own_B} for own_A, own_B in zip(A, B)]
     document["controller"] = {name: _plain(variables[name]) for name in _CONTROLLER if name in variables}
-    return document
+    return document, ()
 
 
 def _plain(array: Any) -> Any:
