@@ -18,12 +18,11 @@ from bounds.functional.inequalities import Posed
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
-from certify.system import loop_of
 
 
 def find_and_verify(system):
     """From the exact loop to a verified claim. Returns the shape that proved it."""
-    _, rung = Prover(NEVER).prove(Goal(build_model(loop_of(system))))
+    _, rung = Prover(NEVER).prove(Goal(build_model(system.problem.loop)))
     assert rung.shape[:2] == (0, 0)
     return rung.attempt
 
@@ -48,7 +47,7 @@ def through_cvxpy(problem):
 def against_cvxpy():
     systems = [certify.load(example(name)) for name in ("paper_example_1", "chain_10_states", "chain_20_states")]
     for system in [*systems, chain(40)]:
-        model, rung = build_model(loop_of(system)), find_and_verify(system)
+        model, rung = build_model(system.problem.loop), find_and_verify(system)
         problem = Posed(model, rung.order, rung.tracks(model), Fraction(0), None, ONLY_AS_GIVEN).problem
         states = model.loop.states
         jobs = (partial(find_and_verify, system), partial(through_cvxpy, problem))

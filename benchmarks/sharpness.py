@@ -8,13 +8,12 @@ from benchmarks.common import ROOT, example
 from bounds.deadline import Deadline
 from bounds.margins.bracket import bracket
 from certify.runtime import TIME_LIMIT
-from certify.system import loop_of
 
 
 def spread_brackets():
     for name, reference in json.loads((ROOT / "tests" / "data" / "expected.json").read_text()).items():
         start = perf_counter()
-        found = bracket(loop_of(certify.load(example(name))), "spread", Deadline(TIME_LIMIT), lambda *_: None)
+        found = bracket(certify.load(example(name)).problem.loop, "spread", Deadline(TIME_LIMIT), lambda *_: None)
         certified, unstable = float(found.certified), float(found.unstable)
         yield {
             "example": name,

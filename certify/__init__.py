@@ -11,28 +11,26 @@ from typing import TYPE_CHECKING
 from certify.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from certify.comparison import Comparison, compare
-    from certify.engine import assert_stable, check, check_many
+    from certify.api.comparison import Comparison, compare
+    from certify.api.design import Design, design
+    from certify.api.margins import Margin, Margins, margins
+    from certify.api.response import Response, simulate
+    from certify.api.result import Result, assert_stable, check, check_many
+    from certify.api.sweep import Sweep, sweep
+    from certify.api.system import Controller, System, load
+    from certify.api.verification import Verification, verify
     from certify.errors import InputError
-    from certify.margin_report import Margin, Margins, margins
-    from certify.redesign import Design, design
-    from certify.result import Result
-    from certify.simulation import Response, simulate
-    from certify.stability_map import Sweep, sweep
-    from certify.system import Controller, System, load
-    from certify.verification import Verification, verify
 else:
     _NAMES_IN = {
-        "comparison": "Comparison compare",
-        "engine": "assert_stable check check_many",
+        "api.comparison": "Comparison compare",
         "errors": "InputError",
-        "margin_report": "Margin Margins margins",
-        "redesign": "Design design",
-        "result": "Result",
-        "simulation": "Response simulate",
-        "stability_map": "Sweep sweep",
-        "system": "Controller System load",
-        "verification": "Verification verify",
+        "api.margins": "Margin Margins margins",
+        "api.design": "Design design",
+        "api.result": "Result assert_stable check check_many",
+        "api.response": "Response simulate",
+        "api.sweep": "Sweep sweep",
+        "api.system": "Controller System load",
+        "api.verification": "Verification verify",
     }
 
     def __getattr__(name):

@@ -11,8 +11,8 @@ import numpy as np
 import certify
 from bounds.deadline import NEVER
 from bounds.numeric.model import build_model
-from certify.system import from_description, loop_of
-from certify.verdict import gather
+from certify.analysis.verdict import gather
+from certify.problem import read_problem
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -40,7 +40,7 @@ def document(name, /, **changes):
 
 
 def example(name, /, **changes):
-    return from_description(document(name, **changes), name)
+    return certify.System.of(read_problem(document(name, **changes), name))
 
 
 def with_controller(name, **changes):
@@ -48,7 +48,7 @@ def with_controller(name, **changes):
 
 
 def loop(name, /, **changes):
-    return loop_of(example(name, **changes))
+    return example(name, **changes).problem.loop
 
 
 def model(name, /, **changes):
@@ -62,7 +62,7 @@ def checked(name):
 
 def status(of, method="auto"):
     """The verdict on a system or a loop, without the search for sharper claims."""
-    return gather(loop_of(of) if isinstance(of, certify.System) else of, None, method, NEVER).status
+    return gather(of.problem.loop if isinstance(of, certify.System) else of, None, method, NEVER).status
 
 
 def at_spread(name, spread):

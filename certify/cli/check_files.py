@@ -12,7 +12,7 @@ from certify.reading.values import choice
 from certify.text import plain
 
 if TYPE_CHECKING:
-    from certify.system import System
+    from certify.api.system import System
 
 
 class Checked(NamedTuple):
@@ -75,8 +75,8 @@ def _outcomes(options: Namespace, folders: list[Path]) -> Iterator[tuple[int, Ch
         return
 
     # Imported late, so that bad input is refused quickly.
+    from certify.analysis.verdict import METHODS
     from certify.runtime import checked_time_limit, run_all
-    from certify.verdict import METHODS
 
     choice(options.method, "--method", METHODS)
     checked_time_limit(options.time_limit)
@@ -92,7 +92,7 @@ def _check(system: "System", options: Namespace) -> Checked | Failure:
     try:
         settings = {"method": options.method, "time_limit": options.time_limit, "margins": options.margins}
         result = certify.check(system, **settings, progress=show)
-        files = {} if options.no_report else result._files()
+        files = {} if options.no_report else result.files()
         return Checked(result.exit_code, result.summary(), result.to_dict(), files)
     except Exception as error:
         return Failure.of(error)

@@ -43,7 +43,7 @@ def simulate(options: Namespace) -> int:
 
 
 def design(options: Namespace) -> int:
-    from certify.redesign import check_destination
+    from certify.api.design import check_destination
 
     _keep_input(options, {"-o": options.output})
     check_destination(options.output)
@@ -89,7 +89,7 @@ def _with_folder(options: Namespace, work: Callable[..., Any], **arguments: Any)
     if not options.no_report:
         clear(folder, keep=[options.file])
     outcome = work(options.file, **arguments, time_limit=options.time_limit, jobs=options.jobs, progress=progress)
-    _show(outcome, options, [] if options.no_report else [write_folder(folder, outcome._files(), [options.file])])
+    _show(outcome, options, [] if options.no_report else [write_folder(folder, outcome.files(), [options.file])])
     return 0 if outcome.consistent else INTERNAL_ERROR
 
 

@@ -1,14 +1,11 @@
 """What to try after a FAIL, and what no verdict covers."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from certify.analysis.findings import Findings
+from certify.analysis.verdict import Status
 from certify.reporting.markup import blocks, bullets, sentence
-from certify.system import predictor_of
-from certify.verdict import Status
-
-if TYPE_CHECKING:
-    from certify.result import Result
+from certify.reporting.summary import sign_hint
 
 NOT_COVERED = blocks(
     "## What is not covered",
@@ -24,21 +21,21 @@ NOT_COVERED = blocks(
 )
 
 
-def what_to_try(result: "Result") -> str | None:
-    return None if result.passed else blocks("## What to try", bullets(_steps(result)))
+def what_to_try(findings: Findings) -> str | None:
+    return None if findings.passed else blocks("## What to try", bullets(_steps(findings)))
 
 
-def _steps(result: "Result") -> Iterator[str]:
-    findings, evidence = result._findings, result._findings.evidence
-    if result.status == Status.INCONSISTENT:
+def _steps(findings: Findings) -> Iterator[str]:
+    evidence = findings.evidence
+    if findings.status == Status.INCONSISTENT:
         yield from map(sentence, findings.contradictions)
         yield "Trust neither side, and report this with the system file."
         return
-    if result._sign_hint:
-        yield f"{result._sign_hint}. The law here is U = +K·prediction; python-control and MATLAB use −K."
-    if result.status == Status.UNDECIDED:
+    if sign_hint(findings):
+        yield f"{sign_hint(findings)}. The law here is U = +K·prediction; python-control and MATLAB use −K."
+    if findings.status == Status.UNDECIDED:
         yield sentence(evidence.obstacle)
-    if result.status == Status.STABLE and findings.method == "closed-form":
+    if findings.status == Status.STABLE and findings.method == "closed-form":
         yield "Run again without `--method closed-form`: the functional proves far more."
     if findings.cut_short:
         yield "Raise `--time-limit`: it stopped the search for sharper claims."
@@ -47,9 +44,9 @@ def _steps(result: "Result") -> Iterator[str]:
             yield "Switch less often. Each mode is stable when held, so a long enough dwell time cures this."
         else:
             yield "Change the controller, or shorten the delay. A held mode is unstable, so no dwell time helps."
-    if predictor_of(result.system) == "none":
+    if findings.problem.predictor == "none":
         yield 'Compensate the delay with `"predictor": "average"`.'
     yield "`certify design FILE -o NEW_FILE` searches for a gain and an average that pass."
     yield "`certify compare FILE` tries the other averages and predictors."
-    if not result.margins:
+    if not findings.margins:
         yield "`certify FILE --margins` finds the spread, delay or dwell time at which the loop is stable."

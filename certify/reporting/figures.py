@@ -9,17 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bounds.claims import DecayClaim
-from certify.crosscheck import Run, log_envelope
-from certify.margin_report import Margins, title
+from certify.analysis.crosscheck import Run, log_envelope
+from certify.analysis.margins import Edges, title
+from certify.analysis.simulation import Trajectory
 from certify.reporting.canvas import BLUE, GREEN, GREY, RED, canvas, decades
-from certify.simulation import Response
 from certify.text import decimal, rough
 
 MOST_LABELLED = 6
 NORM = "|X| + ‖U‖"
 
 
-def response_figure(response: Response, growth_rate: float | None = None, shown: bool = False) -> Figure:
+def response_figure(response: Trajectory, growth_rate: float | None = None, shown: bool = False) -> Figure:
     """With `growth_rate`, a line of that slope stands beside the norm."""
     figure, (states, inputs, norm, modes) = canvas(response.name, [1.9, 1.3, 1.5, 0.7], shown)
     top = int(response.exponent[np.argmax(response.exponent + np.log10(np.abs(response.states).max(axis=0) + 1e-320))])
@@ -42,7 +42,7 @@ def response_figure(response: Response, growth_rate: float | None = None, shown:
     return figure
 
 
-def draw_signal(axes: Axes, response: Response) -> None:
+def draw_signal(axes: Axes, response: Trajectory) -> None:
     axes.step(response.time, response.modes, where="post", color="black", linewidth=0.9)
     axes.set(xlabel="time", ylabel="mode", xlim=(0, response.time[-1]))
     axes.set_ylim(response.modes.min() - 0.3, response.modes.max() + 0.3)
@@ -65,9 +65,9 @@ def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[DecayClaim]
     return figure
 
 
-def margins_figure(margins: Margins, shown: bool = False) -> Figure:
-    figure, panels = canvas(margins.system.name, [1.2] * 3, shown, right=0.72, sharex=False, hspace=0.45)
-    for axes, (parameter, found) in zip(panels, margins._brackets.items()):
+def margins_figure(edges: Edges, shown: bool = False) -> Figure:
+    figure, panels = canvas(edges.problem.name, [1.2] * 3, shown, right=0.72, sharex=False, hspace=0.45)
+    for axes, (parameter, found) in zip(panels, edges.brackets.items()):
         points = (
             ("given", found.given, "o", "black"),
             ("certified", found.certified, "^", GREEN),
@@ -77,7 +77,7 @@ def margins_figure(margins: Margins, shown: bool = False) -> Figure:
         for level, (label, value, marker, colour) in zip((0, -0.4, 0.4), points):
             x, text = (math.nan, "none found") if value is None else (float(value), decimal(value))
             axes.plot(x, level, marker, color=colour, markersize=9, label=f"{label}: {text}", clip_on=False)
-        if covered := margins._proved_interval(parameter):
+        if covered := edges.proved_interval(parameter):
             axes.axvspan(covered[0], min(covered[1], reach), color=GREEN, alpha=0.15, label="proved throughout")
         axes.axhline(0, color=GREY, linewidth=0.8, zorder=0)
         axes.set(xlim=(0, reach), ylim=(-1, 1), yticks=[], ylabel=title(parameter))

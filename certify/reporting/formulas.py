@@ -1,15 +1,12 @@
 """The closed-form constants beside their formulas."""
 
-from typing import TYPE_CHECKING
-
 from sympy import Basic, sstr
 
 from bounds.closed_form.symbolic import FORMULAS
+from certify.analysis.findings import Findings
+from certify.reporting.closed_form_table import closed_form_table
 from certify.reporting.markup import blocks, table
 from certify.text import rough
-
-if TYPE_CHECKING:
-    from certify.result import Result
 
 _SPELLING = {
     "**2": "²",
@@ -24,8 +21,11 @@ _SPELLING = {
 }
 
 
-def closed_form(result: "Result") -> str:
-    values, heading = result._closed_form, "## Closed-form bound"
+def closed_form(findings: Findings) -> str:
+    values, heading = (
+        closed_form_table(findings.evidence.constants, findings.evidence.closed_form),
+        "## Closed-form bound",
+    )
     if values["epsilon"] is None:
         return blocks(heading, f"The closed form does not apply, as {values['note']}.")
     if values["note"]:

@@ -7,7 +7,7 @@ from tabulate import tabulate
 
 from bounds.exact import Exact
 from certify.output import SIGNATURE
-from certify.system import System, input_hash
+from certify.problem import Problem
 from certify.text import decimal
 
 
@@ -48,5 +48,5 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
     return "```text\n" + "\n\n".join(texts) + "\n```"
 
 
-def footer(system: System) -> str:
-    return f"---\n\n{SIGNATURE}. SHA-256 of the input as read: `{input_hash(system)}`\n"
+def footer(problem: Problem) -> str:
+    return f"---\n\n{SIGNATURE}. SHA-256 of the input as read: `{problem.sha256}`\n"

@@ -1,47 +1,45 @@
 """The pass/fail report: its first screen, and the order of the rest."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from bounds.claims import FunctionalProof
-from certify.describe import describe_signal
+from certify.analysis.findings import Findings
+from certify.analysis.verdict import Status
 from certify.reporting import advice, formulas, sections
+from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.describe import describe_signal
 from certify.reporting.markup import blocks, footer, short, table
-from certify.system import loop_of
+from certify.reporting.summary import reason
 from certify.text import decimal, markdown, rough
-from certify.verdict import Status
-
-if TYPE_CHECKING:
-    from certify.result import Result
 
 Row = tuple[str, str, str]
 
 
-def report(result: "Result", written: bool) -> str:
+def report(findings: Findings, written: bool) -> str:
     """`written` says that the figures and other files lie beside it."""
     return blocks(
-        f"# {result.verdict}: {markdown(result.system.name)}",
-        f"**Status: {result.status}.** {result.reason}",
-        f"**Guaranteed:** {_guarantee(result)}",
-        table(("Check", "Outcome", "Detail"), list(_checks(result))),
-        advice.what_to_try(result),
-        sections.counterexample(result, written),
-        sections.decay(result, written),
-        sections.margins(result, written),
-        sections.system(result),
-        sections.controller(result),
-        sections.distances(result),
-        formulas.closed_form(result),
-        sections.simulation(result, written),
+        f"# {findings.verdict}: {markdown(findings.problem.name)}",
+        f"**Status: {findings.status}.** {reason(findings)}",
+        f"**Guaranteed:** {_guarantee(findings)}",
+        table(("Check", "Outcome", "Detail"), list(_checks(findings))),
+        advice.what_to_try(findings),
+        sections.counterexample(findings, written),
+        sections.decay(findings, written),
+        sections.margins(findings, written),
+        sections.system(findings),
+        sections.controller(findings),
+        sections.distances(findings),
+        formulas.closed_form(findings),
+        sections.simulation(findings, written),
         advice.NOT_COVERED,
-        footer(result.system),
+        footer(findings.problem),
     )
 
 
-def _guarantee(result: "Result") -> str:
-    if result.status != Status.STABLE:
+def _guarantee(findings: Findings) -> str:
+    if findings.status != Status.STABLE:
         return "nothing. Do not rely on this loop."
-    loop, claim = loop_of(result.system), result._findings.evidence.claims[0]
+    loop, claim = findings.problem.loop, findings.evidence.claims[0]
     signals = f" that holds each mode for at least {decimal(loop.dwell_time)}" if loop.dwell_time else ", however fast"
     bound = f"{decimal(claim.overshoot)} · exp(−{decimal(claim.decay_rate)} t)"
     return blocks(
@@ -53,21 +51,20 @@ def _guarantee(result: "Result") -> str:
     )
 
 
-def _checks(result: "Result") -> Iterator[Row]:
-    findings = result._findings
-    yield _search(result)
-    yield _closed_form(result)
-    yield _functional(result)
+def _checks(findings: Findings) -> Iterator[Row]:
+    yield _search(findings)
+    yield _closed_form(findings)
+    yield _functional(findings)
     for need in findings.requirements:
         name = f"Required {need.key.replace('_', ' ')} {decimal(need.value)}"
-        yield name, "proved" if need.proved and result.status == Status.STABLE else "not proved", need.detail
+        yield name, "proved" if need.proved and findings.status == Status.STABLE else "not proved", need.detail
     simulation = findings.simulation
     outcome = "contradiction" if simulation.violations else "consistent" if simulation.count else "not run"
     yield "Simulation", outcome, f"{simulation.count} runs; they can refute a proof, but never give one"
 
 
-def _search(result: "Result") -> Row:
-    evidence, name = result._findings.evidence, "Counterexample search"
+def _search(findings: Findings) -> Row:
+    evidence, name = findings.evidence, "Counterexample search"
     if found := evidence.counterexample:
         return (
             name,
@@ -80,8 +77,8 @@ def _search(result: "Result") -> Row:
     return name, "none found", f"worst growth rate {short(worst.rate)}: {describe_signal(worst.signal)}"
 
 
-def _closed_form(result: "Result") -> Row:
-    values, name = result._closed_form, "Closed-form bound"
+def _closed_form(findings: Findings) -> Row:
+    values, name = closed_form_table(findings.evidence.constants, findings.evidence.closed_form), "Closed-form bound"
     if values["note"]:
         return name, "does not apply", values["note"]
     sizes = f"ε = {rough(values['epsilon'])}, ε\\* = {rough(values['epsilon_star'])}"
@@ -90,8 +87,8 @@ def _closed_form(result: "Result") -> Row:
     )
 
 
-def _functional(result: "Result") -> Row:
-    findings, name = result._findings, "Lyapunov functional"
+def _functional(findings: Findings) -> Row:
+    name = "Lyapunov functional"
     for claim in findings.evidence.claims:
         if isinstance(claim.proof, FunctionalProof):
             functional = claim.proof.functional

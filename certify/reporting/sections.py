@@ -1,17 +1,16 @@
 """The report's sections on the system and the evidence. Each is None where it has nothing to show."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
 
-from certify.describe import describe_signal, method_of
-from certify.margin_report import PARAMETERS, Margins, title
+from bounds.synthesis.gains import controllable_rank
+from certify.analysis.findings import Findings
+from certify.analysis.margins import PARAMETERS, Edges, title
+from certify.analysis.verdict import Status
+from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.describe import describe_signal, method_of
+from certify.reporting.margin_notes import margin_note
 from certify.reporting.markup import blocks, bullets, figure, matrices, sentence, short, table
-from certify.system import document_of, loop_of, predictor_of
 from certify.text import decimal, markdown, rough
-from certify.verdict import Status
-
-if TYPE_CHECKING:
-    from certify.result import Result
 
 MOST_PRINTED = 40_000  # entries of the modes
 _LAWS = {
@@ -21,8 +20,8 @@ _LAWS = {
 }
 
 
-def counterexample(result: "Result", written: bool) -> str | None:
-    found = result._findings.evidence.counterexample
+def counterexample(findings: Findings, written: bool) -> str | None:
+    found = findings.evidence.counterexample
     if found is None:
         return None
     if found.root is None:
@@ -34,14 +33,13 @@ def counterexample(result: "Result", written: bool) -> str | None:
     return blocks(
         "## Counterexample",
         f"Under {describe_signal(found.signal)}, the response grows like exp({short(found.growth_rate)} t).\n{basis}",
-        figure("counterexample", "The growing response", written and bool(result._findings.simulation.replay)),
+        figure("counterexample", "The growing response", written and bool(findings.simulation.replay)),
         "Replay it with `certify simulate counterexample.json`." if written else None,
     )
 
 
-def decay(result: "Result", written: bool) -> str | None:
-    findings = result._findings
-    if result.status != Status.STABLE:
+def decay(findings: Findings, written: bool) -> str | None:
+    if findings.status != Status.STABLE:
         return None
     claims = sorted(findings.evidence.claims, key=lambda claim: claim.decay_rate)
     rows = [
@@ -67,29 +65,29 @@ def decay(result: "Result", written: bool) -> str | None:
     )
 
 
-def margins(result: "Result", written: bool) -> str | None:
-    if not result.margins:
+def margins(findings: Findings, written: bool) -> str | None:
+    if not findings.margins:
         return None
     return blocks(
         "## Margins",
         "Each parameter is varied alone, with K, Ā and B̄ held fixed; the predictor follows the delay. The spread\n"
         "scales each mode's distance from the centre. Stability need not be monotone in the spread or the delay.",
-        margins_table(result.margins),
+        margins_table(findings.margins),
         figure("margins", "The margins", written),
     )
 
 
-def margins_table(found: Margins) -> str:
+def margins_table(found: Edges) -> str:
     rows = []
     for parameter in PARAMETERS:
-        ends = found._brackets[parameter]
+        ends = found.brackets[parameter]
         values = ("–" if value is None else decimal(value) for value in (ends.given, ends.certified, ends.unstable))
-        rows.append((title(parameter), *values, getattr(found, parameter).note))
+        rows.append((title(parameter), *values, margin_note(parameter, ends)))
     return table(("Parameter", "Given", "Certified", "Unstable", "Meaning"), rows)
 
 
-def system(result: "Result") -> str:
-    loop, document = loop_of(result.system), document_of(result.system)
+def system(findings: Findings) -> str:
+    loop, document = findings.problem.loop, findings.problem.document
     dwell = decimal(loop.dwell_time) + ("" if loop.dwell_time else " (any switching)")
     facts = (str(loop.states), str(loop.inputs), str(len(loop.modes)), decimal(loop.delay), dwell)
     parts = [
@@ -106,21 +104,19 @@ def system(result: "Result") -> str:
     return blocks(*parts)
 
 
-def controller(result: "Result") -> str:
-    loop, given, predictor = loop_of(result.system), result.system.controller, predictor_of(result.system)
-    if given.K is not None:
-        source = "K is the given one" + (", negated because its sign is −1." if given.sign < 0 else ".")
+def controller(findings: Findings) -> str:
+    loop, given, predictor = findings.problem.loop, findings.problem.document["controller"], findings.problem.predictor
+    if "K" in given:
+        source = "K is the given one" + (", negated because its sign is −1." if findings.problem.sign < 0 else ".")
     else:
-        source = (
-            f"K comes from `{'lqr' if given.poles is None else 'poles'}`. It was rounded once, and checked as shown."
-        )
+        source = f"K comes from `{'lqr' if 'lqr' in given else 'poles'}`. It was rounded once, and checked as shown."
     gains = [(f"K_{k}" if predictor == "per_mode" else "K", term.K) for k, term in enumerate(loop.law, 1)]
-    average = given.average if predictor == "average" else "mean"
+    average = given.get("average", "mean") if predictor == "average" else "mean"
     if isinstance(average, str):
         centre = {"mean": "the mean of the modes", "minimax": "the one of least ε"}[average]
     else:
         centre = f"mode {average['mode']}" if "mode" in average else "given explicitly"
-    rank = result._controllable_states
+    rank = controllable_rank(loop.centre)
     reach = "controllable" if rank == loop.states else f"not controllable (rank {rank} of {loop.states})"
     return blocks(
         "## Controller as used",
@@ -130,16 +126,20 @@ def controller(result: "Result") -> str:
     )
 
 
-def distances(result: "Result") -> str:
-    radius = result._findings.radius if result.status == Status.STABLE else None
+def distances(findings: Findings) -> str:
+    radius = findings.radius if findings.status == Status.STABLE else None
     rows = [
-        ("ε", short(loop_of(result.system).epsilon), "how far these modes are from (Ā, B̄)"),
+        ("ε", short(findings.problem.loop.epsilon), "how far these modes are from (Ā, B̄)"),
         (
             "Radius",
             decimal(radius.radius) if radius else "–",
             "proved: any modes this close are stable under any switching",
         ),
-        ("ε\\*", rough(result._closed_form["epsilon_star"]), "the closed form's threshold, for these modes only"),
+        (
+            "ε\\*",
+            rough(closed_form_table(findings.evidence.constants, findings.evidence.closed_form)["epsilon_star"]),
+            "the closed form's threshold, for these modes only",
+        ),
     ]
     return blocks(
         "## Distance from the centre",
@@ -150,11 +150,11 @@ def distances(result: "Result") -> str:
     )
 
 
-def simulation(result: "Result", written: bool) -> str:
-    check, counts = result._findings.simulation, Counter[str]()
+def simulation(findings: Findings, written: bool) -> str:
+    check, counts = findings.simulation, Counter[str]()
     for run in check.runs:
         counts[run.label] += run.log_ratios.shape[1]
-    tested = ["Every run was tested against each proved envelope."] if result._findings.evidence.claims else []
+    tested = ["Every run was tested against each proved envelope."] if findings.evidence.claims else []
     tested += [f"V was evaluated at {check.V_evaluations} times, and had to fall."] * bool(check.V_evaluations)
     return blocks(
         "## Simulation",

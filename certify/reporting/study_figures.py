@@ -1,33 +1,29 @@
 """The figures of a comparison and of a sweep."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bounds.exact import Array
-from certify.margin_report import title
+from bounds.exact import Array, floats
+from certify.analysis.comparison import Alternatives
+from certify.analysis.margins import title
+from certify.analysis.sweep import StabilityMap
+from certify.analysis.verdict import Status
 from certify.reporting.canvas import BLUE, RED, YELLOW, canvas, decades
 from certify.reporting.figures import NORM, draw_signal
-from certify.verdict import Status
-
-if TYPE_CHECKING:
-    from certify.comparison import Comparison
-    from certify.stability_map import Sweep
 
 _COLOURS = {Status.STABLE: BLUE, Status.UNSTABLE: RED, Status.UNDECIDED: YELLOW, Status.INCONSISTENT: "black"}
 MOST_IN_LEGEND = 16
 
 
-def comparison_figure(comparison: "Comparison", shown: bool = False) -> Figure:
-    figure, (norms, modes) = canvas(comparison.system.name, [3.6, 0.7], shown, right=0.7)
-    simulated = [row for row in comparison._rows if row.response]
+def comparison_figure(comparison: Alternatives, shown: bool = False) -> Figure:
+    figure, (norms, modes) = canvas(comparison.problem.name, [3.6, 0.7], shown, right=0.7)
+    simulated = [row for row in comparison.rows if row.response]
     for index, row in enumerate(simulated):
-        assert row.result is not None and row.response
+        assert row.findings is not None and row.response
         style = ("-", "--", "-.", ":")[index % 4]
-        norms.plot(row.response.norm_time, row.response.log10_norm, style, label=f"{row.name}: {row.result.verdict}")
+        norms.plot(row.response.norm_time, row.response.log10_norm, style, label=f"{row.name}: {row.findings.verdict}")
         if not index:
             draw_signal(modes, row.response)
     decades(norms, NORM)
@@ -37,9 +33,9 @@ def comparison_figure(comparison: "Comparison", shown: bool = False) -> Figure:
     return figure
 
 
-def sweep_figure(sweep: "Sweep", shown: bool = False) -> Figure:
-    names, values = list(sweep.axes), list(sweep.axes.values())
-    figure, (axes,) = canvas(sweep.system.name, [4.2 if len(names) == 2 else 1.4], shown, right=0.72)
+def sweep_figure(sweep: StabilityMap, shown: bool = False) -> Figure:
+    names, values = list(sweep.axes), [floats(axis) for axis in sweep.axes.values()]
+    figure, (axes,) = canvas(sweep.problem.name, [4.2 if len(names) == 2 else 1.4], shown, right=0.72)
     across, up = values[0], values[1] if len(names) == 2 else np.zeros(1)
     status, closed = (grid.reshape(len(across), len(up)).T for grid in (sweep.status, sweep.closed_form))
     codes = np.vectorize(list(_COLOURS).index)(status)

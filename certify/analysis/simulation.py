@@ -1,0 +1,124 @@
+"""One simulated response, in the user's units."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bounds.deadline import Deadline, OutOfTime
+from bounds.exact import Array, floats
+from bounds.failures import BeyondDoubles
+from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
+from bounds.signals import Signal, random_signal
+from bounds.simulator import SimulationFailed, Start, Window, run
+from certify.problem import Problem, check_simulation_length, time_scale
+from certify.reading.values import bad
+from certify.runtime import numerical_work
+
+SAMPLES = 20_000  # in a long run, besides one at each switch
+PLAIN_EXPONENTS = 290
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """`time` (T), `states` (n × T), `inputs` (m × T) and `modes` (T, from 1).
+
+    The true values are `states` and `inputs` times 10**`exponent`, which is 0 unless they would leave the
+    range of a double. `log10_norm` is that of |X| + ‖U‖, at the times `norm_time`.
+    """
+
+    name: str
+    time: Array
+    states: Array
+    inputs: Array
+    modes: Array
+    exponent: Array
+    norm_time: Array
+    log10_norm: Array
+
+    @property
+    def growth_rate(self) -> float | None:
+        """The slope of log(|X| + ‖U‖) over the second half of the run; None if that is zero."""
+        return fitted_rate(self.norm_time, self.log10_norm * math.log(10))
+
+
+def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
+    with numerical_work():
+        horizon = horizon_of(problem)
+        signal = signal_of(problem, horizon)
+        check_simulation_length(problem.loop, signal, horizon)
+        try:
+            model = build_model(problem.loop)
+            if model.sensitivity > TOO_SENSITIVE / 1000 and horizon > float(problem.loop.delay):
+                cause = f"each delay magnifies rounding errors about {model.sensitivity:.0e} times"
+                warnings.warn(f"{cause}, so the response may be wrong after the first few delays", stacklevel=3)
+            return respond(problem.name, model, signal, start_of(problem), horizon, deadline)
+        except OutOfTime:
+            raise bad(
+                "simulation.horizon", "not reached within the time limit; shorten it or raise the limit"
+            ) from None
+        except (SimulationFailed, BeyondDoubles) as error:
+            raise bad("simulation", f"{error}; check the delay and its units, or reduce the model") from None
+
+
+def horizon_of(problem: Problem) -> float:
+    scale = time_scale(problem.loop)
+    return float(
+        problem.settings.get("horizon")
+        or f"{max(10 * scale, min(6 * float(problem.loop.dwell_time), 100 * scale)):.2g}"
+    )
+
+
+def signal_of(problem: Problem, horizon: float) -> Signal:
+    loop, rng = problem.loop, np.random.default_rng(problem.settings.get("seed", 0))
+    typical = max(time_scale(loop) / 2, horizon / 20_000)
+    return problem.user_signal or random_signal(rng, len(loop.modes), float(problem.loop.dwell_time), typical, horizon)
+
+
+def start_of(problem: Problem) -> Start:
+    loop, given = problem.loop, problem.settings
+    x0, u0 = (floats(given.get("x0", (-1.0) ** np.arange(loop.states))), floats(given.get("u0", np.zeros(loop.inputs))))
+    return Start(x0[:, None], lambda _: u0[:, None])
+
+
+def respond(name: str, model: Model, signal: Signal, start: Start, horizon: float, deadline: Deadline) -> Trajectory:
+    return record(name, run(model, signal, start, horizon, deadline, resolution=100), horizon)
+
+
+def record(name: str, windows: Iterable[Window], horizon: float) -> Trajectory:
+    """The first solution in the windows, thinned if the run is long."""
+    samples, norms, last_bin, last_mode = [], [], -1.0, -1
+    for window in windows:
+        times, X, U = window.samples()
+        modes = np.broadcast_to(window.modes[: window.cells, None, None], (*times.shape, 1))
+        scale = np.full(modes.shape, window.log_scale[0] / math.log(10))
+        table = np.concatenate([times[..., None], modes + 1, scale, X[..., 0], U[..., 0]], axis=2)
+        # A cell's last node is the next one's first, where U has its value after any jump.
+        rows = table[:, :-1].reshape(-1, table.shape[2])
+        bins = np.floor(rows[:, 0] * (SAMPLES / horizon))
+        samples.append(rows[(np.diff(bins, prepend=last_bin) > 0) | (np.diff(rows[:, 1], prepend=last_mode) != 0)])
+        last_bin, last_mode = bins[-1], rows[-1, 1]
+        norms.append([window.edge_times, np.logaddexp(*window.log_norms())[:, 0] / math.log(10)])
+    rows = np.concatenate([*samples, table[-1:, -1]]).T
+    time, values = rows[0], rows[3:]
+    time[-1] = horizon if math.isclose(time[-1], horizon, rel_tol=1e-8) else time[-1]
+    sizes = np.abs(values).max(axis=0)
+    sizes[sizes == 0] = 1
+    magnitude = np.log10(sizes) + rows[2] * values.any(axis=0)
+    exponent = np.where(np.abs(magnitude) > PLAIN_EXPONENTS, np.floor(magnitude), 0)
+    ordinary = (exponent == 0) & (np.abs(rows[2]) < PLAIN_EXPONENTS)
+    values = np.where(ordinary, values * 10 ** (rows[2] * ordinary), values / sizes * 10 ** (magnitude - exponent))
+    n = X.shape[2]
+    return Trajectory(name, time, values[:n], values[n:], rows[1].astype(int), exponent.astype(int), *np.hstack(norms))
+
+
+def fitted_rate(times: Array, log_norms: Array) -> float | None:
+    if not np.isfinite(log_norms[times >= times[-1] / 2]).all():
+        return None
+    # Even steps, as the mesh crowds around switches; and a taper, so that the ends' phase matters little.
+    even = np.linspace(0.5, 1, 2001)
+    finite = np.isfinite(log_norms)
+    values = np.interp(even * times[-1], times[finite], log_norms[finite])
+    return float(np.polyfit(even, values, 1, w=np.sqrt(np.hanning(len(even))))[0] / times[-1])

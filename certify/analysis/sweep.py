@@ -1,0 +1,106 @@
+"""The verdict at every point of a grid of delays, spreads or dwell times."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bounds.deadline import Deadline
+from bounds.exact import Array, rounded
+from certify import limits
+from certify.analysis.engine import simulated_check
+from certify.analysis.verdict import Obstacle, Status, gather
+from certify.problem import Problem
+from certify.reading.values import at_least_zero, bad, describe, integer, items
+from certify.runtime import Progress, in_order, numerical_work
+
+GRID_DIGITS = 12
+
+
+class Point(NamedTuple):
+    status: str
+    closed_form: bool
+    growth_rate: float | None
+    out_of_time: bool
+
+
+@dataclass(frozen=True, eq=False)
+class StabilityMap:
+    """`status` and `closed_form` have one dimension for each of `axes`, in the order delay, spread, dwell time."""
+
+    problem: Problem
+    axes: dict[str, list[Fraction]]
+    points: list[Point]
+
+    @property
+    def status(self) -> Array:
+        return self._grid([point.status for point in self.points])
+
+    @property
+    def closed_form(self) -> Array:
+        """Whether the closed-form bound holds."""
+        return self._grid([point.closed_form for point in self.points])
+
+    @property
+    def consistent(self) -> bool:
+        return all(point.status != Status.INCONSISTENT for point in self.points)
+
+    def _grid(self, values: list[Any]) -> Array:
+        return np.reshape(values, [len(axis) for axis in self.axes.values()])
+
+
+def grid_axes(given: dict[str, Any]) -> dict[str, list[Fraction]]:
+    axes = {name: _axis(values, name) for name, values in given.items() if values is not None}
+    if not 1 <= len(axes) <= 2:
+        raise bad(
+            "sweep",
+            f"expected one or two of delay, spread and dwell time, found {len(axes)}; for example --delay 0.5:2:20",
+        )
+    if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
+        raise bad("sweep", f"{count} points are more than the limit of {limits.SWEEP_POINTS}; use a coarser grid")
+    return axes
+
+
+def map_stability(
+    problem: Problem,
+    axes: dict[str, list[Fraction]],
+    seconds: float,
+    jobs: int,
+    executor: Executor | None,
+    progress: Progress,
+) -> StabilityMap:
+    tasks = [(problem, dict(zip(axes, place)), seconds) for place in product(*axes.values())]
+    return StabilityMap(problem, axes, in_order(_point, tasks, jobs, executor, progress, "points"))
+
+
+def _axis(values: Any, name: str) -> list[Fraction]:
+    if isinstance(values, str):
+        if values.count(":") != 2:
+            raise bad(name, f"expected A:B:COUNT, such as 0.5:2:20, found {describe(values)}")
+        first, last, count = values.split(":")
+        start, stop = at_least_zero(first, name), at_least_zero(last, name)
+        steps = integer(count, f"{name} count", 1, limits.SWEEP_POINTS) - 1
+        values = [rounded(start + (stop - start) * k / max(steps, 1), GRID_DIGITS) for k in range(steps + 1)]
+    listed = items(
+        list(values[: limits.SWEEP_POINTS + 1]) if isinstance(values, range) else values,
+        name,
+        limits.SWEEP_POINTS,
+        "values",
+    )
+    return sorted({at_least_zero(value, name) for value in listed})
+
+
+def _point(problem: Problem, place: dict[str, Fraction], seconds: float) -> Point:
+    loop, deadline = problem.loop, Deadline(seconds)
+    for parameter, value in place.items():
+        loop = loop.varied(parameter, value)
+    with numerical_work():
+        evidence = gather(loop, problem.document.get("lyapunov_Q"), "auto", deadline)
+        contradicted = simulated_check(problem, evidence, deadline, brief=True).violations
+    status = Status.INCONSISTENT if contradicted else evidence.status
+    late = status is Status.UNDECIDED and evidence.obstacle is Obstacle.TIME
+    return Point(status.value, evidence.closed_form is not None, evidence.worst_rate, late)

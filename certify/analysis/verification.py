@@ -1,0 +1,71 @@
+"""Re-proves a certificate, with no solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from bounds import verifier
+from bounds.claims import Claim, DecayClaim
+from bounds.deadline import Deadline, OutOfTime
+from bounds.loop import Loop
+from certify.errors import InputError
+from certify.problem import Problem
+from certify.runtime import numerical_work
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """`objection` is None if every claim is proved. `matched` is None without a problem to compare."""
+
+    name: str
+    loop: Loop
+    claims: Sequence[Claim]
+    given: Problem | None
+    matched: bool | None
+    objection: str | None
+
+
+def audit(name: str, loop: Loop, claims: Sequence[Claim], given: Problem | None, deadline: Deadline) -> Audit:
+    if given and (difference := _difference(loop, given.loop)):
+        objection = f"the certificate is for another system: its {difference} differs"
+        return Audit(name, loop, claims, given, False, objection)
+    return Audit(name, loop, claims, given, True if given else None, _objection(loop, claims, deadline))
+
+
+def _objection(loop: Loop, claims: Sequence[Claim], deadline: Deadline) -> str | None:
+    if not any(isinstance(claim, DecayClaim) and min(claim.spread) <= 1 <= max(claim.spread) for claim in claims):
+        return "no claim says that the system itself is stable"
+    with numerical_work():
+        for index, claim in enumerate(claims, 1):
+            try:
+                objection = verifier.objection(loop, claim, deadline.check)
+            except OutOfTime:
+                raise InputError(f"time limit: reached before claim {index} was judged; raise it") from None
+            if objection is not None:
+                return f"claim {index} is not proved: {objection}"
+    return None
+
+
+def _difference(first: Loop, second: Loop) -> str | None:
+    parts = {
+        "delay": "delay",
+        "dwell_time": "dwell time",
+        "modes": "set of modes",
+        "controller": "controller",
+        "sample_time": "sample time",
+        "centre": "average",
+    }
+    for key, name in parts.items():
+        if not _equal(getattr(first, key), getattr(second, key)):
+            return name
+    return None
+
+
+def _equal(first: Any, second: Any) -> bool:
+    if is_dataclass(first):
+        return _equal(tuple(vars(first).values()), tuple(vars(second).values()))
+    if isinstance(first, tuple):
+        return len(first) == len(second) and all(map(_equal, first, second))
+    return np.array_equal(first, second)

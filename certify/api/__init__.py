@@ -1,0 +1,1 @@
+"""The public objects. Each joins an analysis's record to its views, and adds nothing else."""

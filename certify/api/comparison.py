@@ -1,0 +1,78 @@
+"""`compare` and its `Comparison`."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from certify.analysis.comparison import Alternatives, compare_controllers
+from certify.api.result import Result
+from certify.api.system import System, as_system
+from certify.output import write_folder
+from certify.reading.files import PathLike
+from certify.reporting.comparison import comparison_dict, comparison_report, comparison_summary
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`results` maps "mean", "minimax", "mode 1", …, "per_mode" and "none" to each one's `Result`."""
+
+    system: System
+    alternatives: Alternatives
+
+    @cached_property
+    def results(self) -> dict[str, Result]:
+        """Without any predictor for which no gain exists."""
+        return {name: Result(System.of(found.problem), found) for name, found, *_ in self.alternatives.rows if found}
+
+    @property
+    def consistent(self) -> bool:
+        return self.alternatives.consistent
+
+    def to_dict(self) -> dict[str, Any]:
+        return comparison_dict(self.alternatives)
+
+    def summary(self) -> str:
+        return comparison_summary(self.alternatives)
+
+    def to_markdown(self) -> str:
+        return comparison_report(self.alternatives, written=False)
+
+    def plot(self) -> "Figure":
+        from certify.reporting.study_figures import comparison_figure
+
+        return comparison_figure(self.alternatives, shown=True)
+
+    def files(self) -> dict[str, str | bytes]:
+        """What `write` writes, by name."""
+        from certify.reporting.study_folders import comparison_folder
+
+        return comparison_folder(self.alternatives)
+
+    def write(self, folder: PathLike) -> Path:
+        """Write report.md, compare.png and result.json. Returns the report's path."""
+        return write_folder(folder, self.files())
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def compare(
+    system: System | PathLike,
+    *,
+    time_limit: float = TIME_LIMIT,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> Comparison:
+    """Check the plant under each kind of predictor, and simulate them all under one signal."""
+    system, seconds = as_system(system), checked_time_limit(time_limit)
+    return Comparison(system, compare_controllers(system.problem, seconds, jobs, executor, progress))

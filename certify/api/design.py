@@ -1,0 +1,100 @@
+"""`design` and its `Design`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from certify.analysis.design import Redesign, search_controller
+from certify.api.result import Result
+from certify.api.system import System, as_system
+from certify.output import same_file, write_file
+from certify.reading.files import PathLike
+from certify.reading.values import bad, integer
+from certify.reporting.design import design_dict, design_reason, design_report, design_summary
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """If it `passed`, `system` has the best controller found and `after` is its result.
+
+    Otherwise `system` is the one given, and `after` is the best attempt, if there was one.
+    """
+
+    before: Result
+    after: Result | None
+    search: Redesign
+    _source: PathLike | None
+
+    @property
+    def max_gain(self) -> float:
+        return self.search.max_gain
+
+    @property
+    def passed(self) -> bool:
+        return self.search.passed
+
+    @property
+    def system(self) -> System:
+        return self.after.system if self.after is not None and self.passed else self.before.system
+
+    @property
+    def exit_code(self) -> int:
+        return self.search.exit_code
+
+    @property
+    def reason(self) -> str:
+        return design_reason(self.search)
+
+    def to_dict(self) -> dict[str, Any]:
+        return design_dict(self.search)
+
+    def summary(self) -> str:
+        return design_summary(self.search)
+
+    def to_markdown(self) -> str:
+        return design_report(self.search)
+
+    def write(self, path: PathLike) -> Path:
+        """Write the new system file. It is refused if nothing passed, or if `path` is the input."""
+        check_destination(path)
+        if self._source is not None and same_file(path, self._source):
+            raise bad(str(path), "is the input, which is never overwritten; choose another name")
+        if not self.passed:
+            raise bad(str(path), f"not written. {self.reason}")
+        write_file(path, self.system.to_json())
+        return Path(path)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def design(
+    system: System | PathLike,
+    *,
+    max_gain: Any = None,
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress = silent,
+) -> Design:
+    """Search K, Ā and B̄ for the fastest proved decay that meets the requirements, with |K| ≤ `max_gain`.
+
+    `max_gain` defaults to three times the present |K|. `time_limit` is for the whole search.
+    """
+    source, system = None if isinstance(system, System) else system, as_system(system)
+    seconds, seed = checked_time_limit(time_limit), integer(seed, "seed", 0, 2**63)
+    found = search_controller(system.problem, max_gain, seed, seconds, progress)
+    before = Result(system, found.before)
+    after = Result(System.of(found.after.problem), found.after) if found.after else None
+    return Design(before, before if found.after is found.before else after, found, source)
+
+
+def check_destination(path: PathLike) -> None:
+    if Path(path).suffix.lower() in (".toml", ".mat") or Path(path).is_dir() or str(path) in ("", "-"):
+        raise bad(str(path), "the new system is written as a JSON file; give a name that ends in .json")

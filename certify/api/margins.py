@@ -1,0 +1,83 @@
+"""`margins` and its `Margins`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from certify.analysis.margins import Edges, find_margins
+from certify.analysis.verdict import Status
+from certify.api.system import System, as_system
+from certify.reading.files import PathLike
+from certify.reporting.margin_notes import margins_dict, margins_summary
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Stability is proved at `certified`, and a signal destabilises the loop at `unstable`; None if not found."""
+
+    certified: float | None
+    unstable: float | None
+    note: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Margins:
+    """`spread`, `delay` and `dwell_time`, each varied alone with K and the average held fixed."""
+
+    system: System
+    edges: Edges
+
+    @property
+    def spread(self) -> Margin:
+        return self._margin("spread")
+
+    @property
+    def delay(self) -> Margin:
+        return self._margin("delay")
+
+    @property
+    def dwell_time(self) -> Margin:
+        return self._margin("dwell_time")
+
+    def to_dict(self) -> dict[str, Any]:
+        return margins_dict(self.edges)
+
+    def to_markdown(self) -> str:
+        from certify.reporting.sections import margins_table
+
+        return margins_table(self.edges)
+
+    def summary(self) -> str:
+        """One line for each margin."""
+        return margins_summary(self.edges)
+
+    def plot(self) -> "Figure":
+        from certify.reporting.figures import margins_figure
+
+        return margins_figure(self.edges, shown=True)
+
+    def _margin(self, parameter: str) -> Margin:
+        found = self.to_dict()[parameter]
+        return Margin(found["certified"], found["unstable"], found["note"])
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def margins(system: System | PathLike, *, time_limit: float = TIME_LIMIT, progress: Progress = silent) -> Margins:
+    """How far the spread, the delay and the dwell time are from the edge of stability, from both sides.
+
+    `time_limit` is in seconds for each; on reaching it the bracket so far is returned.
+    """
+    system = as_system(system)
+    with numerical_work():
+        found = find_margins(system.problem, checked_time_limit(time_limit), progress, None)
+    if clashes := found.contradictions(Status.UNDECIDED):
+        raise RuntimeError(f"a fault in certify: {clashes[0]}")
+    return Margins(system, found)

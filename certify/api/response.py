@@ -1,0 +1,43 @@
+"""`simulate` and its `Response`."""
+
+from typing import TYPE_CHECKING, Any
+
+from bounds.deadline import Deadline
+from certify.analysis.simulation import Trajectory, trajectory_of
+from certify.api.system import System, as_system
+from certify.reading.files import PathLike
+from certify.reporting.response import response_csv, response_dict, response_summary
+from certify.runtime import TIME_LIMIT, checked_time_limit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Response(Trajectory):
+    """`time` (T), `states` (n × T), `inputs` (m × T) and `modes` (T, from 1).
+
+    The true values are `states` and `inputs` times 10**`exponent`, which is 0 unless they would leave the
+    range of a double.
+    """
+
+    def to_dict(self) -> dict[str, Any]:
+        return response_dict(self)
+
+    def summary(self) -> str:
+        return response_summary(self)
+
+    def to_csv(self) -> str:
+        """One row for each time. Numbers carry their true exponent, however large."""
+        return response_csv(self)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the states, the input and the switching signal."""
+        from certify.reporting.figures import response_figure
+
+        return response_figure(self, shown=True)
+
+
+def simulate(system: System | PathLike, *, time_limit: float = TIME_LIMIT) -> Response:
+    """Simulate the loop under its `simulation` settings; without a signal there, under a seeded random one."""
+    problem = as_system(system).problem
+    return Response(**vars(trajectory_of(problem, Deadline(checked_time_limit(time_limit)))))

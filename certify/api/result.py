@@ -1,0 +1,145 @@
+"""`check` and its `Result`."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from certify.analysis.engine import investigate
+from certify.analysis.findings import Findings
+from certify.analysis.verdict import METHODS
+from certify.api.margins import Margins
+from certify.api.system import System, as_system
+from certify.errors import InputError
+from certify.output import write_folder
+from certify.reading.files import PathLike
+from certify.reading.values import choice
+from certify.reporting.result_data import result_dict
+from certify.reporting.summary import reason, summary
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, silent
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A verdict with its evidence. `to_dict()` has every figure, and `write(folder)` writes the report."""
+
+    system: System
+    findings: Findings
+
+    @property
+    def status(self) -> str:
+        """One of "stable", "unstable", "undecided" and "inconsistent"."""
+        return self.findings.status.value
+
+    @property
+    def passed(self) -> bool:
+        """Whether stability, and every requirement, is proved."""
+        return self.findings.passed
+
+    @property
+    def verdict(self) -> str:
+        return self.findings.verdict
+
+    @property
+    def exit_code(self) -> int:
+        return self.findings.exit_code
+
+    @property
+    def margins(self) -> Margins | None:
+        return Margins(self.system, self.findings.margins) if self.findings.margins else None
+
+    @property
+    def reason(self) -> str:
+        """Why, in one sentence."""
+        return reason(self.findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data: what `--json` prints."""
+        return result_dict(self.findings)
+
+    def to_markdown(self) -> str:
+        """The report, without its figures."""
+        from certify.reporting.report import report
+
+        return report(self.findings, written=False)
+
+    def write(self, folder: PathLike) -> Path:
+        """Write report.md with its figures, result.json and any certificate. Returns the report's path."""
+        return write_folder(folder, self.files())
+
+    def summary(self) -> str:
+        """A few lines of plain text."""
+        return summary(self.findings)
+
+    def files(self) -> dict[str, str | bytes]:
+        """What `write` writes, by name."""
+        from certify.reporting.folder import check_folder
+
+        return check_folder(self.findings)
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
+
+    def __bool__(self) -> bool:
+        """So that `assert certify.check(system)` cannot pass by accident."""
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"<Result {self.system.name!r}: {self.verdict}, {self.status}>"
+
+
+def check(
+    system: System | PathLike,
+    *,
+    method: str = "auto",
+    time_limit: float = TIME_LIMIT,
+    margins: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Decide whether the loop is stable under every signal that respects the dwell time.
+
+    `method` is "auto", "closed-form" or "functional". `time_limit` is in seconds, for the verdict and for
+    each margin. `progress` is called with a line of text now and then.
+    """
+    system, method, seconds = (as_system(system), choice(method, "method", METHODS), checked_time_limit(time_limit))
+    return Result(system, investigate(system.problem, method, seconds, margins, progress))
+
+
+def check_many(
+    systems: Sequence[System | PathLike],
+    *,
+    method: str = "auto",
+    time_limit: float = TIME_LIMIT,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> list[Result | InputError]:
+    """`check` for each system, in parallel. A bad one gives its `InputError` in place of a result."""
+    if isinstance(systems, str | os.PathLike | System):
+        raise InputError("systems: expected a list; for one system, use certify.check")
+    tasks = [(system, choice(method, "method", METHODS), checked_time_limit(time_limit)) for system in systems]
+    return in_order(_check_or_error, tasks, jobs, executor, progress, "systems")
+
+
+def assert_stable(
+    system: System | PathLike, decay_rate: Any = None, spread: Any = None, *, time_limit: float = TIME_LIMIT
+) -> Result:
+    """Raise `AssertionError` unless the loop passes, with these requirements in place of its own."""
+    __tracebackhide__ = True  # pytest then points at the caller's line
+    system = as_system(system)
+    given = {key: value for key, value in (("decay_rate", decay_rate), ("spread", spread)) if value is not None}
+    result = check(
+        system.replace(require={**system.problem.requirements, **given}) if given else system, time_limit=time_limit
+    )
+    if not result.passed:
+        raise AssertionError(result.summary())
+    return result
+
+
+def _check_or_error(system: System | PathLike, method: str, time_limit: float) -> Result | InputError:
+    try:
+        return check(system, method=method, time_limit=time_limit)
+    except InputError as error:
+        return error

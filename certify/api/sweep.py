@@ -1,0 +1,95 @@
+"""`sweep` and its `Sweep`."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bounds.exact import Array, floats
+from certify.analysis.sweep import StabilityMap, grid_axes, map_stability
+from certify.api.system import System, as_system
+from certify.output import write_folder
+from certify.reading.files import PathLike
+from certify.reporting.sweep import sweep_csv, sweep_dict, sweep_report, sweep_summary
+from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """`status` and `closed_form` have one dimension for each of `axes`, in the order delay, spread, dwell time."""
+
+    system: System
+    grid: StabilityMap
+
+    @property
+    def axes(self) -> dict[str, Array]:
+        return {name: floats(values) for name, values in self.grid.axes.items()}
+
+    @property
+    def status(self) -> Array:
+        return self.grid.status
+
+    @property
+    def closed_form(self) -> Array:
+        """Whether the closed-form bound holds."""
+        return self.grid.closed_form
+
+    def to_csv(self) -> str:
+        return sweep_csv(self.grid)
+
+    @property
+    def consistent(self) -> bool:
+        return self.grid.consistent
+
+    def to_dict(self) -> dict[str, Any]:
+        return sweep_dict(self.grid)
+
+    def summary(self) -> str:
+        return sweep_summary(self.grid)
+
+    def to_markdown(self) -> str:
+        return sweep_report(self.grid, written=False)
+
+    def plot(self) -> "Figure":
+        from certify.reporting.study_figures import sweep_figure
+
+        return sweep_figure(self.grid, shown=True)
+
+    def files(self) -> dict[str, str | bytes]:
+        """What `write` writes, by name."""
+        from certify.reporting.study_folders import sweep_folder
+
+        return sweep_folder(self.grid)
+
+    def write(self, folder: PathLike) -> Path:
+        """Write report.md, sweep.png and sweep.csv. Returns the report's path."""
+        return write_folder(folder, self.files())
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def sweep(
+    system: System | PathLike,
+    *,
+    delay: Any = None,
+    spread: Any = None,
+    dwell_time: Any = None,
+    time_limit: float = TIME_LIMIT,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> Sweep:
+    """Map stability over one or two parameters, each given as its values or as "A:B:COUNT".
+
+    `time_limit` is for each point.
+    """
+    given = {"delay": delay, "spread": spread, "dwell_time": dwell_time}
+    axes, system = grid_axes(given), as_system(system)
+    return Sweep(system, map_stability(system.problem, axes, checked_time_limit(time_limit), jobs, executor, progress))

@@ -1,0 +1,47 @@
+"""`verify` and its `Verification`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bounds.deadline import Deadline
+from certify.analysis.verification import audit
+from certify.api.system import System, as_system
+from certify.certificate.file import read_certificate
+from certify.reading.files import PathLike
+from certify.reporting.describe import describe_claim
+from certify.reporting.verification import audit_reason
+from certify.runtime import TIME_LIMIT, checked_time_limit
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Whether a certificate is `valid`; if so what it `proved`. `matched` is None without a system to compare."""
+
+    valid: bool
+    reason: str
+    proved: tuple[str, ...] = ()
+    matched: bool | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "valid": self.valid,
+            "reason": self.reason,
+            "proved": list(self.proved),
+            "matched": self.matched,
+        }
+
+    def summary(self) -> str:
+        return "\n  ".join([f"{'VALID' if self.valid else 'INVALID'}: {self.reason}", *self.proved])
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def verify(path: PathLike, system: System | PathLike | None = None, *, time_limit: float = TIME_LIMIT) -> Verification:
+    """Re-prove every claim in a certificate file, and check that it is about `system` if one is given."""
+    deadline = Deadline(checked_time_limit(time_limit))
+    name, loop, claims = read_certificate(path)
+    found = audit(name, loop, claims, None if system is None else as_system(system).problem, deadline)
+    valid = found.objection is None
+    return Verification(valid, audit_reason(found), tuple(map(describe_claim, claims)) if valid else (), found.matched)

@@ -1,0 +1,91 @@
+"""A checked description and the exact loop built from it: what every analysis takes."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bounds.loop import Loop
+from bounds.numeric.undelayed import undelayed_speeds
+from bounds.signals import Signal, switch_count
+from certify import limits
+from certify.controllers import build_loop
+from certify.reading.document import Document, check_document
+from certify.reading.values import bad
+from certify.text import exact_json
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    document: Document
+    loop: Loop
+    notes: tuple[str, ...] = ()  # what the reader of the file had to assume
+
+    @property
+    def settings(self) -> Document:
+        """Of the simulation."""
+        return self.document.get("simulation", {})
+
+    @property
+    def requirements(self) -> dict[str, Any]:
+        return self.document.get("require", {})
+
+    @property
+    def predictor(self) -> str:
+        return self.document["controller"].get("predictor", "average")
+
+    @property
+    def sign(self) -> int:
+        return self.document["controller"].get("sign", 1)
+
+    @property
+    def user_signal(self) -> Signal | None:
+        entries = self.settings.get("signal", ())
+        return tuple((mode - 1, duration and float(duration)) for mode, duration in entries) or None
+
+    @cached_property
+    def text(self) -> str:
+        """A system file, with every number exact."""
+        return exact_json(self.document) + "\n"
+
+    @property
+    def sha256(self) -> str:
+        """Of the system as read, so that the file's format and layout do not change it."""
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with other values for some top-level keys."""
+        return read_problem({**self.document, **changes}, self.name, self.notes)
+
+
+def read_problem(description: Any, default_name: str, notes: tuple[str, ...] = ()) -> Problem:
+    document = check_document(description)
+    problem = Problem(document.get("name") or default_name, document, build_loop(document), notes)
+    if "horizon" in problem.settings:
+        check_simulation_length(problem.loop, problem.user_signal or (), float(problem.settings["horizon"]))
+    return problem
+
+
+def signal_list(signal: Signal) -> list[list[Any]]:
+    """As a system file gives it, with modes counted from 1."""
+    return [[mode + 1, duration] for mode, duration in signal]
+
+
+def time_scale(loop: Loop) -> float:
+    """The delay, or the typical time constant of the loop if that is longer."""
+    speeds = undelayed_speeds(loop)
+    moving = speeds[speeds > max(1e-9 * speeds.max(), 1e-200)]
+    return max(float(loop.span), 1 / float(np.median(moving)) if len(moving) else 0.0) or 1.0
+
+
+def check_simulation_length(loop: Loop, signal: Signal, horizon: float) -> None:
+    longest = limits.TIME_SCALES * time_scale(loop)
+    if horizon > longest:
+        problem = f"{horizon:g} is beyond the limit of {limits.TIME_SCALES} time scales; use at most {longest:.3g}"
+        raise bad("simulation.horizon", problem)
+    if signal and switch_count(signal, horizon) > limits.SWITCHES:
+        problem = f"more than the limit of {limits.SWITCHES} switches; shorten the horizon or lengthen the durations"
+        raise bad("simulation.signal", problem)

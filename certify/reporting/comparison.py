@@ -1,0 +1,54 @@
+"""A comparison as data, as text and as a report."""
+
+from typing import Any
+
+from certify.analysis.comparison import Alternatives, Row
+from certify.output import SIGNATURE
+from certify.reporting.markup import blocks, bullets, figure, footer, short, table
+from certify.reporting.result_data import result_dict
+from certify.text import markdown, plain
+
+_HEADERS = ("Predictor", "Verdict", "Status", "ε", "Proved decay", "Worst growth", "Simulated growth")
+
+
+def comparison_dict(found: Alternatives) -> dict[str, Any]:
+    rows = [_row_dict(row) for row in found.rows]
+    return {"format": 1, "name": found.problem.name, "rows": rows, "generator": SIGNATURE}
+
+
+def comparison_summary(found: Alternatives) -> str:
+    return "\n".join([plain(found.problem.name), _table(found, "simple"), *_notes(found)])
+
+
+def comparison_report(found: Alternatives, written: bool) -> str:
+    return blocks(
+        f"# Predictors compared: {markdown(found.problem.name)}",
+        _table(found, "github"),
+        bullets(map(markdown, _notes(found))),
+        "The proved decay is the fastest certified rate. The worst growth is the fastest found over all allowed\n"
+        "signals, and is negative for decay. The simulated growth is under one signal, the same for every row.\n"
+        "A given K is shared; `poles` and `lqr` are solved again for each predictor's own plant.",
+        figure("compare", "The responses under the same signal", written),
+        footer(found.problem),
+    )
+
+
+def _row_dict(row: Row) -> dict[str, Any]:
+    data = result_dict(row.findings) if row.findings else {}
+    return {
+        "predictor": row.name,
+        **{key: data.get(key) for key in ("verdict", "status", "epsilon")},
+        "decay_rate": (data.get("certificate") or {}).get("fastest_decay_rate"),
+        "worst_rate": data.get("worst_rate"),
+        "simulated_rate": row.response.growth_rate if row.response else None,
+        "note": row.note,
+    }
+
+
+def _table(found: Alternatives, style: str) -> str:
+    rows = [list(_row_dict(row).values())[: len(_HEADERS)] for row in found.rows]
+    return table(_HEADERS, [[cell if isinstance(cell, str) else short(cell, 6) for cell in row] for row in rows], style)
+
+
+def _notes(found: Alternatives) -> list[str]:
+    return [f"{row.name}: {row.note}" for row in found.rows if row.note]

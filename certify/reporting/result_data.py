@@ -1,0 +1,77 @@
+"""A check as plain data: what `--json` prints, and result.json holds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bounds.claims import DecayClaim
+from bounds.exact import floats
+from certify.analysis.findings import Findings
+from certify.analysis.verdict import Status
+from certify.output import SIGNATURE
+from certify.problem import Problem
+from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.describe import counterexample_dict, method_of
+from certify.reporting.margin_notes import margins_dict
+from certify.reporting.summary import reason
+from certify.text import json_number
+
+FORMAT = 1
+
+
+def result_dict(findings: Findings) -> dict[str, Any]:
+    evidence = findings.evidence
+    stable = findings.status is Status.STABLE
+    margins = margins_dict(findings.margins) if findings.margins else None
+    simulation = findings.simulation
+    return {
+        "format": FORMAT,
+        "name": findings.problem.name,
+        "verdict": findings.verdict,
+        "status": findings.status.value,
+        "reason": reason(findings),
+        "epsilon": findings.problem.loop.epsilon,
+        "controller": _controller_dict(findings.problem),
+        "closed_form": closed_form_table(evidence.constants, evidence.closed_form),
+        "certificate": _certificate_dict(evidence.claims) if stable else None,
+        "radius": float(findings.radius.radius) if findings.radius and stable else None,
+        "counterexample": counterexample_dict(evidence.counterexample),
+        "worst_rate": evidence.worst_rate,
+        "requirements": {
+            need.key: {"required": float(need.value), "proved": need.proved and stable}
+            for need in findings.requirements
+        },
+        "simulation": {
+            "runs": simulation.count,
+            "consistent": not simulation.violations,
+            "notes": list(simulation.notes),
+        },
+        "margins": margins,
+        "input_sha256": findings.problem.sha256,
+        "generator": SIGNATURE,
+    }
+
+
+def _certificate_dict(claims: Sequence[DecayClaim]) -> dict[str, Any]:
+    def pair(claim: DecayClaim) -> dict[str, Any]:
+        return {
+            "method": method_of(claim),
+            "decay_rate": json_number(claim.decay_rate),
+            "overshoot": json_number(claim.overshoot),
+        }
+
+    pairs = [pair(claim) for claim in sorted(claims, key=lambda claim: claim.decay_rate)]
+    return {**pair(claims[0]), "fastest_decay_rate": pairs[-1]["decay_rate"], "trade_off": pairs}
+
+
+def _controller_dict(problem: Problem) -> dict[str, Any]:
+    loop, predictor = problem.loop, problem.predictor
+    gains = floats([term.K for term in loop.law])
+    shared = (gains == gains[0]).all()
+    A, B = (floats(matrix).tolist() if predictor == "average" else None for matrix in loop.centre)
+    return {
+        "K": gains[0].tolist() if shared else None,
+        "A": A,
+        "B": B,
+        "predictor": predictor,
+        "mode_gains": gains.tolist() if predictor == "per_mode" else None,
+    }

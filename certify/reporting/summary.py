@@ -1,0 +1,45 @@
+"""The verdict in a sentence, and in a few lines for the terminal."""
+
+from certify.analysis.findings import Findings
+from certify.analysis.verdict import Status
+from certify.reporting.describe import describe_signal, method_of
+from certify.reporting.margin_notes import margins_summary
+from certify.text import decimal, plain
+
+
+def reason(findings: Findings) -> str:
+    evidence = findings.evidence
+    if findings.status is Status.INCONSISTENT:
+        return f"The checks contradict each other, which is a fault in certify: {findings.contradictions[0]}."
+    if findings.status is Status.STABLE:
+        for need in findings.requirements:
+            if not need.proved:
+                wanted = f"{need.key.replace('_', ' ')} of {decimal(need.value)}"
+                return f"The loop is stable, but the required {wanted} is not proved: {need.detail}."
+        kind = "closed-form bound" if method_of(evidence.claims[0]) == "closed-form" else "Lyapunov functional"
+        return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal."
+    hint = f"; {sign_hint(findings)}" if sign_hint(findings) else ""
+    if found := evidence.counterexample:
+        how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
+        return f"The loop grows at rate {found.growth_rate:.4g} under {describe_signal(found.signal)} ({how}){hint}."
+    return f"Undecided, because {evidence.obstacle}{hint}."
+
+
+def sign_hint(findings: Findings) -> str | None:
+    if not findings.sign_is_suspect:
+        return None
+    sign = -findings.problem.sign
+    return f'Ā + B̄K is not Hurwitz but Ā − B̄K is, so the sign convention is the likely cause: try "sign": {sign}'
+
+
+def summary(findings: Findings) -> str:
+    lines = [f"{findings.verdict} ({findings.status.value}): {plain(findings.problem.name)}", reason(findings)]
+    if findings.status is Status.STABLE:
+        claims, radius = findings.evidence.claims, findings.radius
+        fastest = findings.evidence.fastest_rate
+        rates = f"decay rate {decimal(claims[0].decay_rate)} with overshoot {decimal(claims[0].overshoot)}"
+        lines.append(
+            f"Proved: {rates}; fastest rate {decimal(fastest)}"
+            + (f"; radius {decimal(radius.radius)}." if radius else ".")
+        )
+    return "\n  ".join(lines + (margins_summary(findings.margins).splitlines() if findings.margins else []))

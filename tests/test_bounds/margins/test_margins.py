@@ -1,0 +1,66 @@
+import math
+
+import pytest
+from support import EXPECTED, loop, scalar
+
+from bounds import verifier
+from bounds.deadline import NEVER, Deadline
+from bounds.margins.bracket import bracket
+
+QUICK_CASES = [name for name in EXPECTED if not name.startswith(("chain", "resonance"))]
+
+
+def margin(subject, parameter, deadline=NEVER, progress=lambda *_: None):
+    found = bracket(subject, parameter, deadline, progress)
+    if found.claim:
+        assert verifier.objection(subject.varied(parameter, found.certified), found.claim) is None
+    return found
+
+
+def until(reached):
+    """A deadline that comes, whatever the clock says, once a certified value satisfies `reached`."""
+    deadline = Deadline()
+
+    def progress(certified, _):
+        if certified is not None and reached(certified):
+            deadline._end = 0
+
+    return deadline, progress
+
+
+@pytest.mark.parametrize("name", QUICK_CASES)
+def test_spread_brackets_are_tight(name):
+    found, expected = margin(loop(name), "spread"), EXPECTED[name]
+    assert 0.98 * expected["spread_certified"] <= found.certified < found.unstable <= 1.01 * expected["spread_unstable"]
+    assert found.certified / found.unstable >= 0.99
+
+
+def test_the_resonant_bracket_beats_the_reference():
+    reference = EXPECTED["resonance_short_dwell"]["spread_unstable"]
+    found = margin(loop("resonance_short_dwell"), "spread", *until(lambda value: value > 0.95 * reference))
+    assert 0.95 < found.certified / found.unstable < 1 and found.out_of_time
+
+
+@pytest.mark.parametrize(
+    ("subject", "edge"),
+    [
+        (loop("textbook_no_predictor"), math.acos(-0.9) / 0.19**0.5),
+        (scalar(0, -1, 1).problem.loop, math.pi / 2),
+        (scalar(0, -1, 5).problem.loop, math.pi / 2),
+        (scalar(0, -1, 0).problem.loop, math.pi / 2),
+    ],
+)
+def test_known_delay_margins(subject, edge):
+    found = margin(subject, "delay")
+    assert 0.999 * edge < found.certified < edge < found.unstable < 1.001 * edge
+
+
+@pytest.mark.parametrize("name", ["resonance_short_dwell", "resonance_long_dwell"])
+def test_the_dwell_time_margin_lies_between_the_cases(name):
+    found = margin(loop(name), "dwell_time", *until(lambda value: value < 2.2))
+    assert 0.3 < found.unstable < found.certified < 3
+
+
+def test_no_edge_is_invented():
+    found = margin(scalar(-2, 1, 1).problem.loop, "delay")  # stable at every delay
+    assert found.unstable is None and found.certified > 5

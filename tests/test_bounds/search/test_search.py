@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.special import lambertw
+from support import EXPECTED, model, scalar
+
+import certify
+from bounds.deadline import NEVER
+from bounds.numeric.model import build_model
+from bounds.search.counterexample import establish
+from bounds.search.cycles import QUICK, Candidate, Worst, worst_signals
+from bounds.verifier.root import unstable_root_radius
+
+
+def counterexample(system):
+    subject = build_model(system.problem.loop)
+    return establish(subject, worst_signals(subject, QUICK, NEVER), NEVER)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_held_rates_and_the_worst_signal(name):
+    subject, expected = model(name), EXPECTED[name]
+    worst = worst_signals(subject, QUICK, NEVER)
+    assert [held.rate for held in worst.held] == pytest.approx(expected["frozen_rates"], rel=1e-4, abs=1e-6)
+    assert worst.overall.rate >= expected["worst_rate"] - 0.01 * abs(expected["worst_rate"])
+    assert all(stay >= float(subject.loop.dwell_time) for cycle in worst.cycles for _, stay in cycle.signal)
+
+
+@pytest.mark.parametrize("k", [-2, -100, -1e5, 0.5])
+def test_the_enclosed_root_is_lamberts(k):
+    found = counterexample(scalar(0, k, 1))
+    assert found.proved and abs(found.root - lambertw(k)) < found.radius < 1e-3
+
+
+def test_decay_much_faster_than_the_delay_is_resolved():
+    worst = worst_signals(build_model(scalar(-1, -9, 1, "average").problem.loop), QUICK, NEVER)
+    assert worst.overall.rate == pytest.approx(-10, rel=1e-3)
+
+
+def test_no_root_is_enclosed_where_there_is_none():
+    assert unstable_root_radius(scalar(0, -1.5, 1).problem.loop, 0, 0.01 + 1.55j, NEVER.check) is None
+    assert unstable_root_radius(scalar(0, -2, 1).problem.loop, 0, 1 + 1.67j, NEVER.check) is None
+    # An eigenvalue of Ā is a pole of the resolvent, but no root of the loop.
+    assert unstable_root_radius(scalar(1, -2, 1, "average").problem.loop, 0, 1 + 0j, NEVER.check) is None
+
+
+def test_a_double_root_is_enclosed():
+    assert counterexample(certify.System([([[1, 1], [0, 1]], [0, 1])], 1, {"K": [0, 0]})).proved
+
+
+def test_the_simulator_rejects_a_cycle_that_does_not_grow():
+    claimed = Worst((), (Candidate(0.3, ((0, 3.0), (1, 3.0))),))
+    assert establish(model("resonance_long_dwell"), claimed, NEVER) is None
+
+
+def test_a_cycle_that_needs_three_modes():
+    """Each mode feeds one state into the next, so any two of them are triangular together, and stable."""
+    modes = [-np.eye(3) + 9 * np.outer(np.eye(3)[(k + 1) % 3], np.eye(3)[k]) for k in range(3)]
+    found = counterexample(certify.System([(A, [0, 0, 1]) for A in modes], 0.1, {"K": [0, 0, 0]}, 0.5))
+    assert {mode for mode, _ in found.signal} == {0, 1, 2} and not found.proved
+    monodromy = np.linalg.multi_dot([expm(modes[mode] * stay) for mode, stay in reversed(found.signal)])
+    exact = np.log(np.abs(np.linalg.eigvals(monodromy)).max()) / sum(stay for _, stay in found.signal)
+    assert found.growth_rate == pytest.approx(exact, rel=1e-3)
