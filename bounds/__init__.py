@@ -5,22 +5,19 @@ Bresch-Pietri (arXiv:2410.22044). The submodules are internal.
 """
 
 from bounds.closed_form.formulas import (
-    Constants,
     Envelope,
     alpha,
     binding_term,
-    constants,
     delta1,
     delta2,
     envelope,
-    epsilon,
     epsilon_star,
     lambda_,
     limits,
-    lyapunov_solution,
     nu1,
     nu2,
 )
+from bounds.closed_form.norms import Constants, constants, epsilon, lyapunov_solution
 
 __all__ = [
     "Constants",

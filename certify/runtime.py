@@ -7,13 +7,10 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
-from functools import cache
+from multiprocessing.context import BaseContext
 from typing import Any, TypeVar
 
-import numpy as np
-from threadpoolctl import ThreadpoolController
-
+from bounds.process import numerical_work as numerical_work
 from certify.reading.values import at_least_zero, integer
 
 TIME_LIMIT = 120.0
@@ -29,23 +26,6 @@ def checked_time_limit(seconds: Any) -> float:
     return math.inf if seconds == math.inf else float(at_least_zero(seconds, "time limit", positive=True))
 
 
-@cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the controller looks
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def numerical_work() -> Iterator[None]:
-    """One BLAS thread, as more only slow our small matrices down and make results depend on the machine.
-
-    Overflow is dealt with where it matters, so NumPy need not warn of it.
-    """
-    with _controller().limit(limits=1), np.errstate(all="ignore"):
-        yield
-
-
 def run_all(
     work: Callable[..., Item], tasks: Sequence[tuple[Any, ...]], jobs: int, executor: Executor | None
 ) -> Iterator[tuple[int, Item]]:
@@ -54,7 +34,7 @@ def run_all(
     if executor is None and workers <= 1:
         yield from ((index, work(*task)) for index, task in enumerate(tasks))
         return
-    pool = executor or ProcessPoolExecutor(workers, initializer=_end_with_parent)
+    pool = executor or ProcessPoolExecutor(workers, _process_context(), _end_with_parent)
     futures: dict[Future[Item], int] = {}
     try:
         futures.update((pool.submit(work, *task), index) for index, task in enumerate(tasks))
@@ -80,6 +60,12 @@ def in_order(
         outcomes[index] = outcome
         progress(f"{len(outcomes)} of {len(tasks)} {what}")
     return [outcomes[index] for index in range(len(tasks))]
+
+
+def _process_context() -> BaseContext:
+    """Asking for the default context would fix it, after which the caller could not choose a start method."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return multiprocessing.get_context(chosen or multiprocessing.get_all_start_methods()[0])
 
 
 def _end_with_parent() -> None:

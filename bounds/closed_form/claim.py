@@ -6,8 +6,9 @@ from mpmath import nstr
 
 from bounds import verifier
 from bounds.claims import ClosedFormProof, DecayClaim
-from bounds.closed_form import formulas
-from bounds.closed_form.formulas import Constants, Real
+from bounds.closed_form import formulas, norms
+from bounds.closed_form.norms import Constants
+from bounds.closed_form.reals import Real, working
 from bounds.exact import Exact
 from bounds.loop import Loop
 
@@ -18,21 +19,24 @@ def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:
     """None for any loop but an ideal one under the average predictor."""
     if not (loop.is_ideal and loop.is_average_predictor):
         return None
-    return formulas.constants(loop.plants, loop.law[0].K, loop.delay, loop.dwell_time, loop.centre, Q)
+    return norms.constants(loop.plants, loop.law[0].K, loop.delay, loop.dwell_time, loop.centre, Q)
 
 
 def closed_form_claim(loop: Loop, constants: Constants | None) -> DecayClaim | None:
     """The paper's ξ and ρ, weakened by as little as the verifier's outward rounding needs."""
     if constants is None or constants.P is None or constants.switches is None:
         return None
-    if max(constants.M_A, constants.M_H, 1) * constants.delay > LARGEST_EXPONENT * 1e7:
+    if working(max(constants.M_A, constants.M_H, 1)) * constants.delay > LARGEST_EXPONENT * 1e7:
         return None
     envelope = formulas.envelope(constants)
-    if envelope is None or max(envelope.rho, envelope.b, 1 / envelope.b).exp > 3 * LARGEST_EXPONENT:
+    if envelope is None:
+        return None
+    b, xi, rho = map(working, (envelope.b, envelope.xi, envelope.rho))
+    if max(rho, b, 1 / b).exp > 3 * LARGEST_EXPONENT:
         return None
     for slack in (2e-9, 1e-6, 1e-3, 0.3):
-        proof = ClosedFormProof(constants.P, _decimal(envelope.b * (1 + slack)))
-        rate, overshoot = envelope.xi / (1 + 10 * slack), envelope.rho * (1 + 10 * slack)
+        proof = ClosedFormProof(constants.P, _decimal(b * (1 + slack)))
+        rate, overshoot = xi / (1 + 10 * slack), rho * (1 + 10 * slack)
         claim = DecayClaim(_decimal(rate), _decimal(overshoot), proof)
         if verifier.objection(loop, claim) is None:
             return claim

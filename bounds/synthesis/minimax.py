@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from bounds.exact import Exact, exact, floats, mean, norm
+from bounds.process import numerical_work
 from bounds.sdp import conic
 
 # The solver keeps a dense block of this many entries in all; more takes minutes and gigabytes.
@@ -16,6 +17,7 @@ class ProgramTooLarge(ValueError):
     pass
 
 
+@numerical_work()
 def minimax_centre(matrices: Sequence[Exact]) -> Exact:
     """Minimise t subject to [[tI, M_i − M], [(M_i − M)ᵀ, tI]] ⪰ 0."""
     distinct = list({tuple(matrix.flat): matrix for matrix in matrices}.values())

@@ -1,0 +1,116 @@
+"""The norms that the closed-form bound takes from a system."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bounds.closed_form.reals import Real, ordinary, working
+from bounds.exact import Array, exact, floats, fraction, from_rational, mean, norm, rational
+from bounds.process import numerical_work, silenced
+
+Pair = tuple[ArrayLike, ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Constants:
+    """The norms that the formulas take from a system. `P` is None unless Ā + B̄K is Hurwitz.
+
+    `switches` is ⌈D/τ_d⌉, and None without a dwell time.
+    """
+
+    epsilon: Real
+    delay: Real
+    switches: int | None
+    norm_K: Real
+    M_A: Real
+    M_B: Real
+    M_H: Real
+    least_Q: Real
+    P: Array | None
+
+    @property
+    def norm_P(self) -> Real:
+        if self.P is None:
+            raise ValueError("Ā + B̄K is not Hurwitz, so the Lyapunov equation has no positive solution")
+        return ordinary(float(np.linalg.norm(self.P, 2)))
+
+
+@numerical_work()
+def epsilon(modes: Sequence[Pair], average: Pair | None = None) -> float:
+    """ε = max_i max(|A_i − Ā|, |B_i − B̄|). The average defaults to the element-wise mean."""
+    plants = _with_average(modes, average)
+    return max(norm(own - shared) for plant in plants[1:] for own, shared in zip(plant, plants[0]))
+
+
+@numerical_work()
+def lyapunov_solution(H: ArrayLike, Q: ArrayLike | None = None) -> Array:
+    """The P of HᵀP + PH = −Q, for a Hurwitz H. Q defaults to I."""
+    # Not at the top, so that reading a file, and refusing a bad one, need not wait for SciPy.
+    from scipy.linalg import matrix_balance, solve_continuous_lyapunov
+
+    exact_H = exact(H)
+    exact_Q = exact(np.eye(len(exact_H)) if Q is None else Q)
+    balanced, (scale, _) = matrix_balance(floats(exact_H), permute=False, separate=True)
+    if not np.linalg.eigvals(balanced).real.max() < 0:
+        raise ValueError("H is not Hurwitz, so HᵀP + PH = −Q has no positive solution")
+    rational_H, rational_Q, weights = rational(exact_H), rational(exact_Q), np.outer(scale, scale)
+    P, residual = np.zeros_like(balanced), floats(exact_Q)
+    # Exact residuals recover the digits that bad units or coordinates cost the solver.
+    for _ in range(6):
+        with silenced():
+            step = solve_continuous_lyapunov(balanced.T, -residual * weights) / weights
+        P = P + (step + step.T) / 2
+        if not np.isfinite(P).all():
+            raise ValueError("H is too close to instability to solve HᵀP + PH = −Q")
+        if np.abs(step).max() < 1e-12 * np.abs(P).max():
+            break
+        product = rational(exact(P)) * rational_H
+        residual = floats(from_rational(product + product.transpose() + rational_Q))
+    return P
+
+
+@numerical_work()
+def constants(
+    modes: Sequence[Pair],
+    K: ArrayLike,
+    delay: Real,
+    dwell_time: Real,
+    average: Pair | None = None,
+    Q: ArrayLike | None = None,
+) -> Constants:
+    """Collect the norms of the modes (A_i, B_i) under U = +K·prediction."""
+    plants, gain = _with_average(modes, average), exact(K)
+    if gain.shape != plants[0][1].T.shape:
+        raise ValueError(f"K: expected the shape {plants[0][1].T.shape}, found {gain.shape}")
+    D, dwell = fraction(delay), fraction(dwell_time)
+    closed = [A + from_rational(rational(B) * rational(gain)) for A, B in plants]
+    try:
+        P = lyapunov_solution(closed[0], Q)
+    except ValueError:
+        P = None
+    return Constants(
+        epsilon=ordinary(epsilon(plants[1:], plants[0])),
+        delay=ordinary(float(D)),
+        switches=math.ceil(D / dwell) if dwell > 0 else None,
+        norm_K=ordinary(norm(gain)),
+        M_A=ordinary(max(norm(A) for A, _ in plants)),
+        M_B=ordinary(max(norm(B) for _, B in plants)),
+        M_H=ordinary(max(norm(H) for H in closed)),
+        least_Q=ordinary(1) if Q is None else ordinary(least_eigenvalue(floats(exact(Q)))),
+        P=P,
+    )
+
+
+def _with_average(modes: Sequence[Pair], average: Pair | None) -> list[tuple[Array, Array]]:
+    plants = [(exact(A), exact(B)) for A, B in modes]
+    if average is None:
+        return [(mean([A for A, _ in plants]), mean([B for _, B in plants])), *plants]
+    return [(exact(average[0]), exact(average[1])), *plants]
+
+
+def least_eigenvalue(matrix: Array) -> Real:
+    """From the inverse, since only a largest eigenvalue is accurate in bad units."""
+    return 1 / working(float(np.linalg.norm(np.linalg.inv(matrix), 2)))
