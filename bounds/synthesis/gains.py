@@ -1,18 +1,22 @@
 """Gains from poles or LQR weights, in the convention that A + BK is the closed loop."""
 
-import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod_mat
 
-from bounds.exact import Array, Exact, exact, floats, from_rational, rational, rounded
+from bounds.exact import Array, Exact, exact, floats, from_rational, precision, rational, rounded
 from bounds.loop import Plant
+from bounds.process import numerical_work, silenced
 
 Pole = tuple[Fraction, Fraction]  # real and imaginary part
 DIGITS = 12
+# For sensitive poles. A gain that needs still more would miss them by far once a controller holds it in doubles.
+MORE_DIGITS = (15, 18, 21)
 PRIME = 2**61 - 1
 LANDING = 1e-6  # relative error allowed in each coefficient of the characteristic polynomial
 
@@ -42,6 +46,7 @@ def _krylov_rows(block: Any, transposed: Any) -> list[Any]:
     return rows
 
 
+@np.errstate(all="ignore")
 def place(plant: Plant, poles: Sequence[Pole]) -> Exact:
     """K that gives A + BK these eigenvalues, checked after rounding.
 
@@ -58,25 +63,38 @@ def place(plant: Plant, poles: Sequence[Pole]) -> Exact:
     gain = np.zeros((m, n), dtype=object)
     if not pivots:
         return exact(gain)
-    for candidate in _candidates(reduced, movable):
-        gain[:, pivots] = candidate
-        K = _round(gain)
-        if _landed(rational(A) + rational(reduced.B) * rational(K[:, pivots]), movable):
+    gain[:, pivots] = _rounded_gain(reduced, movable)
+    return exact(gain)
+
+
+def _rounded_gain(plant: Plant, poles: Sequence[Pole]) -> Exact:
+    """A gain for a controllable plant, with as few digits as still put the poles there."""
+
+    def lands(K: Exact) -> bool:
+        return _landed(rational(plant.A) + rational(plant.B) * rational(K), poles)
+
+    tried = []
+    for candidate in _candidates(plant, poles):
+        if lands(K := _round(candidate)):
             return K
+        tried.append(candidate)
+    for candidate in chain(_corrected_robust_gains(plant, poles), tried):
+        if lands(_round(candidate, MORE_DIGITS[-1])):
+            return next(K for digits in MORE_DIGITS if lands(K := _round(candidate, digits)))
     raise NoSuchGain(
-        "the computed gain does not put the poles there, because the plant is nearly uncontrollable or the "
-        "poles are too sensitive; choose poles nearer the plant's own, or use lqr"
+        f"no gain of {MORE_DIGITS[-1]} digits puts the poles there, because the plant is nearly uncontrollable or "
+        "the poles are too sensitive; choose poles nearer the plant's own, or use lqr"
     )
 
 
+@numerical_work()
 def lqr(plant: Plant, Q: Exact, R: Exact) -> Exact:
     """K = −R⁻¹BᵀP, where P is the stabilising solution of the Riccati equation."""
     from scipy.linalg import solve_continuous_are
 
     A, B, weight = floats(plant.A), floats(plant.B), floats(R)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced():
             K = _round(-np.linalg.solve(weight, B.T @ solve_continuous_are(A, B, floats(Q), weight)))
             if is_hurwitz(plant, K):
                 return K
@@ -92,12 +110,13 @@ def is_hurwitz(plant: Plant, K: Exact) -> bool:
     return bool(np.linalg.eigvals(floats(plant.A) + floats(plant.B) @ floats(K)).real.max() < 0)
 
 
-def _round(gain: Array) -> Exact:
-    return exact(gain, lambda entry: rounded(entry, DIGITS))
+def _round(gain: Array, digits: int = DIGITS) -> Exact:
+    return exact(gain, lambda entry: rounded(entry, digits))
 
 
 def _without_fixed(poles: Sequence[Pole], fixed: fmpq_poly, n: int) -> list[Pole]:
-    stuck = [complex(root) for root, times in fixed.complex_roots() for _ in range(times)]
+    with precision(64):
+        stuck = [complex(root) for root, times in fixed.complex_roots() for _ in range(times)]
     remaining = list(poles)
     if stuck and len(poles) == n - len(stuck):
         return remaining
@@ -128,27 +147,41 @@ def _candidates(plant: Plant, poles: Sequence[Pole]) -> Iterator[Array]:
     if m == 1:
         yield from_rational(_ackermann(rational(plant.A), rational(plant.B), poles))
         return
-    import control
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            robust = -control.place(floats(plant.A), floats(plant.B), [complex(*pole) for pole in poles])
-    except (ValueError, ArithmeticError):
-        pass  # it cannot repeat a pole more often than there are inputs
-    else:
-        if np.isfinite(robust).all():
-            yield robust
+    if (robust := _robust_gain(plant, [complex(*pole) for pole in poles])) is not None:
+        yield robust
     # After almost any feedback, almost any one mix of the inputs controls the plant (Heymann's lemma).
-    rng, B = np.random.default_rng(0), rational(plant.B)
+    rng = np.random.default_rng(0)
     size = rounded(max(abs(complex(*pole)) for pole in poles) / np.abs(floats(plant.B)).max() or 1.0, 1)
     for attempt in range(8):
         first = rational(exact(rng.integers(-4, 5, (m, n))) * size * min(attempt, 1) / 4)
-        mix = rational(exact(rng.integers(1, 5, (m, 1))))
-        try:
-            yield from_rational(first + mix * _ackermann(rational(plant.A) + B * first, B * mix, poles))
-        except ZeroDivisionError:
-            continue
+        yield from _corrected(plant, poles, first, rng.integers(1, 5, (m, 1)))
+
+
+def _robust_gain(plant: Plant, poles: Sequence[complex]) -> Array | None:
+    import control
+
+    try:
+        with numerical_work(), silenced():
+            gain = -control.place(floats(plant.A), floats(plant.B), poles)
+    except (ValueError, ArithmeticError):
+        return None  # it cannot repeat a pole more often than there are inputs
+    return gain if np.isfinite(gain).all() else None
+
+
+def _corrected_robust_gains(plant: Plant, poles: Sequence[Pole]) -> Iterator[Array]:
+    """Exact gains near a robust one, whose own errors in doubles are too large. Repeated poles are parted for it."""
+    inputs = plant.B.shape[1]
+    parted = [complex(*pole) * (1 + poles[:k].count(pole) / 20) for k, pole in enumerate(poles)]
+    if inputs > 1 and (robust := _robust_gain(plant, parted)) is not None:
+        for mix in np.random.default_rng(0).integers(1, 5, (2, inputs, 1)):
+            yield from _corrected(plant, poles, rational(exact(robust)), mix)
+
+
+def _corrected(plant: Plant, poles: Sequence[Pole], gain: fmpq_mat, mix: Array) -> Iterator[Array]:
+    """`gain`, plus the feedback through one mix of the inputs that places the poles exactly, if there is any."""
+    B, direction = rational(plant.B), rational(exact(mix))
+    with suppress(ZeroDivisionError):
+        yield from_rational(gain + direction * _ackermann(rational(plant.A) + B * gain, B * direction, poles))
 
 
 def _ackermann(A: fmpq_mat, b: fmpq_mat, poles: Sequence[Pole]) -> fmpq_mat:
