@@ -20,6 +20,7 @@ lint: $(ENVS)/dev/installed
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
+	$(DEV)/lint-imports
 
 # The second is meant to FAIL, with exit code 1.
 reports: $(ENVS)/run/installed

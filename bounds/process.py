@@ -40,33 +40,52 @@ def silenced() -> Iterator[None]:
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _blas_libraries() -> tuple[ThreadpoolController, ThreadpoolController]:
+    """Those with one pool of threads for the whole process, and those whose limit may belong to a thread."""
     import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the controller looks
 
-    return ThreadpoolController().select(user_api="blas")
+    found = ThreadpoolController().select(user_api="blas")
+    pooled = found.select(threading_layer="pthreads")
+    return pooled, found.select(filepath=[each["filepath"] for each in found.info() if each not in pooled.info()])
 
 
-class _OneBlasThread:
+def _set_pools(sizes: list[int]) -> None:
+    for library, size in zip(_blas_libraries()[0].lib_controllers, sizes):
+        # In recent threadpoolctl, a thread that sets the size shuts out all others until this is called.
+        release = getattr(library, "clear_controlling_thread", lambda force: None)
+        release(force=True)
+        library.set_num_threads(size)
+        release(force=True)
+
+
+class _BlasLimit:
     """The first call to come in sets the limit, and the last to leave lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._calls, self._limit = threading.Lock(), 0, ExitStack()
+        self._lock, self._calls = threading.Lock(), 0
+        self._sizes: list[int] = []
 
-    def __enter__(self) -> None:
-        libraries = _libraries()
-        with self._lock:
-            if not self._calls:
-                self._limit.enter_context(libraries.limit(limits=1))
-            self._calls += 1
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        pooled, others = _blas_libraries()
+        with ExitStack() as undo:
+            with self._lock:
+                self._calls += 1
+                undo.callback(self._leave)
+                if self._calls == 1:
+                    self._sizes = [library.num_threads for library in pooled.lib_controllers]
+                    _set_pools([1] * len(self._sizes))
+                    undo.callback(others.limit(limits=1).restore_original_limits)
+            yield
 
-    def __exit__(self, *_: object) -> None:
+    def _leave(self) -> None:
         with self._lock:
             self._calls -= 1
             if not self._calls:
-                self._limit.close()
+                _set_pools(self._sizes)
 
 
-_ONE_BLAS_THREAD = _OneBlasThread()
+_BLAS_LIMIT = _BlasLimit()
 
 
 @contextmanager
@@ -75,5 +94,5 @@ def numerical_work() -> Iterator[None]:
 
     Overflow is dealt with where it matters, so NumPy need not warn of it.
     """
-    with _ONE_BLAS_THREAD, np.errstate(all="ignore"):
+    with _BLAS_LIMIT.held(), np.errstate(all="ignore"):
         yield

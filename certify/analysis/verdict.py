@@ -10,7 +10,7 @@ import numpy as np
 
 from bounds.claims import DecayClaim
 from bounds.closed_form.claim import closed_form_claim, loop_constants
-from bounds.closed_form.formulas import Constants
+from bounds.closed_form.norms import Constants
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Exact
 from bounds.failures import NUMERICAL_FAILURES

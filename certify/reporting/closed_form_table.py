@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from mpmath import inf, mpf, nstr
+from mpmath import inf, nstr
 
 import bounds
 from bounds.claims import DecayClaim
+from bounds.closed_form.reals import working
 from certify.text import decimal
 
 KEYS = (
@@ -39,7 +40,7 @@ def closed_form_table(c: bounds.Constants | None, claim: DecayClaim | None) -> d
 
 
 def _in_range(c: bounds.Constants) -> bool:
-    return bool(max(c.M_A, c.M_H, 1) * c.delay < LARGEST_EXPONENT)
+    return bool(working(max(c.M_A, c.M_H, 1)) * c.delay < LARGEST_EXPONENT)
 
 
 def _note(c: bounds.Constants | None) -> str | None:
@@ -53,4 +54,4 @@ def _note(c: bounds.Constants | None) -> str | None:
 
 
 def _text(value: Any) -> str:
-    return "inf" if value == inf else str(nstr(mpf(value), 10))
+    return "inf" if value == inf else str(nstr(working(value), 10))

@@ -1,10 +1,15 @@
+from fractions import Fraction
+
 import control
 import numpy as np
 import pytest
+import sympy
 from support import with_controller
 
 import certify
-from bounds.exact import floats
+from bounds.exact import exact, floats
+from bounds.loop import Plant
+from bounds.synthesis.gains import place
 
 CHAIN = np.diag([1.0, 1.0], 1)
 
@@ -58,3 +63,21 @@ def test_minimax_of_scalars_is_the_midpoint_of_the_extremes():
 def test_per_mode_solves_for_each_mode():
     system = certify.System([(1, 1), (2, 2)], 0.1, {"poles": [-1], "predictor": "per_mode"})
     assert [float(term.K[0, 0]) for term in system.problem.loop.law] == [-2, -1.5]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("inputs", "poles"), [(2, range(-33, -27)), (2, [-30] * 6), (2, [-30 + 3j, -30 - 3j] * 3), (1, range(-33, -27))]
+)
+def test_slow_poles_of_a_fast_plant_get_the_digits_that_they_need(seed, inputs, poles):
+    rng = np.random.default_rng(seed)
+    A, B = rng.integers(-4000, 4000, (6, 6)), rng.integers(-9, 10, (6, inputs))
+    K = place(Plant(exact(A), exact(B)), [(Fraction(pole.real), Fraction(pole.imag)) for pole in poles])
+    coefficients = sympy.Matrix(A + B @ K).charpoly().all_coeffs()
+    assert [float(c) for c in coefficients] == pytest.approx(np.poly(list(poles)), rel=1e-6)
+
+
+def test_poles_that_no_gain_in_doubles_comes_near_are_refused():
+    rng = np.random.default_rng(0)
+    with pytest.raises(certify.InputError, match="too sensitive"):
+        gain(rng.integers(-4000, 4000, (10, 10)), rng.integers(1, 9, (10, 1)), poles=[-30] * 10)
