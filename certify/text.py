@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from decimal import Context, Decimal, Inexact
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal, Inexact
 from fractions import Fraction
 from typing import Any
 
@@ -34,7 +34,8 @@ def counted(count: int, noun: str) -> str:
 def decimal(value: Fraction) -> str:
     """The exact value: a decimal where there is one, and p/q otherwise."""
     digits = value.numerator.bit_length() + value.denominator.bit_length() + 1
-    context = Context(digits)
+    # Every field is given, since Context takes the others from the caller's decimal.DefaultContext.
+    context = Context(digits, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX, capitals=1, clamp=0, flags=[], traps=[])
     number = context.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(context)
     if context.flags[Inexact]:
         return f"{Decimal(value.numerator):f}/{Decimal(value.denominator):f}"
@@ -42,7 +43,7 @@ def decimal(value: Fraction) -> str:
 
 
 def rough(number: str | None, digits: int = 5) -> str:
-    """A decimal string of any exponent, to fewer digits; a dash for none."""
+    """A decimal string of any exponent, to fewer digits; a dash for none. It is not for a proved bound."""
     if number is None:
         return "–"
     mantissa, _, exponent = number.partition("e")

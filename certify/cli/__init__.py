@@ -12,7 +12,8 @@ from certify.cli.terminal import INTERRUPTED, Failure, clear_progress, warn
 
 def main(arguments: Sequence[str] | None = None) -> int:
     # BLAS reads this as it loads. Its threads would only cost start-up time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -21,6 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from certify.cli import commands
 
         with warnings.catch_warnings():
+            for category in (UserWarning, UnicodeWarning):  # ours, which PYTHONWARNINGS must not hide or raise
+                warnings.simplefilter("default", category)
             warnings.showwarning = lambda message, *_, **__: warn(f"warning: {message}")
             return commands.BY_NAME[options.command](options)
     except KeyboardInterrupt:

@@ -1,5 +1,6 @@
 """The closed-form constants as decimal strings, since they outgrow doubles."""
 
+from fractions import Fraction
 from typing import Any
 
 from mpmath import inf, nstr
@@ -7,6 +8,7 @@ from mpmath import inf, nstr
 import bounds
 from bounds.claims import DecayClaim
 from bounds.closed_form.reals import working
+from certify.reporting.numbers import lower
 from certify.text import decimal
 
 KEYS = (
@@ -37,6 +39,12 @@ def closed_form_table(c: bounds.Constants | None, claim: DecayClaim | None) -> d
         values.update(b=envelope.b, mu=envelope.mu, kappa=envelope.kappa)
         table.update(rho=decimal(claim.overshoot), xi=decimal(claim.decay_rate))
     return {**table, **{key: _text(value) for key, value in values.items() if value is not None}}
+
+
+def threshold(table: dict[str, Any]) -> str:
+    """ε* to five digits, rounded down."""
+    mantissa, _, exponent = (table["epsilon_star"] or "–").partition("e")
+    return mantissa if mantissa in ("–", "inf") else lower(Fraction(mantissa)) + (f"e{exponent}" if exponent else "")
 
 
 def _in_range(c: bounds.Constants) -> bool:

@@ -4,7 +4,9 @@ from typing import Any
 
 from certify.analysis.comparison import Alternatives, Row
 from certify.output import SIGNATURE
-from certify.reporting.markup import blocks, bullets, figure, footer, short, table
+from certify.reporting.describe import as_read
+from certify.reporting.markup import blocks, bullets, figure, footer, reading, short, table
+from certify.reporting.numbers import lower
 from certify.reporting.result_data import result_dict
 from certify.text import markdown, plain
 
@@ -17,12 +19,13 @@ def comparison_dict(found: Alternatives) -> dict[str, Any]:
 
 
 def comparison_summary(found: Alternatives) -> str:
-    return "\n".join([plain(found.problem.name), _table(found, "simple"), *_notes(found)])
+    return "\n".join([plain(found.problem.name), *as_read(found.problem), _table(found, "simple"), *_notes(found)])
 
 
 def comparison_report(found: Alternatives, written: bool) -> str:
     return blocks(
         f"# Predictors compared: {markdown(found.problem.name)}",
+        reading(found.problem),
         _table(found, "github"),
         bullets(map(markdown, _notes(found))),
         "The proved decay is the fastest certified rate. The worst growth is the fastest found over all allowed\n"
@@ -46,8 +49,14 @@ def _row_dict(row: Row) -> dict[str, Any]:
 
 
 def _table(found: Alternatives, style: str) -> str:
-    rows = [list(_row_dict(row).values())[: len(_HEADERS)] for row in found.rows]
-    return table(_HEADERS, [[cell if isinstance(cell, str) else short(cell, 6) for cell in row] for row in rows], style)
+    return table(_HEADERS, [_cells(row) for row in found.rows], style)
+
+
+def _cells(row: Row) -> list[str]:
+    data = _row_dict(row)
+    proved = lower(row.findings.evidence.fastest_rate) if row.findings and data["decay_rate"] is not None else "–"
+    epsilon, *rates = (short(data[key], 6) for key in ("epsilon", "worst_rate", "simulated_rate"))
+    return [row.name, data["verdict"] or "–", data["status"] or "–", epsilon, proved, *rates]
 
 
 def _notes(found: Alternatives) -> list[str]:

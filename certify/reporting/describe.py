@@ -1,20 +1,48 @@
-"""Signals and claims in the user's terms, in which modes count from 1."""
+"""Loops, signals and claims in the user's terms, in which modes count from 1."""
 
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from bounds.claims import ONLY_AS_GIVEN, Claim, ClosedFormProof, DecayClaim, RadiusClaim
+from bounds.exact import fraction
+from bounds.loop import Loop
 from bounds.signals import Signal
-from certify.problem import signal_list
-from certify.text import decimal
+from certify.problem import Problem, signal_list
+from certify.text import counted, decimal, plain
 
 if TYPE_CHECKING:
     from bounds.search.counterexample import Counterexample
+
+MOST_DELAYS_LISTED = 4
+
+
+def describe_loop(loop: Loop) -> str:
+    """What was read, in one line."""
+    sizes = [counted(loop.states, "state"), counted(loop.inputs, "input"), counted(len(loop.modes), "mode")]
+    parts = [*sizes, describe_delays(loop.plant_delays), f"dwell time {decimal(loop.dwell_time)}"]
+    if loop.sample_time:
+        parts.append(f"sample time {decimal(loop.sample_time)}")
+    mistaken = loop.assumed_delays not in ((), loop.plant_delays)
+    return ", ".join(parts) + (f"; the controller assumes {describe_delays(loop.assumed_delays)}" if mistaken else "")
+
+
+def describe_delays(delays: Sequence[Fraction]) -> str:
+    *others, last = map(decimal, delays)
+    if len(delays) > MOST_DELAYS_LISTED:
+        return f"{len(delays)} delays from {others[0]} to {last}"
+    return f"delays {', '.join(others)} and {last}" if others else f"delay {last}"
+
+
+def as_read(problem: Problem) -> list[str]:
+    """The lines that stand under every verdict, as plain text."""
+    return [f"Read: {describe_loop(problem.loop)}.", *(f"Note: {plain(note)}" for note in problem.notes)]
 
 
 def describe_signal(signal: Signal) -> str:
     if len(signal) == 1:
         return f"mode {signal[0][0] + 1} held for ever"
-    return "the repeated cycle " + ", ".join(f"mode {mode + 1} for {duration:.4g}" for mode, duration in signal)
+    return "the repeated cycle " + ", ".join(f"mode {mode + 1} for {decimal(fraction(stay))}" for mode, stay in signal)
 
 
 def counterexample_dict(found: "Counterexample | None") -> dict[str, Any] | None:

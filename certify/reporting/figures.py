@@ -9,37 +9,79 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bounds.claims import DecayClaim
+from bounds.search.counterexample import Counterexample
+from bounds.signals import period
 from certify.analysis.crosscheck import Run, log_envelope
 from certify.analysis.margins import Edges, title
 from certify.analysis.simulation import Trajectory
-from certify.reporting.canvas import BLUE, GREEN, GREY, RED, canvas, decades
-from certify.text import decimal, rough
+from certify.reporting.canvas import BLUE, GREEN, GREY, RED, canvas, decades, default_style, legend
+from certify.reporting.numbers import lower, upper
+from certify.text import decimal
 
 MOST_LABELLED = 6
+VISIBLE_GROWTH = 3.0  # e to this power
 NORM = "|X| + ‖U‖"
 
 
-def response_figure(response: Trajectory, growth_rate: float | None = None, shown: bool = False) -> Figure:
-    """With `growth_rate`, a line of that slope stands beside the norm."""
-    figure, (states, inputs, norm, modes) = canvas(response.name, [1.9, 1.3, 1.5, 0.7], shown)
-    top = int(response.exponent[np.argmax(response.exponent + np.log10(np.abs(response.states).max(axis=0) + 1e-320))])
-    scale = 10.0 ** np.minimum(response.exponent - top, 0)
-    for axes, letter, name, rows in ((states, "x", "states", response.states), (inputs, "u", "input", response.inputs)):
-        for number, row in enumerate(rows, 1):
-            axes.plot(response.time, row * scale, linewidth=1.2, label=f"{letter}{number}")
-        axes.set_ylabel(f"{name} / 1e{top}" if top else name)
-        axes.grid(alpha=0.3)
-        if 1 < len(rows) <= MOST_LABELLED:
-            axes.legend(loc="upper left" if growth_rate else "upper right", ncols=len(rows))
+@default_style()
+def response_figure(response: Trajectory, shown: bool = False) -> Figure:
+    figure, (states, inputs, norm, modes) = canvas(response.name, [1.9, 1.3, 1.5, 0.7], shown, right=0.88)
+    _draw_values(states, inputs, response, math.inf)
     norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2)
-    if growth_rate:
-        ends = response.norm_time[[0, -1]]
-        line = response.log10_norm[-1] + growth_rate * (ends - ends[-1]) / math.log(10)
-        norm.plot(ends, line, "--", color=RED, label=f"growth at rate {growth_rate:.4g}")
-        norm.legend(loc="upper left")
     decades(norm, NORM)
     draw_signal(modes, response)
     return figure
+
+
+@default_style()
+def counterexample_figure(replay: Trajectory, found: Counterexample, delay: float) -> Figure:
+    """The first cycles in plain units, where the pumping shows; then the whole run on a log axis."""
+    heights = [1.7, 1.1, 0.6, 0.3, 1.8]
+    figure, (states, inputs, modes, gap, norm) = canvas(replay.name, heights, False, right=0.8, sharex=False)
+    gap.remove()
+    early = min(_first_cycles(found, delay), replay.time[-1])
+    _draw_values(states, inputs, replay, early)
+    draw_signal(modes, replay)
+    switches = replay.time[1:][(np.diff(replay.modes) != 0) & (replay.time[1:] < early)]
+    for axes in (states, inputs):
+        axes.set(xlim=(0, early), xticklabels=[])
+        axes.grid(False, axis="x")
+        axes.vlines(switches, 0, 1, GREY, ":", linewidth=0.8, transform=axes.get_xaxis_transform())
+    modes.set_xlim(0, early)
+
+    ends = replay.norm_time[[0, -1]]
+    line = replay.log10_norm[-1] + found.growth_rate * (ends - ends[-1]) / math.log(10)
+    norm.plot(replay.norm_time, replay.log10_norm, color=BLUE, linewidth=1.2, label="the whole run")
+    norm.plot(ends, line, "--", color=RED, linewidth=1, label=f"growth rate\nabout {found.growth_rate:.4g}")
+    norm.axvspan(0, early, color=GREY, alpha=0.2, linewidth=0, label="shown above")
+    norm.set(xlabel="time", xlim=ends)
+    decades(norm, NORM)
+    legend(norm)
+    return figure
+
+
+def _first_cycles(found: Counterexample, delay: float) -> float:
+    """Long enough to show the pattern, and short enough that its start is not flattened by its end."""
+    visible = VISIBLE_GROWTH / found.growth_rate
+    cycle = period(found.signal)
+    if cycle < math.inf:
+        return max(min(5 * cycle + delay, visible + delay), 2 * cycle)
+    swings = 12 * math.tau / abs(found.root.imag) if found.root and found.root.imag else math.inf
+    return min(visible, swings) + 2 * delay
+
+
+def _draw_values(states: Axes, inputs: Axes, response: Trajectory, until: float) -> None:
+    kept = slice(int(np.searchsorted(response.time, until)) + 1)
+    exponent = response.exponent[kept]
+    top = int(exponent[np.argmax(exponent + np.log10(np.abs(response.states[:, kept]).max(axis=0) + 1e-320))])
+    scale = 10.0 ** np.minimum(exponent - top, 0)
+    for axes, letter, name, rows in ((states, "x", "states", response.states), (inputs, "u", "input", response.inputs)):
+        for number, row in enumerate(rows, 1):
+            axes.plot(response.time[kept], row[kept] * scale, linewidth=1.2, label=f"{letter}{number}")
+        axes.set_ylabel(f"{name} / 1e{top}" if top else name)
+        axes.grid(alpha=0.3)
+        if 1 < len(rows) <= MOST_LABELLED:
+            legend(axes)
 
 
 def draw_signal(axes: Axes, response: Trajectory) -> None:
@@ -49,22 +91,24 @@ def draw_signal(axes: Axes, response: Trajectory) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, min_n_ticks=1))
 
 
+@default_style()
 def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[DecayClaim]) -> Figure:
-    figure, (axes,) = canvas(name, [3.2], False)
+    figure, (axes,) = canvas(name, [3.2], False, right=0.78)
     for run in runs:
         lines = axes.plot(run.times, run.log_ratios / math.log(10), color=GREY, linewidth=0.6, alpha=0.7)
     lines[0].set_label("simulated runs")
     ends = np.array([0, max(run.times[-1] for run in runs)])
     for index, claim in enumerate(claims):
-        label = f"certified: ξ = {rough(decimal(claim.decay_rate))}, ρ = {rough(decimal(claim.overshoot))}"
+        label = f"certified:\nξ = {lower(claim.decay_rate)}\nρ = {upper(claim.overshoot)}"
         style = ("-", "--", ":", "-.")[index % 4]
         axes.plot(ends, log_envelope(claim, ends) / math.log(10), style, color=BLUE, label=label)
     axes.set(xlabel="time", xlim=ends)
     decades(axes, f"{NORM}, relative to its start")
-    axes.legend(loc="lower left" if claims else "upper left")
+    legend(axes)
     return figure
 
 
+@default_style()
 def margins_figure(edges: Edges, shown: bool = False) -> Figure:
     figure, panels = canvas(edges.problem.name, [1.2] * 3, shown, right=0.72, sharex=False, hspace=0.45)
     for axes, (parameter, found) in zip(panels, edges.brackets.items()):

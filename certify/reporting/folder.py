@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+
 from bounds.numeric.model import Model
 from bounds.search.counterexample import Counterexample
 from certify.analysis.crosscheck import replay_horizon
@@ -12,15 +14,17 @@ from certify.certificate.file import certificate_text
 from certify.output import SIGNATURE
 from certify.problem import Problem, signal_list
 from certify.reporting.canvas import image
-from certify.reporting.figures import envelope_figure, margins_figure, response_figure
+from certify.reporting.figures import counterexample_figure, envelope_figure, margins_figure, response_figure
 from certify.reporting.report import report
 from certify.reporting.result_data import result_dict
+from certify.reporting.sections import shows_envelope, shows_response
 from certify.text import decimal, exact_json, shortened
 
 # A replay grows by e to this power, so that its start hardly affects the measured rate.
 REPLAY_GROWTH, REPLAY_TIME_SCALES = 200.0, 4000
 
 
+@np.errstate(all="ignore")
 def check_folder(findings: Findings) -> dict[str, str | bytes]:
     data = json.dumps(result_dict(findings), indent=2, allow_nan=False) + "\n"
     return {**_attachments(findings), "result.json": data, "report.md": report(findings, written=True)}
@@ -32,14 +36,16 @@ def _attachments(findings: Findings) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
     if findings.certified:
         files["certificate.json"] = certificate_text(name, loop, findings.certified)
-    if check.response:
+    if check.response and shows_response(findings):
         files["response.png"] = image(response_figure(check.response))
-    if check.runs:
+    if shows_envelope(findings):
         files["envelope.png"] = image(envelope_figure(name, check.runs, evidence.claims))
     if evidence.counterexample and evidence.model:
         files["counterexample.json"] = _replay_file(findings.problem, evidence.model, evidence.counterexample)
         if check.replay:
-            files["counterexample.png"] = image(response_figure(check.replay, evidence.counterexample.growth_rate))
+            files["counterexample.png"] = image(
+                counterexample_figure(check.replay, evidence.counterexample, float(loop.span))
+            )
     if findings.margins:
         files["margins.png"] = image(margins_figure(findings.margins))
         for parameter, found in findings.margins.brackets.items():
@@ -53,6 +59,6 @@ def _attachments(findings: Findings) -> dict[str, str | bytes]:
 def _replay_file(problem: Problem, model: Model, found: Counterexample) -> str:
     horizon = replay_horizon(model, found, REPLAY_GROWTH, REPLAY_TIME_SCALES)
     simulation = {"x0": found.x0, "horizon": horizon, "signal": signal_list(found.signal)}
-    description = f"{SIGNATURE}. Under this signal the loop grows at rate {found.growth_rate:.6g}."
+    description = f"{SIGNATURE}. Under this signal the loop grows at a rate of about {found.growth_rate:.6g}."
     kept = {key: value for key, value in problem.document.items() if key not in ("$schema", "description")}
     return exact_json({"description": description, **kept, "simulation": simulation}) + "\n"

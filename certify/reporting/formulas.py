@@ -46,14 +46,17 @@ def closed_form(findings: Findings) -> str:
         ("term 2", second, f"the ε at which α = {_spelt(FORMULAS['α at the second limit'])}"),
         ("term 3", third, f"the ε at which λ = {_spelt(FORMULAS['λ at the third limit'])}"),
         ("ε\\*", values["epsilon_star"], "the least of the three terms"),
-        *_stated(values, {"b": "b", "μ": "mu", "κ": "kappa", "ρ": "rho", "ξ": "xi"}),
+        *_stated(values, {"b": "b", "μ": "mu", "κ": "kappa"}),
     ]
+    shown = [(name, rough(value, 8), formula) for name, value, formula in rows]
+    shown += [(name, value or "–", formula) for name, value, formula in _stated(values, {"ρ": "rho", "ξ": "xi"})]
     return blocks(
         heading,
         "The bound of Katsanikakis, Bekiaris-Liberis and Bresch-Pietri (arXiv:2410.22044) proves stability if\n"
         f"ε < ε\\*. It is only sufficient. {outcome}",
-        table(("Constant", "Value", "Formula"), [(name, rough(value, 8), formula) for name, value, formula in rows]),
-        f"Here k = ⌈D/τ_d⌉ and q = {_spelt(FORMULAS['q'])}. A dash marks a constant that is undefined for this loop.",
+        table(("Constant", "Value", "Formula"), shown),
+        f"Here k = ⌈D/τ_d⌉ and q = {_spelt(FORMULAS['q'])}. A dash marks a constant that is undefined for this loop.\n"
+        "ρ and ξ are exactly as verified. The others are no claims, and are rounded to the nearest.",
     )
 
 

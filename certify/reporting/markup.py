@@ -8,7 +8,8 @@ from tabulate import tabulate
 from bounds.exact import Exact
 from certify.output import SIGNATURE
 from certify.problem import Problem
-from certify.text import decimal
+from certify.reporting.describe import describe_loop
+from certify.text import decimal, markdown
 
 
 def blocks(*parts: str | None) -> str:
@@ -33,7 +34,7 @@ def figure(name: str, caption: str, written: bool) -> str | None:
 
 
 def short(value: Any, digits: int = 5) -> str:
-    """A measured number, or a dash for none. Proved numbers are never rounded: see `text.decimal`."""
+    """A measured number, or a dash for none. For a proved one, see `numbers`."""
     return "–" if value is None else f"{value:.{digits}g}"
 
 
@@ -46,6 +47,12 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
         rows = ["[ " + "  ".join(map(str.rjust, row, widths)) + " ]" for row in cells]
         texts.append(f"{name} = " + ("\n" + " " * (len(name.replace("\N{COMBINING MACRON}", "")) + 3)).join(rows))
     return "```text\n" + "\n\n".join(texts) + "\n```"
+
+
+def reading(problem: Problem) -> str:
+    """What was read, with the reader's notes."""
+    notes = (f"**Note:** {markdown(note)}" for note in problem.notes)
+    return blocks(f"**Read:** {describe_loop(problem.loop)}.", *notes)
 
 
 def footer(problem: Problem) -> str:

@@ -6,9 +6,9 @@ from bounds.claims import FunctionalProof
 from certify.analysis.findings import Findings
 from certify.analysis.verdict import Status
 from certify.reporting import advice, formulas, sections
-from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.closed_form_table import closed_form_table, threshold
 from certify.reporting.describe import describe_signal
-from certify.reporting.markup import blocks, footer, short, table
+from certify.reporting.markup import blocks, footer, reading, short, table
 from certify.reporting.summary import reason
 from certify.text import decimal, markdown, rough
 
@@ -20,6 +20,7 @@ def report(findings: Findings, written: bool) -> str:
     return blocks(
         f"# {findings.verdict}: {markdown(findings.problem.name)}",
         f"**Status: {findings.status}.** {reason(findings)}",
+        reading(findings.problem),
         f"**Guaranteed:** {_guarantee(findings)}",
         table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         advice.what_to_try(findings),
@@ -81,7 +82,7 @@ def _closed_form(findings: Findings) -> Row:
     values, name = closed_form_table(findings.evidence.constants, findings.evidence.closed_form), "Closed-form bound"
     if values["note"]:
         return name, "does not apply", values["note"]
-    sizes = f"ε = {rough(values['epsilon'])}, ε\\* = {rough(values['epsilon_star'])}"
+    sizes = f"ε = {rough(values['epsilon'])}, ε\\* = {threshold(values)}"
     return (
         (name, "verified", sizes) if values["holds"] else (name, "not met", f"{sizes}; this bound is only sufficient")
     )

@@ -12,8 +12,8 @@ from certify.problem import Problem
 from certify.reporting.closed_form_table import closed_form_table
 from certify.reporting.describe import counterexample_dict, method_of
 from certify.reporting.margin_notes import margins_dict
+from certify.reporting.numbers import json_lower, json_upper
 from certify.reporting.summary import reason
-from certify.text import json_number
 
 FORMAT = 1
 
@@ -33,7 +33,7 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "controller": _controller_dict(findings.problem),
         "closed_form": closed_form_table(evidence.constants, evidence.closed_form),
         "certificate": _certificate_dict(evidence.claims) if stable else None,
-        "radius": float(findings.radius.radius) if findings.radius and stable else None,
+        "radius": json_lower(findings.radius.radius) if findings.radius and stable else None,
         "counterexample": counterexample_dict(evidence.counterexample),
         "worst_rate": evidence.worst_rate,
         "requirements": {
@@ -55,8 +55,8 @@ def _certificate_dict(claims: Sequence[DecayClaim]) -> dict[str, Any]:
     def pair(claim: DecayClaim) -> dict[str, Any]:
         return {
             "method": method_of(claim),
-            "decay_rate": json_number(claim.decay_rate),
-            "overshoot": json_number(claim.overshoot),
+            "decay_rate": json_lower(claim.decay_rate),
+            "overshoot": json_upper(claim.overshoot),
         }
 
     pairs = [pair(claim) for claim in sorted(claims, key=lambda claim: claim.decay_rate)]

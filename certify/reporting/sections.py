@@ -6,11 +6,12 @@ from bounds.synthesis.gains import controllable_rank
 from certify.analysis.findings import Findings
 from certify.analysis.margins import PARAMETERS, Edges, title
 from certify.analysis.verdict import Status
-from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.closed_form_table import closed_form_table, threshold
 from certify.reporting.describe import describe_signal, method_of
 from certify.reporting.margin_notes import margin_note
 from certify.reporting.markup import blocks, bullets, figure, matrices, sentence, short, table
-from certify.text import decimal, markdown, rough
+from certify.reporting.numbers import disc
+from certify.text import decimal, markdown
 
 MOST_PRINTED = 40_000  # entries of the modes
 _LAWS = {
@@ -24,16 +25,20 @@ def counterexample(findings: Findings, written: bool) -> str | None:
     found = findings.evidence.counterexample
     if found is None:
         return None
-    if found.root is None:
+    if found.root is None or found.radius is None:
         basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
     else:
-        root = f"{found.root.real:.7g}" + (f" ± {abs(found.root.imag):.7g}j" if found.root.imag else "")
-        disc = f"within {short(found.radius, 2)} of {root}"
-        basis = f"Instability is proved: ball arithmetic encloses a characteristic root {disc}."
+        enclosed = disc(found.root, found.radius)
+        basis = f"Instability is proved: ball arithmetic encloses a characteristic root {enclosed}."
     return blocks(
         "## Counterexample",
-        f"Under {describe_signal(found.signal)}, the response grows like exp({short(found.growth_rate)} t).\n{basis}",
-        figure("counterexample", "The growing response", written and bool(findings.simulation.replay)),
+        f"Under {describe_signal(found.signal)}, the response grows at a rate of about "
+        f"{short(found.growth_rate)}.\n{basis}",
+        figure(
+            "counterexample",
+            "How the signal pumps the loop, and its growth",
+            written and bool(findings.simulation.replay),
+        ),
         "Replay it with `certify simulate counterexample.json`." if written else None,
     )
 
@@ -137,7 +142,7 @@ def distances(findings: Findings) -> str:
         ),
         (
             "ε\\*",
-            rough(closed_form_table(findings.evidence.constants, findings.evidence.closed_form)["epsilon_star"]),
+            threshold(closed_form_table(findings.evidence.constants, findings.evidence.closed_form)),
             "the closed form's threshold, for these modes only",
         ),
     ]
@@ -148,6 +153,15 @@ def distances(findings: Findings) -> str:
         if radius
         else None,
     )
+
+
+def shows_response(findings: Findings) -> bool:
+    """Beside a FAIL, a random run that happens to decay would only reassure. The user's own is always shown."""
+    return bool(findings.simulation.response and (findings.passed or findings.problem.user_signal))
+
+
+def shows_envelope(findings: Findings) -> bool:
+    return bool(findings.simulation.runs) and findings.status is not Status.UNSTABLE
 
 
 def simulation(findings: Findings, written: bool) -> str:
@@ -161,6 +175,6 @@ def simulation(findings: Findings, written: bool) -> str:
         " ".join(["Each signal was run from several initial states and input histories.", *tested]) if counts else None,
         table(("Signal", "Runs"), [(label, str(count)) for label, count in counts.items()]) if counts else None,
         bullets(map(sentence, check.violations + check.notes)),
-        figure("response", "States, input and switching signal", written and bool(check.response)),
-        figure("envelope", "The norm of every run, and any certified envelope", written and bool(check.runs)),
+        figure("response", "States, input and switching signal", written and shows_response(findings)),
+        figure("envelope", "The norm of every run, and any certified envelope", written and shows_envelope(findings)),
     )

@@ -2,7 +2,7 @@
 
 from certify.analysis.findings import Findings
 from certify.analysis.verdict import Status
-from certify.reporting.describe import describe_signal, method_of
+from certify.reporting.describe import as_read, describe_signal, method_of
 from certify.reporting.margin_notes import margins_summary
 from certify.text import decimal, plain
 
@@ -21,7 +21,8 @@ def reason(findings: Findings) -> str:
     hint = f"; {sign_hint(findings)}" if sign_hint(findings) else ""
     if found := evidence.counterexample:
         how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
-        return f"The loop grows at rate {found.growth_rate:.4g} under {describe_signal(found.signal)} ({how}){hint}."
+        growth = f"grows at a rate of about {found.growth_rate:.4g} under {describe_signal(found.signal)}"
+        return f"The loop {growth} ({how}){hint}."
     return f"Undecided, because {evidence.obstacle}{hint}."
 
 
@@ -33,7 +34,11 @@ def sign_hint(findings: Findings) -> str | None:
 
 
 def summary(findings: Findings) -> str:
-    lines = [f"{findings.verdict} ({findings.status.value}): {plain(findings.problem.name)}", reason(findings)]
+    lines = [
+        f"{findings.verdict} ({findings.status.value}): {plain(findings.problem.name)}",
+        reason(findings),
+        *as_read(findings.problem),
+    ]
     if findings.status is Status.STABLE:
         claims, radius = findings.evidence.claims, findings.radius
         fastest = findings.evidence.fastest_rate

@@ -9,7 +9,8 @@ from bounds.exact import floats
 from certify.analysis.margins import title
 from certify.analysis.sweep import StabilityMap
 from certify.output import SIGNATURE, SWEEP_COLUMNS
-from certify.reporting.markup import blocks, figure, footer, table
+from certify.reporting.describe import as_read
+from certify.reporting.markup import blocks, figure, footer, reading, table
 from certify.text import counted, decimal, markdown, plain
 
 
@@ -34,7 +35,8 @@ def sweep_csv(found: StabilityMap) -> str:
 
 def sweep_summary(found: StabilityMap) -> str:
     counts = ", ".join(f"{count} {kind}" for kind, count in _counts(found).items())
-    return f"{plain(found.problem.name)}: {counted(len(found.points), 'point')}: {counts}"
+    heading = f"{plain(found.problem.name)}: {counted(len(found.points), 'point')}: {counts}"
+    return "\n  ".join([heading, *as_read(found.problem)])
 
 
 def _counts(found: StabilityMap) -> dict[str, int]:
@@ -52,10 +54,11 @@ def sweep_report(found: StabilityMap, written: bool) -> str:
     ranges = [(title(name), decimal(axis[0]), decimal(axis[-1]), str(len(axis))) for name, axis in found.axes.items()]
     return blocks(
         f"# Stability map: {markdown(found.problem.name)}",
+        reading(found.problem),
         table(("Parameter", "From", "To", "Values"), ranges),
         table(("Points", "Count"), [(kind, str(count)) for kind, count in _counts(found).items()]),
         figure("sweep", "The map", written),
-        "Each verdict is for its point alone, not for the cell drawn around it. K, Ā and B̄ are held fixed,\n"
+        "Each verdict is for its point alone, and not for the space between points. K, Ā and B̄ are held fixed,\n"
         "and the predictor follows the delay. The map shows stability only, so `require` plays no part.",
         "[sweep.csv](sweep.csv) lists every point with the worst growth rate found there." if written else None,
         footer(found.problem),

@@ -3,14 +3,14 @@
 import json
 
 from certify.analysis.verification import Audit
-from certify.text import counted, decimal, plain, shortened
+from certify.reporting.describe import describe_loop
+from certify.text import plain, shortened
 
 
 def audit_reason(found: Audit) -> str:
     if found.objection is not None:
         return found.objection
-    loop = found.loop
-    facts = f"{counted(len(loop.modes), 'mode')}, delay {decimal(loop.delay)}, dwell time {decimal(loop.dwell_time)}"
+    facts = describe_loop(found.loop)
     if found.given:
         unjudged = "; its requirements are not judged here" * bool(found.given.requirements)
         whose = f"the system given ({facts}){unjudged}"
