@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eig, expm
@@ -10,58 +9,33 @@ from scipy.optimize import minimize
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.numeric.galerkin import HIGHEST_ORDER, MOST_RATE_TIMES_DELAY, project, search_order
+from bounds.failures import NumericalFailure
+from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst
+from bounds.numeric.galerkin import HIGHEST_ORDER, project, search_order
 from bounds.numeric.model import Model
+from bounds.search.roots import held_roots
 from bounds.signals import Signal
 
+__all__ = ["QUICK", "SEEDS_ONLY", "THOROUGH", "Candidate", "Effort", "Worst", "worst_signals"]
+
 TINY = 1e-300
-RESOLVED_DECAY, ARTEFACT_GAP = 3.0, 0.3  # for each delay
-
-
-class Candidate(NamedTuple):
-    """A signal and its growth rate, in the user's time."""
-
-    rate: float
-    signal: Signal
-
-
-class Effort(NamedTuple):
-    grid: int  # durations tried for each stay
-    samples: int  # random cycles of each length
-    lengths: tuple[int, ...]
-    refined: int  # starting points for local optimisation, of each kind
-
-
-SEEDS_ONLY = Effort(0, 0, (), 0)
-QUICK = Effort(16, 60, (3, 4), 2)
-THOROUGH = Effort(32, 600, (3, 4, 5, 6, 8), 5)
-
-
-class Worst(NamedTuple):
-    held: tuple[Candidate, ...]  # one for each mode
-    cycles: tuple[Candidate, ...]  # fastest first
-
-    @property
-    def overall(self) -> Candidate:
-        return max((*self.held, *self.cycles[:1]), key=lambda candidate: candidate.rate)
-
-    @property
-    def pace(self) -> float | None:
-        """The longest stay of the worst cycle, if it beats every held mode."""
-        return max(duration or 0.0 for _, duration in self.overall.signal) or None
+ARTEFACT_GAP, RIVAL_GAP = 0.3, 1.0  # for each delay
 
 
 def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Sequence[Candidate] = ()) -> Worst:
     """Held modes, and cycles that respect the dwell time. `seeds` are cycles to start from as well."""
-    flows = Flows(project(model, search_order(model)).closed())
-    unit = model.time_unit
-    held_rates = _resolved_rates(model, flows.held_rates)
-    held = tuple(Candidate(float(rate) / unit, ((mode, None),)) for mode, rate in enumerate(held_rates))
+    if model.loop.sample_time:
+        raise NumericalFailure("the search does not cover a sampled loop")
+    flows, unit = Flows(project(model, search_order(model)).closed()), model.time_unit
+    roots = held_roots(model, deadline, flows.eigenvalues)
+    held = tuple(Candidate(s.real / unit, ((mode, None),), s.imag / unit) for mode, s in enumerate(roots.tolist()))
     if len(held) == 1:
         return Worst(held, ())
+    if (order := cycle_order(model, held)) > search_order(model):
+        flows = Flows(project(model, order).closed())
     shortest, finest, longest = _duration_range(model)
     starts = [split(seed.signal, unit) for seed in seeds]
-    if effort.grid and not ((model.A[0] == model.A).all() and (model.B[0] == model.B).all()):
+    if effort.grid and not (flows.matrices[0] == flows.matrices).all():
         grid = shortest + np.concatenate([[0], np.geomspace(finest, longest, effort.grid - 1)])
         starts += _screen(flows, grid, effort, deadline)
     cycles: dict[tuple[tuple[int, ...], str], Candidate] = {}
@@ -73,12 +47,19 @@ def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Seque
             rate, durations = flows.optimise(modes, durations[:length], shortest, shortest + 3 * longest)
         stays = [max(float(f"{duration * unit:.6g}"), float(model.loop.dwell_time)) for duration in durations]
         key = (tuple(sorted(set(modes))), f"{rate:.5g}")
-        artefact = held_rates.max() + ARTEFACT_GAP < flows.shift and rate < flows.shift + ARTEFACT_GAP
+        artefact = roots.real.max() + ARTEFACT_GAP < flows.shift and rate < flows.shift + ARTEFACT_GAP
         if not artefact:
             cycles.setdefault(key, Candidate(rate / unit, tuple(zip(modes, stays))))
     # Of cycles that grow about equally fast, the shortest is the easiest to understand.
     ranked = sorted(cycles.values(), key=lambda c: 1e-4 * abs(c.rate) * len(c.signal) - c.rate)
     return Worst(held, tuple(ranked[:6]))
+
+
+def cycle_order(model: Model, held: Sequence[Candidate]) -> int:
+    """An order that also resolves the held modes' rightmost roots, as far as any order can."""
+    top = max((mode.rate for mode in held), default=0.0) - RIVAL_GAP / model.time_unit
+    wanted = [int(0.6 * mode.frequency * model.time_unit) + 6 for mode in held if mode.rate > top and model.delayed]
+    return max([search_order(model), *(order for order in wanted if order <= HIGHEST_ORDER)])
 
 
 def split(signal: Signal, time_unit: float) -> tuple[list[int], Array]:
@@ -90,8 +71,8 @@ class Flows:
     """The modes' ODEs ż = M_i z, shifted so that no held mode grows and long products stay in range."""
 
     def __init__(self, matrices: Array) -> None:
-        self.held_rates = np.linalg.eigvals(matrices).real.max(axis=1)
-        self.shift = float(self.held_rates.max())
+        self.eigenvalues = np.linalg.eigvals(matrices)
+        self.shift = float(self.eigenvalues.real.max())
         self.matrices = matrices - self.shift * np.eye(matrices.shape[1])
 
     def steps(self, modes: Sequence[int], durations: Array) -> Array:
@@ -129,17 +110,6 @@ class Flows:
         options = {"maxfun": 20 + 8 * len(modes), "ftol": 1e-8, "gtol": 1e-6}
         best = minimize(loss, np.log(durations), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return self.shift - float(best.fun) / scale, np.exp(best.x)
-
-
-def _resolved_rates(model: Model, held_rates: Array) -> Array:
-    """The model's own artefacts hide faster decay than theirs, unless the loop is weighted by e^{rate·t}."""
-    rate = 0.0
-    while model.delayed and rate + RESOLVED_DECAY < -held_rates.max() < MOST_RATE_TIMES_DELAY:
-        rate = float(-held_rates.max())
-        weighted = project(model, min(search_order(model) + int(rate), HIGHEST_ORDER), rate).closed()
-        # The weight also magnifies the model's errors, which then show as slower decay.
-        held_rates = np.minimum(held_rates, np.linalg.eigvals(weighted).real.max(axis=1) - rate)
-    return held_rates
 
 
 def _primitive_length(modes: list[int], durations: Array) -> int:

@@ -1,56 +1,83 @@
-"""Encloses a characteristic root of one held mode: Theorem 4 of docs/proof.md."""
+"""Encloses a characteristic root of one held mode: Theorem 4, in docs/proofs/instability.md."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
+import numpy as np
 from flint import acb, acb_mat, arb
 
-from bounds.exact import precision
-from bounds.loop import Loop
-from bounds.verifier.balls import ball, balls, eye
+from bounds.exact import Exact, filled
+from bounds.loop import ZERO, Loop, at_delay
+from bounds.verifier.balls import NotProved, ball, balls, eye, require
 
 
-def unstable_root_radius(loop: Loop, mode: int, guess: complex, tick: Callable[[], None]) -> float | None:
-    """The radius of a disc about `guess`, inside the right half-plane, that is proved to hold a root."""
-    if not guess.real > 0 or not loop.is_ideal:
-        return None
-    for bits in (128, 512):
-        with precision(bits):
-            matrix = _characteristic_matrix(loop, mode, tick)
-            centre = acb(guess.real, guess.imag)
-            at_centre = abs(matrix(centre).det()).upper()
-            for radius in (guess.real * share for share in (1e-5, 1e-3, 0.5)):
-                # Hadamard's inequality bounds |det| on a square around the disc.
-                ceiling = arb(1)
-                for row in matrix(acb(arb(guess.real, radius), arb(guess.imag, radius))).tolist():
-                    ceiling *= sum((entry.abs_upper() ** 2 for entry in row), arb(0)).sqrt()
-                ceiling = ceiling.upper()
-                for step in (arb(radius) / 2**12, arb(radius) / 2**6):
-                    nearby = abs(matrix(centre + step).det()).lower()
-                    # Without a root, log(ceiling/|det|) would be harmonic, positive, and obey Harnack.
-                    harnack = (radius + step) / (radius - step)
-                    if nearby > 0 and at_centre < ceiling * (nearby / ceiling) ** harnack:
-                        return radius
-    return None
+@dataclass(frozen=True)
+class RootClaim:
+    """With `mode` held, the loop has a solution e^{st} with s within `radius` of real + imag·j, so that Re s > 0."""
+
+    mode: int
+    real: float
+    imag: float
+    radius: float
 
 
-def _characteristic_matrix(loop: Loop, mode: int, tick: Callable[[], None]) -> Callable[[acb], acb_mat]:
-    """s ↦ [[sI − A, −B e^{−sD}], [−F, I − ∫₀ᴰ C e^{(G − sI)θ} L dθ]]."""
-    n, m, D = loop.states, loop.inputs, ball(loop.delay)
-    top, bottom = acb_mat(eye(n, n + m)), acb_mat(eye(m, n + m, n))
-    A, B = (acb_mat(balls(matrix)) for matrix in loop.plants[mode])
-    terms = []
-    for term in loop.law:
+def check_root(loop: Loop, claim: RootClaim, tick: Callable[[], None]) -> None:
+    require(not loop.sample_time, "a sampled loop has no characteristic function of this kind")
+    require(0 <= claim.mode < len(loop.modes), "the held mode is not one of the loop's")
+    inside = 0 < claim.radius < claim.real < math.inf and math.isfinite(claim.imag)
+    require(inside, "the root's disc is not inside the right half-plane")
+    matrix, radius = _characteristic_matrix(loop, claim.mode, tick), arb(claim.radius)
+    centre = acb(claim.real, claim.imag)
+    at_centre = abs(matrix(centre).det()).upper()
+    # Hadamard's inequality bounds |det| on a square around the disc.
+    ceiling = arb(1)
+    for row in matrix(acb(arb(claim.real, claim.radius), arb(claim.imag, claim.radius))).tolist():
+        ceiling *= sum((entry.abs_upper() ** 2 for entry in row), arb(0)).sqrt()
+    ceiling = ceiling.upper()
+    for step in (radius / 2**12, radius / 2**6):
+        nearby = abs(matrix(centre + step).det()).lower()
+        # Without a root, log(ceiling/|det|) would be harmonic, positive, and obey Harnack.
+        harnack = (radius + step) / (radius - step)
+        if nearby > 0 and at_centre < ceiling * (nearby / ceiling) ** harnack:
+            return
+    raise NotProved("the disc is not shown to hold a root")
+
+
+def _characteristic_matrix(loop: Loop, index: int, tick: Callable[[], None]) -> Callable[[acb], acb_mat]:
+    """s ↦ the matrix whose null vectors (ξ, U), times e^{st}, are solutions."""
+    mode, controller = loop.modes[index], loop.controller
+    n, size, m = loop.states, loop.size, loop.inputs
+    xi, U = acb_mat(eye(size, size + m)), acb_mat(eye(m, size + m, size))
+    X, own, read = (acb_mat(eye(rows, size + m, at)) for rows, at in ((n, 0), (size - n, n), (n, size - n)))
+    y, p = _complex(mode.C) * X, len(mode.C)
+    flow = X.transpose() * _complex(mode.A) * X + own.transpose() * (
+        _complex(controller.A) * own + _complex(controller.L) * y + _complex(controller.B_now) * U
+    )
+    law = _complex(controller.direct[:, :p]) * y + _complex(controller.direct[:, p:]) * own
+    B, delays = np.vstack([mode.B, controller.B]), np.vstack([mode.delays, controller.delays])
+    delayed = [(ball(D), xi.transpose() * _complex(at_delay(B, delays, D)) * U) for D in set(delays.flat)]
+    integrals, top = [], acb_mat(eye(n, n + m))
+    for term in loop.law_in(index):
         tick()
-        C, G = balls(term.K) * (arb(1) / len(loop.law)), balls(term.A)
-        terms.append([acb_mat(matrix) for matrix in (C, C * (G * D).exp(), G, balls(term.B))])
+        C, G, longest = _complex(term.K) * (arb(1) / len(loop.law_in(index))), _complex(term.A), max(term.delays)
+        law += C * (G * ball(longest)).exp() * read
+        for D in set(term.delays) - {ZERO}:
+            L = _complex(at_delay(term.B, filled(n, m) + np.array(term.delays), D))
+            integrals.append((C * (G * ball(longest - D)).exp(), G, L, ball(D)))
 
     def matrix(s: acb) -> acb_mat:
-        plant_rows = top * s - A * top - B * bottom * (-s * D).exp()
-        law_rows = bottom
-        for C, F, G, L in terms:
+        total, bottom = xi.transpose() * xi * s - flow + U.transpose() * (U - law), acb_mat(eye(m, n + m, n))
+        for D, acting in delayed:
+            total -= acting * (-s * D).exp()
+        for C, G, L, D in integrals:
             tick()
             block = (top.transpose() * (G * top - top * s + L * bottom) * D).exp()
-            law_rows = law_rows - F * top - C * top * block * bottom.transpose() * bottom
-        return top.transpose() * plant_rows + bottom.transpose() * law_rows
+            total -= U.transpose() * (C * top * block * bottom.transpose()) * U
+        return total
 
     return matrix
+
+
+def _complex(matrix: Exact) -> acb_mat:
+    return acb_mat(balls(matrix))

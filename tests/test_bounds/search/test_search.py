@@ -9,7 +9,6 @@ from bounds.deadline import NEVER
 from bounds.numeric.model import build_model
 from bounds.search.counterexample import establish
 from bounds.search.cycles import QUICK, Candidate, Worst, worst_signals
-from bounds.verifier.root import unstable_root_radius
 
 
 def counterexample(system):
@@ -37,11 +36,17 @@ def test_decay_much_faster_than_the_delay_is_resolved():
     assert worst.overall.rate == pytest.approx(-10, rel=1e-3)
 
 
-def test_no_root_is_enclosed_where_there_is_none():
-    assert unstable_root_radius(scalar(0, -1.5, 1).problem.loop, 0, 0.01 + 1.55j, NEVER.check) is None
-    assert unstable_root_radius(scalar(0, -2, 1).problem.loop, 0, 1 + 1.67j, NEVER.check) is None
-    # An eigenvalue of Ā is a pole of the resolvent, but no root of the loop.
-    assert unstable_root_radius(scalar(1, -2, 1, "average").problem.loop, 0, 1 + 0j, NEVER.check) is None
+@pytest.mark.parametrize(
+    ("system", "guess"),
+    [
+        (scalar(0, -1.5, 1), 0.01 + 1.55j),
+        (scalar(0, -2, 1), 1 + 1.67j),
+        (scalar(1, -2, 1, "average"), 1 + 0j),  # a pole of the predictor's resolvent, but no root of the loop
+    ],
+)
+def test_no_root_is_enclosed_where_there_is_none(system, guess):
+    claimed = Worst((Candidate(guess.real, ((0, None),), guess.imag),), ())
+    assert establish(build_model(system.problem.loop), claimed, NEVER) is None
 
 
 def test_a_double_root_is_enclosed():

@@ -1,0 +1,61 @@
+"""What the searches for a growing signal hand back, and how hard they look."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bounds.exact import Array
+from bounds.signals import Signal
+from bounds.verifier.root import RootClaim
+
+
+class Candidate(NamedTuple):
+    """A signal and its growth rate, in the user's time. A held mode's rightmost root is rate ± frequency·j."""
+
+    rate: float
+    signal: Signal
+    frequency: float = 0.0
+
+
+class Effort(NamedTuple):
+    grid: int  # durations tried for each stay
+    samples: int  # random cycles of each length
+    lengths: tuple[int, ...]
+    refined: int  # starting points for local optimisation, of each kind
+
+
+SEEDS_ONLY = Effort(0, 0, (), 0)
+QUICK = Effort(16, 60, (3, 4), 2)
+THOROUGH = Effort(32, 600, (3, 4, 5, 6, 8), 5)
+
+
+class Worst(NamedTuple):
+    held: tuple[Candidate, ...]  # one for each mode
+    cycles: tuple[Candidate, ...]  # fastest first
+
+    @property
+    def overall(self) -> Candidate:
+        return max((*self.held, *self.cycles[:1]), key=lambda candidate: candidate.rate)
+
+    @property
+    def pace(self) -> float | None:
+        """The longest stay of the worst cycle, if it beats every held mode."""
+        return max(duration or 0.0 for _, duration in self.overall.signal) or None
+
+
+@dataclass(frozen=True, eq=False)
+class Counterexample:
+    """A signal under which the loop grows. `x0` excites the growth; a root lies within `radius` of `root`.
+
+    `claim` has passed the verifier. Without one, the growth is numerical evidence.
+    """
+
+    signal: Signal
+    growth_rate: float
+    x0: Array
+    root: complex | None = None
+    radius: float | None = None
+    claim: RootClaim | None = None
+
+    @property
+    def proved(self) -> bool:
+        return self.claim is not None
