@@ -1,6 +1,8 @@
 """The closed-loop simulator. It shares no discretisation with the certificates or the search."""
 
-from bounds.simulator.stepping import SimulationFailed, Start, run
+from bounds.simulator.equations import SimulationFailed
+from bounds.simulator.running import follows_readings, run
+from bounds.simulator.start import Disturbance, Start
 from bounds.simulator.window import Window
 
-__all__ = ["SimulationFailed", "Start", "Window", "run"]
+__all__ = ["Disturbance", "SimulationFailed", "Start", "Window", "follows_readings", "run"]

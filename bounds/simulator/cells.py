@@ -1,19 +1,23 @@
-"""The exact solution of the loop across one cell, given the delayed input there as a polynomial.
+"""The exact solution of the loop across one cell, given the delayed inputs there as polynomials v.
 
-At the start of every cell the prediction is evaluated afresh, as e^{G}x + Z + Y: Z integrates the input
-stored since the last multiple of the delay, and Y the older rest. It is carried only across that one cell,
-so the unstable modes of Ā cannot build up in it.
+At the start of every cell the prediction is evaluated afresh, as ahead·x + Z + Y: Z integrates the input
+stored since the last restart, and Y the older rest. It is carried only across that one cell, so the unstable
+modes of Ā cannot build up in it.
 """
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy.linalg import block_diag, expm
+from scipy.linalg import expm
 
 from bounds.deadline import Deadline
-from bounds.exact import Array, precision
-from bounds.numeric.model import Model
-from bounds.simulator.history import DEGREE, TO_SERIES, History
-from bounds.verifier.balls import balls, midpoints
+from bounds.exact import Array
+from bounds.simulator.echoes import Echoes, Slots
+from bounds.simulator.equations import Equations
+from bounds.simulator.history import DEGREE, TO_SERIES, History, merged
 
 CACHED_DOUBLES = 20_000_000
 
@@ -28,73 +32,108 @@ def _to_monomials() -> Array:
 _TO_MONOMIALS = _to_monomials()
 
 
+class Crossing(NamedTuple):
+    """One span, solved."""
+
+    values: Array  # cell × node × (x, u) × solution
+    rounding: Array  # about the rounding error of u, in each channel
+    delayed: Array  # the series of v on each cell
+    echoes: Echoes | None
+
+
 class Cells:
     """For a mode and a width, the matrix from (x, Z, Y, series of v) to (x and u at the nodes, next x and Z)."""
 
-    def __init__(self, model: Model) -> None:
-        _, _, n, m = model.B.shape
-        B = model.B[:, -1]
-        law = [(C, G, L) for C, G, L, _ in model.laws[0] if model.delayed and L.any()]
-        direct = [C @ expm(G * model.delayed) for C, G, L, _ in model.laws[0] if not (model.delayed and L.any())]
-        g, series = n * len(law), m * (DEGREE + 1)
-        self.model, self.n, self.m, self.g = model, n, m, g
-        self.outputs, self.columns = (DEGREE + 1) * (n + m), n + 2 * g + series
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.slots = equations, Slots(equations)
+        n, g, m, slots = equations.n, equations.g, equations.m, self.slots
+        self.n, self.m, self.g = n, m, g
+        self.outputs, self.columns = (DEGREE + 1) * (n + m), n + 2 * g + slots.count * (DEGREE + 1)
         self.doubles_each = (self.outputs + n + 2 * g) * self.columns
-        G = block_diag(*(G for _, G, _ in law)) if law else np.zeros((0, 0))
-        L = np.vstack([L for _, _, L in law] or [np.zeros((0, m))])
-        ahead = np.vstack([_rounded_exponential(G) for _, G, _ in law] or [np.zeros((0, n))])
-        self.amplification = float(np.abs(ahead).max(initial=1.0))
-        self._kernel = np.hstack([G, L])
-        self._gain = np.hstack([sum(direct, np.zeros((m, n))), *(C for C, _, _ in law)])
-        self._predict = np.block([[np.eye(n, n + 2 * g)], [ahead, np.eye(g), np.eye(g)]])
+        self._kernel = np.hstack([equations.G, equations.entering])
+        self._predict = np.block([[np.eye(n, n + 2 * g)], [equations.ahead, np.eye(g), np.eye(g)]])
+        self._summed = np.abs(equations.gains).max(axis=0) @ np.abs(self._predict)
+        closed = equations.flows + equations.drives[:, 0] @ equations.gains
+        self._flows = np.concatenate([closed, slots.drives], axis=2)
+        self._readings = np.concatenate(
+            [np.broadcast_to(np.eye(n, n + g), (len(closed), n, n + g)), equations.gains], 1
+        )
+        self._from_series = {count: np.kron(_TO_MONOMIALS, np.eye(count)) for count in (m, slots.count)}
+        self._cache: dict[tuple[int, float, int], tuple[Array, Array]] = {}
 
-        # Each mode's ODE in (x, prediction, v).
-        self._flows = np.zeros((len(model.A), n + g, n + g + m))
-        self._flows[:, :n, :n] = model.A if model.delayed else model.A + B @ model.F
-        self._flows[:, :n, n + g :] = B * model.delayed
-        self._flows[:, n:, : n + g] = L @ self._gain + np.hstack([np.zeros((g, n)), G])
-        for k, (_, own_G, own_L) in enumerate(law):
-            # Written in the mode's distance from the predictor's plant, so that nothing large cancels.
-            rows, own_ahead = slice(n + k * n, 2 * n + k * n), ahead[k * n : (k + 1) * n]
-            self._flows[:, rows, :n] += own_ahead @ (model.A - own_G)
-            self._flows[:, rows, n + g :] = own_ahead @ (B - own_L)
-        # v's Taylor coefficients about the present time obey this ODE, in units of the cell's width.
-        self._taylor = np.kron(np.diag(np.arange(1.0, DEGREE + 1), 1), np.eye(m))
-        self._from_series = np.kron(_TO_MONOMIALS, np.eye(m))
-        self._cache: dict[tuple[int, float], tuple[Array, Array]] = {}
+        # For each delay of the predictors, which entries of their integrals end there.
+        taps = np.unique(equations.reach[equations.reach > 0])
+        ending = [(equations.reach[:, slots.inputs[0]] == tap) & (slots.taps[0] == tap) for tap in taps]
+        self._reaches, self._ending = equations.model.taps[taps], [np.tile(mask, DEGREE + 1) for mask in ending]
+        self._by_slot = (m * np.arange(DEGREE + 1)[:, None] + slots.inputs[0]).ravel()
+        # Past its delay, Z sheds old input by subtraction. Restarts keep the error of that from growing.
+        restarts = max(1, math.floor(min(1 / self._reaches.max(initial=1e-3), equations.drift / 2)))
+        self._restarts = np.linspace(0, 1, restarts + 1)
+        self.fixed_edges = merged(self._restarts, (self._restarts[:-1, None] + self._reaches).ravel())
 
-    def cross(self, modes: Array, past: History, x: Array, deadline: Deadline) -> tuple[Array, Array]:
-        """(x, u) at every node of one delay, and about the rounding error of u in each channel."""
+    def cross(self, modes: Array, past: History, x: Array, deadline: Deadline) -> Crossing:
+        """Solve one span on the mesh of `past`, which must hold `fixed_edges`."""
         count, solutions, n, g = len(modes), x.shape[1], self.n, self.g
-        matrices, integrals = zip(*self._operators(modes, np.diff(past.edges), deadline))
-        series = past.series.reshape(count, -1, solutions)
+        middles = (past.edges[:-1] + past.edges[1:]) / 2
+        passed = np.searchsorted(self._reaches, middles % self._restarts[1])
+        matrices, integrals = zip(*self._operators(modes, np.diff(past.edges), passed, deadline))
+        echoes = None if self.slots.aligned else Echoes(self.slots, modes, past, self.m)
         known = np.zeros((count + 1, self.columns, solutions))
-        known[0, :n], known[:-1, n + 2 * g :] = x, series
-        if g:
-            known[:-1, n + g : n + 2 * g] = self._older_parts(np.array(integrals), series)
+        known[0, :n], delayed = x, known[:-1, n + 2 * g :]
+        if echoes is None:
+            delayed[:] = past.series.reshape(count, -1, solutions)
         results = np.empty((count, self.outputs + n + g, solutions))
-        for cell, matrix in enumerate(matrices):
-            known[cell + 1, : n + g] = np.matmul(matrix, known[cell], out=results[cell])[self.outputs :]
-        summed = np.abs(self._gain) @ np.abs(self._predict) @ np.abs(known[:, : n + 2 * g]).max(axis=0)
-        return results[:, : self.outputs].reshape(count, DEGREE + 1, -1, solutions), 1e-14 * summed.ravel()
+        for first, beyond in pairwise(np.searchsorted(middles, self._restarts).tolist()):
+            known[first, n : n + g] = 0
+            for index, ending in enumerate(self._ending):
+                cells = slice(first, first + int(np.count_nonzero(passed[first:beyond] <= index)))
+                if cells.stop > first:
+                    series = echoes.series(cells) if echoes else delayed[cells]
+                    known[cells, n + g : n + 2 * g] += self._older_parts(np.array(integrals[cells]), ending, series)
+            for cell in range(first, beyond):
+                if echoes:
+                    self._solve_echoing(echoes, cell, matrices[cell], known[cell], results[cell])
+                else:
+                    np.matmul(matrices[cell], known[cell], out=results[cell])
+                known[cell + 1, : n + g] = results[cell, self.outputs :]
+        rounding = 1e-14 * (self._summed @ np.abs(known[:, : n + 2 * g]).max(axis=0)).ravel()
+        return Crossing(results[:, : self.outputs].reshape(count, DEGREE + 1, -1, solutions), rounding, delayed, echoes)
 
-    def whole_delay(self, mode: int, deadline: Deadline) -> Array:
-        """The map of (x, series of v) across a delay that is a single cell."""
-        count = self.columns - 2 * self.g
+    def whole_span(self, mode: int, deadline: Deadline) -> Array:
+        """The map of (x, series of u) across a span whose mesh is `fixed_edges`."""
+        cells = len(self.fixed_edges) - 1
+        count = self.n + cells * self.m * (DEGREE + 1)
         x, series = np.split(np.eye(count), [self.n])
-        past = History(np.array([0.0, 1.0]), series.reshape(1, DEGREE + 1, -1))
-        (values,), _ = self.cross(np.array([mode]), past, x, deadline)
-        stored = np.tensordot(TO_SERIES, values[:, self.n :], 1).reshape(-1, count) * self.model.delayed
-        return np.vstack([values[-1, : self.n], stored])
+        past = History(self.fixed_edges, series.reshape(cells, DEGREE + 1, -1))
+        values = self.cross(np.full(cells, mode), past, x, deadline).values
+        stored = TO_SERIES @ values[:, :, self.n :].reshape(cells, DEGREE + 1, -1) * self.equations.model.delayed
+        return np.vstack([values[-1, -1, : self.n], stored.reshape(-1, count)])
 
-    def _older_parts(self, integrals: Array, series: Array) -> Array:
-        """Y at the start of each cell."""
-        carries, added = integrals[:, :, : self.g], integrals[:, :, self.g :] @ series
+    def _solve_echoing(self, echoes: Echoes, cell: int, matrix: Array, known: Array, result: Array) -> None:
+        first = self.n + 2 * self.g
+        known[first:] = echoes.series(cell)
+        if echoes.overlapping[cell]:
+            # The cell's input depends on itself, so it is solved for.
+            share, to_series = echoes.own_share(cell), self._input_series(matrix[: self.outputs])
+            coupling = np.eye(len(to_series)) - to_series[:, first:] @ share
+            known[first:] += share @ np.linalg.solve(coupling, to_series @ known)
+        np.matmul(matrix, known, out=result)
+        echoes.store(cell, result[: self.outputs].reshape(DEGREE + 1, self.n + self.m, -1)[:, self.n :])
+
+    def _input_series(self, nodes: Array) -> Array:
+        """From a map to (x, u) at the nodes, the map to the series of u."""
+        leading = nodes.shape[:-2]
+        inputs = nodes.reshape(*leading, DEGREE + 1, self.n + self.m, -1)[..., self.n :, :]
+        return (TO_SERIES @ inputs.reshape(*leading, DEGREE + 1, -1)).reshape(*leading, -1, self.columns)
+
+    def _older_parts(self, integrals: Array, ending: Array, series: Array) -> Array:
+        """One delay's share of Y at the start of each cell, from a restart until that delay has passed."""
+        carries, added = integrals[:, :, : self.g], (integrals[:, :, self.g :] * ending) @ series
         to_end = _products_before(carries[::-1]) @ added[::-1]
         return _products_before(carries) @ np.cumsum(to_end, axis=0)[::-1]
 
-    def _operators(self, modes: Array, widths: Array, deadline: Deadline) -> list[tuple[Array, Array]]:
-        keys = list(zip(modes.tolist(), np.round(widths, 14).tolist()))
+    def _operators(self, modes: Array, widths: Array, passed: Array, deadline: Deadline) -> list[tuple[Array, Array]]:
+        keys = list(zip(modes.tolist(), np.round(widths, 14).tolist(), passed.tolist()))
         cache = self._cache = self._cache if len(self._cache) * self.doubles_each < CACHED_DOUBLES else {}
         missing = [key for key in dict.fromkeys(keys) if key not in cache]
         batch = max(1, 200_000 // self.columns**2)
@@ -104,34 +143,40 @@ class Cells:
             cache.update(zip(part, zip(*self._solve(*(np.array(column) for column in zip(*part))))))
         return [cache[key] for key in keys]
 
-    def _solve(self, modes: Array, widths: Array) -> tuple[Array, Array]:
-        """The cells' matrices, and the maps that integrate the kernel exactly against a series."""
+    def _solve(self, modes: Array, widths: Array, passed: Array) -> tuple[Array, Array]:
+        """The cells' matrices, and the maps that integrate the kernel exactly against the series of v."""
         n, g, count = self.n, self.g, len(modes)
-        integrals = expm(self._driven(self._kernel * widths[:, None, None]))[:, :g]
-        integrals[:, :, g:] = integrals[:, :, g:] @ self._from_series
-        step = expm(self._driven(self._flows[modes] * widths[:, None, None]) / DEGREE)
+        step = expm(_driven(self._flows[modes] * widths[:, None, None]) / DEGREE)
         states = [np.broadcast_to(np.eye(n + g, step.shape[1]), (count, n + g, step.shape[1]))]
         for _ in range(DEGREE):
             states.append(states[-1] @ step)
-        nodes = np.vstack([np.eye(n, n + g), self._gain]) @ np.stack(states, axis=1)
-        nodes = np.concatenate([nodes[..., : n + g] @ self._predict, nodes[..., n + g :] @ self._from_series], axis=3)
-        stored = (TO_SERIES @ nodes[:, :, n:].reshape(count, DEGREE + 1, -1)).reshape(count, -1, self.columns)
-        next_Z = integrals[:, :, g:] @ stored
-        next_Z[:, :, n : n + g] += integrals[:, :, :g]
-        return np.concatenate([nodes.reshape(count, -1, self.columns), nodes[:, -1, :n], next_Z], axis=1), integrals
+        nodes = self._readings[modes, None] @ np.stack(states, axis=1)
+        parts = [nodes[..., : n + g] @ self._predict, nodes[..., n + g :] @ self._from_series[self.slots.count]]
+        nodes = np.concatenate(parts, axis=3).reshape(count, -1, self.columns)
+        next_x = nodes[:, self.outputs - n - self.m : self.outputs - self.m]
+        if not g:
+            return np.concatenate([nodes, next_x], axis=1), np.zeros((count, 0, 0))
 
-    def _driven(self, flows: Array) -> Array:
-        """Generators of ODEs whose last m columns are driven by a polynomial."""
-        count, size, columns = flows.shape
-        generators = np.zeros((count, size + len(self._taylor), size + len(self._taylor)))
-        generators[:, :size, :columns], generators[:, size:, size:] = flows, self._taylor
-        return generators
+        carries, integrals = np.split(expm(_driven(self._kernel * widths[:, None, None]))[:, :g], [g], axis=2)
+        integrals = integrals @ self._from_series[self.m]
+        next_Z, by_slot = integrals @ self._input_series(nodes), integrals[:, :, self._by_slot]
+        next_Z[:, :, n : n + g] += carries
+        for index in range(passed.max()):
+            shed = expm(self.equations.G * self._reaches[index]) @ (by_slot[passed > index] * self._ending[index])
+            next_Z[passed > index, :, n + 2 * g :] -= shed
+        return np.concatenate([nodes, next_x, next_Z], axis=1), np.concatenate([carries, by_slot], axis=2)
 
 
-def _rounded_exponential(G: Array) -> Array:
-    """e^G to the last digit: a loop around an unstable plant magnifies its error enormously."""
-    with precision(128):
-        return midpoints(balls(G).exp())
+def _driven(flows: Array) -> Array:
+    """Generators of ODEs whose last columns are driven by polynomials, in units of the cell's width."""
+    count, size, columns = flows.shape
+    driving = columns - size
+    generators = np.zeros((count, *[size + driving * (DEGREE + 1)] * 2))
+    generators[:, :size, :columns] = flows
+    # The polynomials' Taylor coefficients about the present time obey this ODE.
+    rows = np.arange(driving * DEGREE)
+    generators[:, size + rows, columns + rows] = rows // driving + 1
+    return generators
 
 
 def _products_before(matrices: Array) -> Array:

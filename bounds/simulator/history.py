@@ -1,4 +1,4 @@
-"""The stored input over one delay: a Chebyshev series on each cell of a mesh of [0, 1]."""
+"""The stored input over one span: a Chebyshev series on each cell of a mesh of [0, 1]."""
 
 from typing import NamedTuple
 
@@ -39,14 +39,16 @@ class History(NamedTuple):
         """∫ u² over each cell, for each channel."""
         return ((_TO_WEIGHTED_VALUES @ self.series) ** 2).sum(axis=1) * np.diff(self.edges)[:, None]
 
-    def coarsened(self, values: Array, allowed: Array, widest: float, parity: int) -> "History":
+    def coarsened(self, values: Array, allowed: Array, widest: float, fixed: Array, parity: int) -> "History":
         """Join neighbouring cells wherever one series fits their `values` well within the `allowed` error.
 
-        So a kink keeps its mesh point exactly as long as its echoes need one.
+        So a kink keeps its mesh point exactly as long as its echoes need one. The `fixed` points stay.
         """
         edges, series = self
         first = np.arange(parity if len(series) > 2 else 0, len(series) - 1, 2)
         first = first[edges[first + 2] - edges[first] <= widest]
+        if len(fixed) > 2:
+            first = first[fixed[np.searchsorted(fixed, edges[first + 1])] != edges[first + 1]]
         if not len(first):
             return self
         split = ((edges[first + 1] - edges[first]) / (edges[first + 2] - edges[first]))[:, None]
@@ -65,3 +67,12 @@ class History(NamedTuple):
 def truncation(series: Array) -> Array:
     """The error estimate of each cell and channel: its last two coefficients."""
     return np.abs(series[:, -2:]).max(axis=1)
+
+
+def merged(edges: Array, points: Array) -> Array:
+    """The mesh with those of the points that lie inside it, and are more than a rounding error from the others."""
+    points = np.sort(points[(points > edges[0]) & (points < edges[-1])])
+    after = np.searchsorted(edges, points)
+    gaps = np.minimum(edges[after] - points, points - edges[after - 1])
+    gaps[1:] = np.minimum(gaps[1:], points[1:] - points[:-1])
+    return np.sort(np.concatenate([edges, points[gaps > 3e-12]]))

@@ -59,8 +59,9 @@ class _Trust:
         self._peaks: dict[int, Array] = {}
 
     def update(self, window: Window, log_norms: Array) -> None:
-        before = self._peaks.get(window.index - 1)
-        self._peaks = {window.index: log_norms.max(axis=0)}
+        index = round(window.edge_times[0] / window.model.time_unit)
+        before = self._peaks.get(index - 1)
+        self._peaks = {index: log_norms.max(axis=0)}
         if before is not None and self.until == math.inf:
             room = math.log(TOO_SENSITIVE / 10) - math.log(max(window.model.sensitivity, 1))
             lost = (log_norms + room < np.maximum(before, np.maximum.accumulate(log_norms))).any(axis=1)

@@ -10,14 +10,16 @@ import numpy as np
 from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Array, floats
 from bounds.failures import BeyondDoubles
+from bounds.loop import Loop
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
 from bounds.signals import Signal, random_signal
-from bounds.simulator import SimulationFailed, Start, Window, run
+from bounds.simulator import SimulationFailed, Start, Window, follows_readings, run
 from certify.problem import Problem, check_simulation_length, time_scale
 from certify.reading.values import bad
 from certify.runtime import numerical_work
 
 SAMPLES = 20_000  # in a long run, besides one at each switch
+MOST_READINGS = 200_000  # a sampled run no longer than this keeps every one
 PLAIN_EXPONENTS = 290
 
 
@@ -25,8 +27,9 @@ PLAIN_EXPONENTS = 290
 class Trajectory:
     """`time` (T), `states` (n × T), `inputs` (m × T) and `modes` (T, from 1).
 
-    The true values are `states` and `inputs` times 10**`exponent`, which is 0 unless they would leave the
-    range of a double. `log10_norm` is that of |X| + ‖U‖, at the times `norm_time`.
+    `states` is the plant's X. `controller_states`, `outputs` (y, unless that is X) and `performance` (z) have no rows
+    where the loop has none. The true values are all these times 10**`exponent`, which is 0 unless they would leave
+    the range of a double. `log10_norm` is that of |(X, controller states)| + ‖U‖, at the times `norm_time`.
     """
 
     name: str
@@ -37,10 +40,13 @@ class Trajectory:
     exponent: Array
     norm_time: Array
     log10_norm: Array
+    controller_states: Array
+    outputs: Array
+    performance: Array
 
     @property
     def growth_rate(self) -> float | None:
-        """The slope of log(|X| + ‖U‖) over the second half of the run; None if that is zero."""
+        """The slope of the norm's logarithm over the second half of the run; None if that is zero."""
         return fitted_rate(self.norm_time, self.log10_norm * math.log(10))
 
 
@@ -51,9 +57,12 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
         check_simulation_length(problem.loop, signal, horizon)
         try:
             model = build_model(problem.loop)
-            if model.sensitivity > TOO_SENSITIVE / 1000 and horizon > float(problem.loop.delay):
+            if model.sensitivity > TOO_SENSITIVE / 1000 and horizon > float(problem.loop.span):
                 cause = f"each delay magnifies rounding errors about {model.sensitivity:.0e} times"
                 warnings.warn(f"{cause}, so the response may be wrong after the first few delays", stacklevel=3)
+            if model.period and not follows_readings(model, horizon):
+                cause = "the sample time is too short to step through over this horizon"
+                warnings.warn(f"{cause}, so this is the response of the continuous controller", stacklevel=3)
             return respond(problem.name, model, signal, start_of(problem), horizon, deadline)
         except OutOfTime:
             raise bad(
@@ -89,29 +98,53 @@ def respond(name: str, model: Model, signal: Signal, start: Start, horizon: floa
 
 def record(name: str, windows: Iterable[Window], horizon: float) -> Trajectory:
     """The first solution in the windows, thinned if the run is long."""
-    samples, norms, last_bin, last_mode = [], [], -1.0, -1
+    kept, norms, last_bin, last_mode = [], [], -1.0, -1
     for window in windows:
-        times, X, U = window.samples()
-        modes = np.broadcast_to(window.modes[: window.cells, None, None], (*times.shape, 1))
-        scale = np.full(modes.shape, window.log_scale[0] / math.log(10))
-        table = np.concatenate([times[..., None], modes + 1, scale, X[..., 0], U[..., 0]], axis=2)
-        # A cell's last node is the next one's first, where U has its value after any jump.
-        rows = table[:, :-1].reshape(-1, table.shape[2])
-        bins = np.floor(rows[:, 0] * (SAMPLES / horizon))
-        samples.append(rows[(np.diff(bins, prepend=last_bin) > 0) | (np.diff(rows[:, 1], prepend=last_mode) != 0)])
-        last_bin, last_mode = bins[-1], rows[-1, 1]
-        norms.append([window.edge_times, np.logaddexp(*window.log_norms())[:, 0] / math.log(10)])
-    rows = np.concatenate([*samples, table[-1:, -1]]).T
-    time, values = rows[0], rows[3:]
+        (times, modes, states, U, z), period = window.samples(), float(window.model.loop.sample_time)
+        scale = np.full(len(times), window.log_scale[0] / math.log(10))
+        table = np.column_stack([times, modes + 1, scale, states[..., 0], U[..., 0], z[..., 0]])
+        bins = np.floor(times[:-1] * (SAMPLES / horizon))
+        wanted = (np.diff(bins, prepend=last_bin) > 0) | (np.diff(modes[:-1], prepend=last_mode) != 0)
+        if horizon <= MOST_READINGS * period:
+            wanted |= window.is_reading(times[:-1])
+        kept.append(table[:-1][wanted])
+        last_bin, last_mode = bins[-1], modes[-2]
+        edges = thinned(window.edge_times, horizon / SAMPLES)
+        norms.append([window.edge_times[edges], np.logaddexp(*window.log_norms())[edges, 0] / math.log(10)])
+    rows, loop = np.concatenate([*kept, table[-1:]]).T, window.model.loop
+    time, modes = rows[0], rows[1].astype(int)
     time[-1] = horizon if math.isclose(time[-1], horizon, rel_tol=1e-8) else time[-1]
+    values, exponent = _with_exponent(rows[3:], rows[2])
+    X, own, U, z = np.split(values, np.cumsum([loop.states, loop.size - loop.states, loop.inputs]))
+    norm_time, log10_norm = np.hstack(norms)
+    return Trajectory(name, time, X, U, modes, exponent, norm_time, log10_norm, own, _measured(loop, modes, X), z)
+
+
+def thinned(times: Array, step: float) -> Array:
+    """Which of these rising times to keep: the ends, and the first in each step."""
+    kept = np.diff(np.floor(times / step), prepend=-1) > 0
+    kept[-1] = True
+    return kept
+
+
+def _with_exponent(values: Array, log10_scale: Array) -> tuple[Array, Array]:
     sizes = np.abs(values).max(axis=0)
     sizes[sizes == 0] = 1
-    magnitude = np.log10(sizes) + rows[2] * values.any(axis=0)
+    magnitude = np.log10(sizes) + log10_scale * values.any(axis=0)
     exponent = np.where(np.abs(magnitude) > PLAIN_EXPONENTS, np.floor(magnitude), 0)
-    ordinary = (exponent == 0) & (np.abs(rows[2]) < PLAIN_EXPONENTS)
-    values = np.where(ordinary, values * 10 ** (rows[2] * ordinary), values / sizes * 10 ** (magnitude - exponent))
-    n = X.shape[2]
-    return Trajectory(name, time, values[:n], values[n:], rows[1].astype(int), exponent.astype(int), *np.hstack(norms))
+    ordinary = (exponent == 0) & (np.abs(log10_scale) < PLAIN_EXPONENTS)
+    plain, shifted = values * 10 ** (log10_scale * ordinary), values / sizes * 10 ** (magnitude - exponent)
+    return np.where(ordinary, plain, shifted), exponent.astype(int)
+
+
+def _measured(loop: Loop, modes: Array, X: Array) -> Array:
+    readers = floats([mode.C for mode in loop.modes])
+    if all(np.array_equal(C, np.eye(loop.states)) for C in readers):
+        return X[:0]
+    y = np.empty((readers.shape[1], len(modes)))
+    for mode, C in enumerate(readers, 1):
+        y[:, modes == mode] = C @ X[:, modes == mode]
+    return y
 
 
 def fitted_rate(times: Array, log_norms: Array) -> float | None:

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 class Response(Trajectory):
     """`time` (T), `states` (n × T), `inputs` (m × T) and `modes` (T, from 1).
 
-    The true values are `states` and `inputs` times 10**`exponent`, which is 0 unless they would leave the
-    range of a double.
+    `states` is the plant's X. `controller_states`, `outputs` (y, unless that is X) and `performance` (z) have no rows
+    where the loop has none. The true values are all these times 10**`exponent`, which is 0 unless they would leave
+    the range of a double.
     """
 
     def to_dict(self) -> dict[str, Any]:

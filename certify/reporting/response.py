@@ -7,10 +7,14 @@ import numpy as np
 from certify.analysis.simulation import Trajectory
 from certify.text import plain, rough
 
+# Those that only some loops have, and the names of their columns.
+FURTHER_SIGNALS = {"outputs": "y", "performance": "z", "controller_states": "xc"}
+
 
 def response_dict(run: Trajectory) -> dict[str, Any]:
     arrays = {key: getattr(run, key).tolist() for key in ("time", "states", "inputs", "modes", "exponent")}
-    return {"format": 1, "name": run.name, **arrays, "growth_rate": run.growth_rate}
+    further = {key: rows.tolist() for key in FURTHER_SIGNALS if len(rows := getattr(run, key))}
+    return {"format": 1, "name": run.name, **arrays, **further, "growth_rate": run.growth_rate}
 
 
 def response_summary(run: Trajectory) -> str:
@@ -21,11 +25,14 @@ def response_summary(run: Trajectory) -> str:
 
 def response_csv(run: Trajectory) -> str:
     """One row for each time. Numbers carry their true exponent, however large."""
-    columns = [f"{letter}{k + 1}" for letter, rows in (("x", run.states), ("u", run.inputs)) for k in range(len(rows))]
-    lines = [",".join(["time", *columns, "mode"])]
-    values = np.vstack([run.states, run.inputs]).T.tolist()
+    signals = {"x": run.states, "u": run.inputs} | {name: getattr(run, key) for key, name in FURTHER_SIGNALS.items()}
+    columns = [f"{name}{k + 1}" for name, rows in signals.items() for k in range(len(rows))]
+    first = len(run.states) + len(run.inputs)
+    lines = [",".join(["time", *columns[:first], "mode", *columns[first:]])]
+    values = np.vstack(list(signals.values())).T.tolist()
     for time, row, mode, exponent in zip(run.time.tolist(), values, run.modes.tolist(), run.exponent.tolist()):
-        lines.append(",".join([repr(time), *(_scaled(value, exponent) for value in row), str(mode)]))
+        texts = [_scaled(value, exponent) for value in row]
+        lines.append(",".join([repr(time), *texts[:first], str(mode), *texts[first:]]))
     return "\n".join(lines) + "\n"
 
 

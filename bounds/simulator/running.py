@@ -1,0 +1,56 @@
+"""The simulator's entry point."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from bounds.deadline import Deadline
+from bounds.exact import Array
+from bounds.numeric.model import Model
+from bounds.signals import Signal, schedule
+from bounds.simulator.equations import Equations
+from bounds.simulator.sampling import run_sampled
+from bounds.simulator.start import Course, Start
+from bounds.simulator.stepping import run_continuous
+from bounds.simulator.window import Window
+
+MOST_PERIODS = 2_000_000
+MOST_STORED = 200_000
+FINE = 1e-4  # of the loop's time scale
+
+_equations_of = lru_cache(maxsize=1)(Equations)
+
+
+def run(
+    model: Model,
+    signal: Signal,
+    start: Start,
+    horizon: float,
+    deadline: Deadline,
+    marks: Sequence[float] | Array = (),
+    resolution: int = 50,
+    most_periods: int = MOST_PERIODS,
+) -> Iterator[Window]:
+    """Simulate to the horizon, with an edge at each of `marks`.
+
+    A span much shorter than the dynamics is crossed many at a time, so windows need not be adjacent; at
+    least `resolution` cells come out.
+    """
+    unit, (starts, modes) = model.time_unit, schedule(signal, horizon)
+    course = Course(starts / unit, modes, np.asarray(marks) / unit, horizon / unit, resolution)
+    method = run_sampled if follows_readings(model, horizon, most_periods) else run_continuous
+    yield from method(_equations_of(model, start.frequencies), course, start, deadline)
+
+
+def follows_readings(model: Model, horizon: float, most_periods: int = MOST_PERIODS) -> bool:
+    """Whether `run` steps through each period. Too many very short ones are simulated as their continuous limit."""
+    if not model.period:
+        return False
+    speeds = np.abs(model.poles)
+    moving = speeds[speeds > 1e-9 * speeds.max()]
+    scale = max(float(model.delayed), 1 / float(np.median(moving)) if len(moving) else 1.0)
+    affordable = (
+        horizon / model.time_unit <= most_periods * model.period and model.delayed <= MOST_STORED * model.period
+    )
+    return affordable or model.period > FINE * scale
