@@ -1,28 +1,30 @@
 """Matrices as people and programs write them: nested, flat, scalar, or typed as "[1 1; 1 2]"."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bounds.exact import Exact, exact, rational
 from certify import limits
+from certify.errors import InputError
+from certify.reading.pasted import COMMA_ADVICE, pasted
 from certify.reading.values import bad, describe, is_list, number
 from certify.text import counted
-
-_TIGHT_COMMA = re.compile(r"\d,\d")
-_COMMA_ADVICE = "write decimals with a point, and put a space after a comma between entries"
 
 
 class Grid(NamedTuple):
     """Rows of entries not yet read as numbers, so that sizes can be checked first.
 
-    `commas` says that each row could also be one number with a decimal comma.
+    `commas` says that each row could also be one number with a decimal comma; or each column, if the
+    text was `turned` to make these rows.
     """
 
     place: str
     rows: list[Any]
     commas: bool = False
+    turned: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -31,13 +33,14 @@ class Grid(NamedTuple):
     def checked(self, rows: int, columns: int) -> "Grid":
         for expected, found, what in zip((rows, columns), self.shape, ("row", "column")):
             if expected != found:
-                advice = f"; a decimal comma reads as two entries, so {_COMMA_ADVICE}" if self.commas else ""
+                advice = f"; a decimal comma reads as two entries, so {COMMA_ADVICE}" if self.commas else ""
                 raise bad(self.place, f"expected {counted(expected, what)}, found {found}{advice}")
         return self
 
     def refuse_commas(self) -> None:
-        if self.commas:
-            raise bad(self.place, f"ambiguous: each comma may be a decimal comma; {_COMMA_ADVICE}")
+        """For a matrix whose number of rows is known, but not its number of columns."""
+        if self.commas and not self.turned:
+            raise _ambiguous(self.place)
 
     def numbers(self) -> Exact:
         return exact(
@@ -59,9 +62,9 @@ def grid(value: Any, place: str, flat_is_row: bool) -> Grid:
         # YAML reads an unquoted [1 1; 1 2] as a list of words.
         single = len(value) == 1 and re.search(r"\d\s+[-+.\d]", value[0])
         if single or any(";" in entry for entry in value):
-            value = ", ".join(entry[: limits.SLOW_FORMAT_BYTES // len(value)] for entry in value)
+            return _typed(list(value), place, flat_is_row)
     if isinstance(value, str):
-        return _typed(value, place)
+        return _typed([value], place, flat_is_row)
     if not is_list(value):
         return Grid(place, [[value]])
     _check_count(len(value), place, "rows or entries")
@@ -77,8 +80,8 @@ def matrix(value: Any, place: str, rows: int, columns: int) -> Exact:
 def vector(value: Any, place: str, most: int) -> list[Any]:
     """The entries of a row or a column."""
     found = grid(value, place, flat_is_row=True)
-    if found.shape[1] != most:
-        found.refuse_commas()
+    if found.commas and max(found.shape) != most:
+        raise _ambiguous(place)
     if min(found.shape) != 1:
         raise bad(place, f"expected one row or one column, found a {found.shape[0]} × {found.shape[1]} matrix")
     return [entry for row in found.rows for entry in row]
@@ -98,6 +101,10 @@ def weight(value: Any, place: str, size: int, definite: bool) -> Exact:
     return result
 
 
+def _ambiguous(place: str) -> InputError:
+    return bad(place, f"ambiguous: each comma may be a decimal comma; {COMMA_ADVICE}")
+
+
 def _check_count(count: int, place: str, what: str) -> None:
     if not 0 < count <= limits.STATES:
         raise bad(place, f"expected 1 to {limits.STATES} {what} (the limit on states), found {count}")
@@ -109,29 +116,21 @@ def _rectangular(found: Grid) -> Grid:
             raise bad(f"{found.place}[{index}]", f"expected a row in brackets, found {describe(row)}")
         _check_count(len(row), f"{found.place}[{index}]", "entries")
         if len(row) != len(found.rows[0]):
-            advice = f"; {_COMMA_ADVICE}, not a decimal comma" if found.commas else ""
+            advice = f"; {COMMA_ADVICE}, not a decimal comma" if found.commas else ""
             problem = f"expected {len(found.rows[0])} entries as in row 1, found {len(row)}{advice}"
             raise bad(f"{found.place}[{index}]", problem)
     return found
 
 
-def _typed(text: str, place: str) -> Grid:
-    if len(text) > limits.SLOW_FORMAT_BYTES:
+def _typed(pieces: Sequence[str], place: str, flat_is_row: bool) -> Grid:
+    """`pieces` is the text, which YAML may have split at its commas."""
+    if sum(map(len, pieces)) > limits.SLOW_FORMAT_BYTES:
         raise bad(place, "too long for a matrix within the limits; check its quotes")
-    if re.match(r"\s*\w+\(", text):
-        raise bad(place, f'{describe(text)} is an expression, which is not evaluated; write it out as "[1 0; 0 1]"')
-    body = " ".join(text.replace("...\n", " ").replace("\n", ";").split()).strip("; ")
-    transposed = body.endswith("]'")
-    body = re.sub(r"\] ?[,;]?[; ]{0,3}\[", ";", body.removesuffix("'") if transposed else body)
-    if body.count("[") != body.count("]"):
-        raise bad(place, f'{describe(text)} has unmatched brackets; write it as "[1 1; 1 2]"')
-    lines = [line.strip() for line in re.sub(" ?/ ?", "/", body.strip("[]; ")).split(";") if line.strip()]
-    _check_count(len(lines), place, "rows")
-    rows = [re.split(" ?, ?| ", line.removesuffix(",").strip()) for line in lines]
-    for line in lines:
-        # Spaces separate this row's entries, so a comma between two digits has another meaning.
-        if _TIGHT_COMMA.search(line) and " " in line and ("." not in line or re.search(r"[^,] [^,]", line)):
-            raise bad(place, f"ambiguous: {describe(line)} may have a decimal comma; {_COMMA_ADVICE}")
-    commas = bool(_TIGHT_COMMA.search(body)) and "." not in body and all(len(row) <= 2 for row in rows)
+    # Where spaces part whole numbers, those commas may have been decimal commas.
+    doubtful = any(re.search(r"\d [-+\d]", piece) for piece in pieces) and not any("." in piece for piece in pieces)
+    rows, commas, transposed = pasted(("," if doubtful else ", ").join(pieces), place)
+    _check_count(len(rows), place, "rows")
     found = _rectangular(Grid(place, rows, commas))
-    return found._replace(rows=list(zip(*rows))) if transposed else found
+    if transposed or (len(rows) == 1 and not flat_is_row):
+        return Grid(place, list(zip(*rows)), commas, turned=True)
+    return found

@@ -11,8 +11,12 @@ from certify.errors import InputError
 
 # Each alternative matches wherever it starts, so that no input makes the scan quadratic.
 _STRING = r'"(?:[^"\\\n]|\\.?)*+"?'
-_COMMENT_OR_STRING = re.compile(rf"{_STRING}|(?://|#|%)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[\u00a0\u202f]")
+# 5% and 1//3 are mistaken numbers: a comment there would leave another number behind.
+_NO_COMMENT = r"(?<=\d)(?:%(?=[ \t,\]}]*+(?:\n|\Z))|//(?=\d))"
+_COMMENT_OR_STRING = re.compile(rf"{_STRING}|(?!{_NO_COMMENT})(?://|#|%)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[\u00a0\u202f]")
 _TRAILING_COMMA_OR_STRING = re.compile(rf"{_STRING}|(?<![\[{{,]),(?=\s*+[\]}}])")
+# A transpose or a semicolon after a matrix is not YAML, until it is quoted.
+_MATLAB_VALUE = re.compile(r"^( *+(?:- )?\w++: ++)(\[[-+\d.,;/e ]++\](?:\.?';?|;))(?= *+(?:#|$))", re.MULTILINE)
 MOST_VALUES = 1_500_000
 MOST_MARKS = 300_000
 
@@ -58,6 +62,10 @@ def parse_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         if re.fullmatch(r"\d,\d", text[max(error.pos - 2, 0) : error.pos + 1]):
             remedy = "this looks like a decimal comma, so write a point"
+        elif re.compile(_NO_COMMENT).match(text, error.pos):
+            remedy = 'write a plain number such as 0.05, or a fraction as "1/3"'
+        elif re.match(r"\]\.?'|.(np\.)?array\(", text[max(error.pos - 1, 0) : error.pos + 9]):
+            remedy = "put a pasted matrix in double quotes"
         elif text[error.pos : error.pos + 1] in tuple("'“”‘’"):
             remedy = 'use plain double quotes (")'
         elif re.search(r"\d(;| +-?\d)", text[max(error.pos - 3, 0) : error.pos + 2]):
@@ -71,7 +79,7 @@ def parse_yaml(text: str) -> Any:
     """Built from parser events: no tag is acted on, and an alias shares its value instead of copying it."""
     import yaml
 
-    text = _prepared(text, "YAML")
+    text = _MATLAB_VALUE.sub(r'\1"\2"', _prepared(text, "YAML"))
     anchors: dict[str | None, Any] = {}
     stack: list[tuple[Any, list[Any]]] = [(None, [])]
     try:
