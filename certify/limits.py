@@ -1,4 +1,4 @@
-"""The largest input that is accepted. docs/input.md lists these."""
+"""The largest input that is accepted. docs/limits.md lists these."""
 
 MEGABYTE = 2**20
 FILE_BYTES = 8 * MEGABYTE
@@ -9,6 +9,8 @@ NUMBER_LENGTH = 1000
 LARGEST_EXPONENT, SMALLEST_EXPONENT = 100, -300
 NAME_LENGTH = 1000
 STATES, INPUTS, MODES = 100, 20, 100
+TRANSFER_SIDE = 20  # rows, and columns, of a matrix of transfer functions
+DELAYS = 100  # different ones in a loop
 SIGNAL_ENTRIES = 10_000
 SWITCHES = 100_000
 TIME_SCALES = 200_000  # in one simulation

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,10 @@ from bounds.loop import Loop
 from bounds.numeric.undelayed import undelayed_speeds
 from bounds.signals import Signal, switch_count
 from certify import limits
-from certify.controllers import build_loop
-from certify.reading.document import Document, check_document
-from certify.reading.values import bad
+from certify.building.blueprint import Blueprint, build
+from certify.building.shifting import at_true_delay
+from certify.reading.document import check_document
+from certify.reading.values import Document, bad
 from certify.text import exact_json
 
 
@@ -21,8 +23,12 @@ from certify.text import exact_json
 class Problem:
     name: str
     document: Document
-    loop: Loop
+    blueprint: Blueprint
     notes: tuple[str, ...] = ()  # what the reader of the file had to assume
+
+    @property
+    def loop(self) -> Loop:
+        return self.blueprint.loop
 
     @property
     def settings(self) -> Document:
@@ -35,7 +41,7 @@ class Problem:
 
     @property
     def predictor(self) -> str:
-        return self.document["controller"].get("predictor", "average")
+        return self.blueprint.predictor
 
     @property
     def sign(self) -> int:
@@ -60,10 +66,14 @@ class Problem:
         """A copy with other values for some top-level keys."""
         return read_problem({**self.document, **changes}, self.name, self.notes)
 
+    def at_true_delay(self, delay: Fraction) -> "Problem":
+        """The plant at another delay under the same controller, with no requirements."""
+        return self.replace(**at_true_delay(self.document, self.blueprint, delay), require=None)
+
 
 def read_problem(description: Any, default_name: str, notes: tuple[str, ...] = ()) -> Problem:
     document = check_document(description)
-    problem = Problem(document.get("name") or default_name, document, build_loop(document), notes)
+    problem = Problem(document.get("name") or default_name, document, build(document), notes)
     if "horizon" in problem.settings:
         check_simulation_length(problem.loop, problem.user_signal or (), float(problem.settings["horizon"]))
     return problem

@@ -1,38 +1,59 @@
 """The system as a user describes it."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
 from bounds.exact import Array, floats
 from certify.problem import Problem, read_problem
+from certify.reading.compensators import COMPENSATORS
 from certify.reading.files import PathLike, naming, read_document, stem
-from certify.reading.values import bad, is_object
+from certify.reading.objects import StateSpace, is_state_space, state_space
+from certify.reading.values import bad, is_list, is_object
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Controller:
-    """U(t) = sign · K (e^{ĀD} X(t) + ∫₀ᴰ e^{Ās} B̄ U(t − s) ds).
+    """The keys of a system file's `controller`. Give exactly one of K, poles, lqr, gains, pid, tf and ss.
 
-    Give exactly one of `K`, `poles` and `lqr` ({"Q": …, "R": …}). Use `sign=-1` for a K from python-control
-    or MATLAB. `average` is "mean", "minimax", {"mode": i} or a plant; `predictor` is "average", "none" or
-    "per_mode".
+    The first four give U(t) = sign · K (e^{ĀD} X(t) + ∫₀ᴰ e^{Ās} B̄ U(t − s) ds), where D is `delay` and an
+    `observer` may stand in for X. Use `sign=-1` for a K from python-control or MATLAB. `average` is "mean",
+    "minimax", {"mode": i} or a plant; `predictor` is "average" (the default), "none", "per_mode" or "current_mode".
+
+    The last three give U = −C(s) y, and their `predictor` is "none" (the default) or "smith". `tf` and `ss` may be
+    models from python-control or SciPy. With a `sample_time`, the controller reads once a period and holds U.
     """
 
     K: Any = None
     poles: Any = None
     lqr: Any = None
+    gains: Any = None
+    pid: Any = None
+    tf: Any = None
+    ss: Any = None
     sign: int = 1
     average: Any = "mean"
-    predictor: str = "average"
+    predictor: str | None = None
+    observer: Any = None
+    delay: Any = None
+    sample_time: Any = None
+
+    def __post_init__(self) -> None:
+        if self.predictor is None:
+            object.__setattr__(self, "predictor", "none" if _compensates(self) else "average")
 
 
 class System:
     """The plant Ẋ = A_σ X + B_σ U(t − delay) under a controller; σ holds each mode for `dwell_time` at least.
 
-    A mode is an (A, B) pair, a mapping, or a continuous-time state-space object. The other arguments are the
-    keys of a system file. A float means the decimal that it prints as.
+    A mode is an (A, B) pair, an (A, B, C) triple, a mapping, or a continuous-time state-space object or transfer
+    function from python-control or SciPy. The other arguments are the keys of a system file. A float means the
+    decimal that it prints as.
     """
+
+    # A state-space object's C is no part of a loop that reads X, but `replace` may bring a controller that reads y.
+    _models: list[StateSpace | None] | None
 
     def __init__(
         self,
@@ -45,21 +66,19 @@ class System:
         lyapunov_Q: Any = None,
         require: Mapping[str, Any] | None = None,
         simulation: Mapping[str, Any] | None = None,
+        disturbance: Any = None,
+        performance: Any = None,
     ) -> None:
-        given: dict[str, Any] = {
-            "name": name,
-            "delay": delay,
-            "dwell_time": dwell_time,
-            "modes": modes,
-            "controller": controller,
-        }
-        given.update(lyapunov_Q=lyapunov_Q, require=require, simulation=simulation)
+        given: dict[str, Any] = {"name": name, "delay": delay, "dwell_time": dwell_time, "modes": modes}
+        given.update(controller=controller, lyapunov_Q=lyapunov_Q, require=require, simulation=simulation)
+        given.update(disturbance=disturbance, performance=performance)
         self.problem = read_problem(_as_keys(given), "system")
+        self._models = _models_among(modes)
 
     @classmethod
-    def of(cls, problem: Problem) -> "System":
+    def of(cls, problem: Problem, models: list[StateSpace | None] | None = None) -> "System":
         system = cls.__new__(cls)
-        system.problem = problem
+        system.problem, system._models = problem, models  # noqa: SLF001
         return system
 
     @property
@@ -68,6 +87,7 @@ class System:
 
     @property
     def delay(self) -> float:
+        """The top-level delay; the longest, if there is one for each input."""
         return float(self.problem.loop.delay)
 
     @property
@@ -76,17 +96,20 @@ class System:
 
     @property
     def modes(self) -> list[tuple[Array, Array]]:
+        """A and B of each mode; for a transfer function, those of its state-space form."""
         return [(floats(A), floats(B)) for A, B in self.problem.loop.plants]
 
     @property
     def controller(self) -> Controller:
         """The controller as given. A result has it as used."""
-        given = self.problem.document["controller"]
-        return Controller(**{**given, "K": floats(given["K"]) if "K" in given else None})
+        given = deepcopy(self.problem.document["controller"])
+        return Controller(**{**given, **{key: floats(given[key]) for key in ("K", "gains") if key in given}})
 
     def replace(self, **changes: Any) -> "System":
         """A copy with other values for some of the constructor's arguments."""
-        return System.of(self.problem.replace(**_as_keys(changes)))
+        if self._models and "modes" not in changes:
+            changes["modes"] = [model or mode for model, mode in zip(self._models, self.problem.document["modes"])]
+        return System.of(self.problem.replace(**_as_keys(changes)), _models_among(changes.get("modes")))
 
     def to_json(self) -> str:
         """The text of a system file, with every number exact."""
@@ -108,7 +131,21 @@ def load(path: PathLike) -> System:
 
 
 def _as_keys(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {key: vars(value) if isinstance(value, Controller) else value for key, value in arguments.items()}
+    controller = arguments.get("controller")
+    if not isinstance(controller, Controller):
+        return arguments
+    unsigned = _compensates(controller) and isinstance(controller.sign, int) and controller.sign == 1
+    return {**arguments, "controller": {**vars(controller), **({"sign": None} if unsigned else {})}}
+
+
+def _compensates(controller: Controller) -> bool:
+    return any(getattr(controller, kind) is not None for kind in COMPENSATORS)
+
+
+def _models_among(modes: Any) -> list[StateSpace | None] | None:
+    listed = modes if is_list(modes) else [modes]
+    models = [state_space(mode, "modes") if is_state_space(mode) else None for mode in listed]
+    return models if any(models) else None
 
 
 def _entries(description: Any) -> Any:

@@ -1,37 +1,25 @@
 """Checks a system's description, and returns it with proper keys and exact numbers.
 
-The result is itself a valid description, and holds only the keys that were given.
+The result is itself a valid description, and holds only the keys that were given. Their order is part of the hash.
 """
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 from certify import limits
-from certify.reading.matrices import Grid, grid, matrix, vector, weight
-from certify.reading.values import (
-    at_least_zero,
-    bad,
-    choice,
-    complex_number,
-    describe,
-    fields,
-    integer,
-    is_list,
-    is_object,
-    items,
-    label,
-    number,
-)
-from certify.text import decimal
+from certify.reading.combinations import check_combinations
+from certify.reading.controller import check_controller, controller_fields, reads_outputs
+from certify.reading.delays import check_delay, check_range
+from certify.reading.matrices import grid, vector, weight
+from certify.reading.objects import plant_keys
+from certify.reading.plants import CHANNELS, channel_grids, check_dynamics, check_plants, numbers_in
+from certify.reading.values import Document, at_least_zero, bad, fields, integer, is_list, items, label, number
 
 FORMAT = 1
-Document = dict[str, Any]
 LABELS = ("$schema", "name", "description")
 REQUIRED = ("delay", "modes", "controller")
-OPTIONAL = (*LABELS, "format", "dwell_time", "lyapunov_Q", "require", "simulation")
-GAINS = ("K", "poles", "lqr")
-PREDICTORS = ("average", "none", "per_mode")
+OPTIONAL = (*LABELS, "format", "dwell_time", "lyapunov_Q", "require", "simulation", *CHANNELS)
+RANGES = ("delay", "varying_delay")
 
 
 def check_document(value: Any) -> Document:
@@ -39,18 +27,21 @@ def check_document(value: Any) -> Document:
     document: Document = {key: label(given[key], key) for key in LABELS if key in given}
     if "format" in given:
         document["format"] = check_format(given["format"], FORMAT)
-    document.update({key: at_least_zero(given[key], key) for key in ("delay", "dwell_time") if key in given})
-    controller = fields(given["controller"], "controller", (), (*GAINS, "sign", "average", "predictor"))
-    document["modes"] = modes = check_modes(given["modes"], "modes", inputs_known="K" in controller)
-    n, m = modes[0]["B"].shape
-    document["controller"] = _controller(controller, n, m, len(modes))
+    controller = controller_fields(given["controller"])
+    with_outputs = reads_outputs(controller) or ("disturbance" in given and "performance" not in given)
+    modes, sizes = check_plants(given["modes"], "modes", "K" in controller, with_outputs)
+    document["delay"] = check_delay(given["delay"], "delay", sizes.inputs)
+    if "dwell_time" in given:
+        document["dwell_time"] = at_least_zero(given["dwell_time"], "dwell_time")
+    document.update(modes=modes, controller=check_controller(controller, sizes))
+    document.update(numbers_in(channel_grids(given, "", sizes.states)))
     if "lyapunov_Q" in given:
-        document["lyapunov_Q"] = weight(given["lyapunov_Q"], "lyapunov_Q", n, definite=True)
+        document["lyapunov_Q"] = weight(given["lyapunov_Q"], "lyapunov_Q", sizes.states, definite=True)
     if "require" in given:
-        required = fields(given["require"], "require", (), ("decay_rate", "spread"))
-        document["require"] = {key: at_least_zero(item, f"require.{key}") for key, item in required.items()}
+        document["require"] = _requirements(given["require"])
     if "simulation" in given:
-        document["simulation"] = _simulation(given["simulation"], n, m, len(modes))
+        document["simulation"] = _simulation(given["simulation"], sizes.states, sizes.inputs, sizes.modes)
+    check_combinations(document, sizes)
     return document
 
 
@@ -61,82 +52,23 @@ def check_format(value: Any, newest: int) -> int:
     return version
 
 
-def check_modes(value: Any, place: str, inputs_known: bool = True) -> list[Document]:
-    """Every shape is checked before any number is read, so that oversized input is refused quickly."""
-    grids: list[tuple[Document, Grid, Grid]] = []
-    for index, mode in enumerate(items(value, place, limits.MODES, "modes"), 1):
-        here = f"{place}[{index}]"
-        given = fields(_as_object(mode, here), here, ("A", "B"), ("name",))
-        A = grid(given["A"], f"{here}.A", flat_is_row=True)
-        if not grids and A.shape[0] != A.shape[1] and not A.commas:
-            raise bad(A.place, f"expected a square matrix, found {A.shape[0]} × {A.shape[1]}; give it row by row")
-        n = (grids[0][1] if grids else A).shape[0]
-        A, B = A.checked(n, n), grid(given["B"], f"{here}.B", flat_is_row=n == 1)
-        m = (grids[0][2] if grids else B).shape[1]
-        if m > limits.INPUTS:
-            raise bad(B.place, f"expected at most {limits.INPUTS} columns (the limit on inputs), found {m}")
-        if not inputs_known:
-            B.refuse_commas()
-        name = {"name": label(given["name"], f"{here}.name")} if "name" in given else {}
-        grids.append((name, A, B.checked(n, m)))
-    return [{**name, "A": A.numbers(), "B": B.numbers()} for name, A, B in grids]
+def check_modes(value: Any, place: str) -> list[Document]:
+    """Modes that have an A and a B, and nothing else that matters."""
+    listed = items(value, place, limits.MODES, "modes")
+    places = [f"{place}[{index}]" for index in range(1, len(listed) + 1)]
+    given = [fields(plant_keys(mode, here, False), here, ("A", "B"), ("name",)) for mode, here in zip(listed, places)]
+    return check_dynamics(given, places)[0]
 
 
-def _as_object(plant: Any, place: str) -> Any:
-    """A plant may also be an (A, B) pair or a state-space object."""
-    if is_object(plant):
-        return plant
-    if getattr(plant, "dt", None):
-        raise bad(place, f"a discrete-time system (dt = {plant.dt}); give the continuous-time model")
-    if hasattr(plant, "A") and hasattr(plant, "B"):
-        return {"A": plant.A, "B": plant.B}
-    if is_list(plant) and len(plant) == 2:
-        return {"A": plant[0], "B": plant[1]}
-    raise bad(place, f"expected A and B, as an object, a pair or a state-space system; found {describe(plant)}")
-
-
-def _controller(given: Document, n: int, m: int, modes: int) -> Document:
-    chosen = [key for key in GAINS if key in given]
-    if len(chosen) != 1:
-        raise bad("controller", f"expected exactly one of K, poles and lqr, found {' and '.join(chosen) or 'none'}")
-    controller: Document = {}
-    if "K" in given:
-        controller["K"] = matrix(given["K"], "controller.K", m, n)
-    elif "poles" in given:
-        poles = enumerate(vector(given["poles"], "controller.poles", n), 1)
-        controller["poles"] = [_pole(*complex_number(pole, f"controller.poles[{k}]")) for k, pole in poles]
-    else:
-        weights = fields(given["lqr"], "controller.lqr", ("Q", "R"))
-        controller["lqr"] = {
-            "Q": weight(weights["Q"], "controller.lqr.Q", n, definite=False),
-            "R": weight(weights["R"], "controller.lqr.R", m, definite=True),
-        }
-    if "sign" in given:
-        sign = number(given["sign"], "controller.sign")
-        if abs(sign) != 1:
-            raise bad("controller.sign", f"expected 1 or -1, found {decimal(sign)}")
-        controller["sign"] = int(sign)
-    if "average" in given:
-        controller["average"] = _average(given["average"], n, m, modes)
-    if "predictor" in given:
-        controller["predictor"] = choice(given["predictor"], "controller.predictor", PREDICTORS)
-    return controller
-
-
-def _pole(real: Fraction, imaginary: Fraction) -> Fraction | str:
-    return f"{decimal(real)}{'+' * (imaginary > 0)}{decimal(imaginary)}j" if imaginary else real
-
-
-def _average(value: Any, n: int, m: int, modes: int) -> Any:
-    place = "controller.average"
-    if isinstance(value, str):
-        return choice(value, place, ("mean", "minimax"))
-    given = fields(_as_object(value, place), place, (), ("mode", "A", "B"))
-    if set(given) == {"mode"}:
-        return {"mode": integer(given["mode"], f"{place}.mode", 1, modes)}
-    if set(given) != {"A", "B"}:
-        raise bad(place, f"expected either mode, or both A and B; found {' and '.join(given) or 'nothing'}")
-    return {"A": matrix(given["A"], f"{place}.A", n, n), "B": matrix(given["B"], f"{place}.B", n, m)}
+def _requirements(value: Any) -> Document:
+    required: Document = {}
+    for key, item in fields(value, "require", (), ("decay_rate", "spread", *RANGES, "disturbance_gain")).items():
+        place = f"require.{key}"
+        if key in RANGES:
+            required[key] = check_range(item, place)
+        else:
+            required[key] = at_least_zero(item, place, positive=key == "disturbance_gain")
+    return required
 
 
 def _simulation(value: Any, n: int, m: int, modes: int) -> Document:

@@ -15,6 +15,8 @@ from certify.errors import InputError
 from certify.reading.syntax import Pairs
 from certify.text import decimal, shortened
 
+Document = dict[str, Any]  # checked keys, with exact numbers
+
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _DECIMAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(rf"(?:([+-]?{_UNSIGNED}(?:/\d+)?)(?=[+-]))?([+-]?)({_UNSIGNED}(?:/\d+)?)?\*?[ijIJ]", re.ASCII)
@@ -119,7 +121,10 @@ def number(value: Any, place: str, exponents: int | None = None) -> Fraction:
         if value.free_symbols or not getattr(value, "is_extended_real", False):
             raise bad(place, f"expected a real number, found {shortened(str(value))}; substitute values first")
         value = float(value)
-    if isinstance(value, str | float | np.floating | Decimal):
+    if isinstance(value, float | np.floating):
+        # str() would follow NumPy's print options.
+        value = repr(float(value)) if isinstance(value, float) else np.format_float_scientific(value, unique=True)
+    if isinstance(value, str | Decimal):
         result = _parse(str(value), place, exponents or 2 * limits.NUMBER_LENGTH)
     elif isinstance(value, int | np.integer | Fraction) and not isinstance(value, bool):
         result = value if isinstance(value, Fraction) else Fraction(int(value))

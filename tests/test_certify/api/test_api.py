@@ -36,7 +36,7 @@ def test_kinds_of_mode(mode):
         (control.ss(A, B, *OUTPUT, 0.1), "discrete-time"),
         (control.ss(A, B, *OUTPUT, True), "discrete-time"),
         (signal.StateSpace(A, B, *OUTPUT, dt=0.1), "discrete-time"),
-        (control.tf(1, [1, 1]), "state-space"),
+        (control.tf(1, [1, 1, 1]), "observer"),
         ((sympy.Matrix([[sympy.Symbol("a"), 0], [0, 1]]), B), "substitute"),
         ((np.array(A) * 1j, B), "real number"),
     ],

@@ -1,0 +1,62 @@
+"""U = −C(s) y, from a PID, a transfer function or a state-space model."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from bounds.exact import Exact, filled
+from bounds.loop import Controller
+from certify.building.plant import block_names
+from certify.reading.compensators import pid_terms
+from certify.reading.realisation import Block, realise
+from certify.reading.transfer import rows_of
+from certify.reading.values import Document
+
+
+class Compensator(NamedTuple):
+    """C(s) = C (sI − A)⁻¹ B + D. `blocks` ties the states to a transfer function's entries."""
+
+    A: Exact
+    B: Exact
+    C: Exact
+    D: Exact
+    names: tuple[str, ...]
+    blocks: tuple[Block, ...] = ()
+
+
+def compensator_of(controller: Document, inputs: int, outputs: int) -> Compensator:
+    if "pid" in controller:
+        return _pid(controller["pid"], inputs)
+    if "tf" in controller:
+        (form,) = realise([rows_of(controller["tf"])], ["controller.tf"])
+        names = block_names(form.blocks, "controller u", "y", outputs, inputs)
+        return Compensator(form.A, form.B, form.C, form.D, names, form.blocks)
+    given, n = controller["ss"], len(controller["ss"].get("A", ()))
+    shapes = {"A": (n, n), "B": (n, outputs), "C": (inputs, n), "D": (inputs, outputs)}
+    A, B, C, D = (given.get(key, filled(*shape)) for key, shape in shapes.items())
+    return Compensator(A, B, C, D, tuple(f"controller state {k}" for k in range(1, n + 1)))
+
+
+def acting_on_outputs(compensator: Compensator) -> Controller:
+    A, B, C, D, *_ = compensator
+    no_input = filled(len(A), len(D))
+    return Controller(A, B, no_input, no_input, no_input, -np.hstack([D, C]), ((),))
+
+
+def _pid(pid: Document, loops: int) -> Compensator:
+    """The states are ∫y and y/(filter·s + 1), each only where its gain is not zero."""
+    terms = pid_terms(pid, loops)
+    n = sum(bool(ki) + bool(kd) for _, ki, kd, _ in terms)
+    A, B, C, D = filled(n, n), filled(n, loops), filled(loops, n), filled(loops, loops)
+    names: list[str] = []
+    for k, (kp, ki, kd, lag) in enumerate(terms):
+        output, D[k, k] = "y" + str(k + 1) * (loops > 1), kp
+        if ki:
+            B[len(names), k], C[k, len(names)] = Fraction(1), ki
+            names.append(f"integral of {output}")
+        if kd:
+            state = len(names)
+            A[state, state], B[state, k], C[k, state], D[k, k] = -1 / lag, 1 / lag, -kd / lag, kp + kd / lag
+            names.append(f"filtered {output}")
+    return Compensator(A, B, C, D, tuple(names))

@@ -1,0 +1,39 @@
+"""What can be refused only once the loop is built. docs/limits.md lists these."""
+
+from bounds.exact import Exact
+from bounds.loop import Loop
+from certify import limits
+from certify.reading.controller import kind_in, reads_outputs
+from certify.reading.document import RANGES
+from certify.reading.values import Document, bad, number
+from certify.text import decimal
+
+
+def check_loop(loop: Loop, document: Document) -> None:
+    if len({*loop.plant_delays, *loop.assumed_delays}) > limits.DELAYS:
+        raise bad("modes", f"more than the limit of {limits.DELAYS} different delays; round them, so that some agree")
+    required, least = document.get("require", {}), loop.least("true_delay")
+    for key in (key for key in RANGES if key in required):
+        if required[key][0] < least:
+            problem = f"the plant's delays all shift with `delay`, and the shortest, {decimal(loop.plant_delays[0])},"
+            raise bad(f"require.{key}", f"{problem} would be negative; start the range at {decimal(least)} or above")
+    if "varying_delay" in required and loop.scheduled:
+        problem = (
+            "it cannot be proved where U jumps at a switch, as it does if the gain, the predictor or C follows the mode"
+        )
+        raise bad("require.varying_delay", f"{problem}; use require.delay, or one K and one C for all modes")
+    for index, (given, mode) in enumerate(zip(document["modes"], loop.modes), 1):
+        if "tf" in given:
+            _check_numbers(f"modes[{index}].tf", mode.A, mode.B)
+    if reads_outputs(document["controller"]):
+        key, own = (
+            "observer" if "observer" in document["controller"] else kind_in(document["controller"]),
+            loop.controller,
+        )
+        _check_numbers(f"controller.{key}", own.A, own.L, own.B, own.direct)
+
+
+def _check_numbers(place: str, *matrices: Exact) -> None:
+    """Quotients and products of the user's numbers go into a certificate, and must read back from it."""
+    for value in {entry for matrix in matrices for entry in matrix.flat if entry}:
+        number(decimal(value), f"{place}, in state-space form")

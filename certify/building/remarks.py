@@ -1,0 +1,38 @@
+"""Sentences on how a description was read, where a person might have meant something else."""
+
+from collections.abc import Iterator
+
+from bounds.loop import Loop
+from certify.building.plant import Model
+from certify.reading.controller import reads_outputs
+from certify.reading.values import Document
+from certify.text import decimal
+
+_SHARED = (
+    "Entries in one row of the {}'s tf share a pole that does not decay, so they share their states and hold it once."
+)
+
+
+def remarks_on(document: Document, loop: Loop, plant: Model, controller_shares_states: bool) -> Iterator[str]:
+    controller = document["controller"]
+    if plant.blocks:
+        switched = " The modes have equal orders, and a switch keeps the states, so the outputs stay continuous."
+        yield "Each transfer function is in observable canonical form, with nothing cancelled." + switched * (
+            len(loop.modes) > 1
+        )
+    if any(len(block.columns) > 1 for block in plant.blocks):
+        yield _SHARED.format("plant")
+    if controller_shares_states:
+        yield _SHARED.format("controller")
+    if "C" in document["modes"][0] and not reads_outputs(controller):
+        yield "The controller reads the whole state X, and not y = C X."
+    if any(isinstance({**document, **mode}.get("disturbance"), str) for mode in document["modes"]) and loop.span:
+        yield "The input disturbance enters through B at once, and does not pass through the delay."
+    true, assumed = loop.plant_delays, loop.assumed_delays
+    if "delay" not in controller and assumed == (loop.delay,) and not true[0] <= loop.delay <= true[-1]:
+        yield (
+            f"The controller assumes the top-level delay of {decimal(loop.delay)}, which is outside the plant's own "
+            "delays; controller.delay sets another."
+        )
+    if "lyapunov_Q" in document and not loop.is_ideal:
+        yield "lyapunov_Q is not used: the closed-form bound needs one known delay and a continuous controller."

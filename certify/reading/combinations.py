@@ -1,0 +1,103 @@
+"""Keys that would have no effect beside each other are refused, never ignored. docs/limits.md lists them."""
+
+from bounds.exact import rational
+from certify.reading.compensators import COMPENSATORS
+from certify.reading.controller import kind_in, predictor_in, reads_outputs
+from certify.reading.plants import CHANNELS, Sizes
+from certify.reading.transfer import rows_of
+from certify.reading.values import Document, bad
+
+
+def check_combinations(document: Document, sizes: Sizes) -> None:
+    controller = document["controller"]
+    kind, predictor = kind_in(controller), predictor_in(controller)
+    if kind in COMPENSATORS:
+        _compensator(controller, kind, predictor)
+    else:
+        _feedback(controller, kind, predictor)
+    _channels(document, sizes)
+    if not reads_outputs(controller):
+        _unread_outputs(document, sizes)
+    if "lyapunov_Q" in document and (reads_outputs(controller) or kind == "gains" or predictor == "current_mode"):
+        raise bad("lyapunov_Q", "it serves only the closed-form bound, which does not cover this controller; remove it")
+    for index, mode in enumerate(document["modes"], 1):
+        if "delay" in mode and "tf" in mode and all(_timed(mode)):
+            raise bad(f"modes[{index}].delay", "has no effect, as each entry of tf has its own; keep one or the other")
+
+
+def has_disturbance(document: Document) -> bool:
+    return any("disturbance" in part for part in (document, *document["modes"]))
+
+
+def _timed(plant: Document) -> list[bool]:
+    """Whether each entry that is not zero has a dead time of its own."""
+    return ["delay" in entry for row in rows_of(plant["tf"]) for entry in row if any(entry["num"])] or [False]
+
+
+def _compensator(controller: Document, kind: str, predictor: str) -> None:
+    if predictor not in ("none", "smith"):
+        problem = f'"{predictor}" predicts the state, and {kind} reads outputs'
+        raise bad("controller.predictor", f'{problem}; use "smith" or "none", or else K with an observer')
+    if "sign" in controller:
+        remedy = "remove it, and negate the controller's own numbers for the other sign"
+        raise bad("controller.sign", f"has no effect on {kind}, whose law is always U = −C(s) y; {remedy}")
+    if "observer" in controller:
+        remedy = "remove it, or replace the controller with K, poles, lqr or gains"
+        raise bad("controller.observer", f"has no effect on {kind}, which reads y itself; {remedy}")
+    average = controller.get("average", "mean")
+    if predictor == "none" and average != "mean":
+        raise bad("controller.average", f'has no effect on {kind} alone; remove it, or add "predictor": "smith"')
+    if "delay" in controller and "tf" in average and any(_timed(average)):
+        raise bad("controller.delay", "controller.average.tf has dead times too; keep one or the other")
+
+
+def _feedback(controller: Document, kind: str, predictor: str) -> None:
+    if predictor == "smith":
+        problem = f'"smith" feeds a pid, tf or ss, and not {kind}'
+        raise bad("controller.predictor", f'{problem}; use "average", which predicts the state')
+    if kind == "gains" and predictor == "per_mode":
+        problem = '"per_mode" takes the mean over all modes, while gains follows the mode in force'
+        raise bad("controller.predictor", f'{problem}; use "current_mode" or "average"')
+    average = controller.get("average", "mean")
+    if "observer" in controller:
+        return
+    if "C" in average:
+        raise bad("controller.average.C", "has no effect without an observer; remove it, or add controller.observer")
+    if average != "mean" and (predictor == "current_mode" or (kind, predictor) == ("gains", "none")):
+        raise bad("controller.average", f'has no effect under "{predictor}"; remove it, or use the predictor "average"')
+
+
+def _channels(document: Document, sizes: Sizes) -> None:
+    modes = document["modes"]
+    if not has_disturbance(document):
+        remedy = 'add "disturbance": "input", or a matrix W'
+        for prefix, part in [("", document), *((f"modes[{k}].", mode) for k, mode in enumerate(modes, 1))]:
+            if "performance" in part:
+                raise bad(f"{prefix}performance", f"has no effect without a disturbance; remove it, or {remedy}")
+        if "disturbance_gain" in document.get("require", {}):
+            raise bad("require.disturbance_gain", f"there is no disturbance to have a gain; {remedy}")
+        return
+    for key, axis, what, default in zip(CHANNELS, (1, 0), ("columns", "rows"), (sizes.inputs, sizes.outputs)):
+        if key in document and all(key in mode for mode in modes):
+            raise bad(key, "has no effect, as every mode has its own; remove it")
+        values = [mode.get(key, document.get(key)) for mode in modes]
+        counts = [value.shape[axis] if hasattr(value, "shape") else default for value in values]
+        for index, (value, count) in enumerate(zip(values, counts), 1):
+            if value is None and key == "disturbance":
+                raise bad(f"modes[{index}].{key}", "missing, while another mode has one; add it, with zeros for none")
+            if count != counts[0]:
+                problem = f"expected as many {what} as in mode 1, which has {counts[0]}; found {count}"
+                raise bad(f"modes[{index}].{key}", f"{problem}; give the same signals in every mode")
+
+
+def _unread_outputs(document: Document, sizes: Sizes) -> None:
+    """A gain on X says nothing about a loop that measures only part of it."""
+    remedy = 'add controller.observer, such as {"poles": …}, or use a pid, tf or ss'
+    for index, mode in enumerate(document["modes"], 1):
+        if "tf" in mode and sizes.states > sizes.outputs:
+            problem = "a transfer function gives only its outputs, and this controller needs the whole state"
+            raise bad(f"modes[{index}].tf", f"{problem}; {remedy}")
+        sets_performance = has_disturbance(document) and "performance" not in {*document, *mode}
+        if "C" in mode and not sets_performance and rational(mode["C"]).rank() < sizes.states:
+            problem = "has no effect, as this controller reads the whole state"
+            raise bad(f"modes[{index}].C", f"{problem}; remove C if all of it is measured, or else {remedy}")

@@ -1,0 +1,132 @@
+"""The plant's modes: matrices or transfer functions, with their own delays, outputs and disturbances."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+from certify import limits
+from certify.reading.delays import check_delay
+from certify.reading.matrices import Grid, grid
+from certify.reading.objects import plant_keys
+from certify.reading.realisation import realise
+from certify.reading.transfer import check_transfer, feedthrough, rows_of
+from certify.reading.values import Document, bad, choice, fields, items, label
+
+MATRICES = ("A", "B", "C", "D")
+CHANNELS = ("disturbance", "performance")
+MODE_KEYS = (*MATRICES, "tf", "name", "delay", *CHANNELS)
+
+
+class Sizes(NamedTuple):
+    """Without a C, the outputs are the states."""
+
+    states: int
+    inputs: int
+    outputs: int
+    modes: int
+
+
+def check_plants(value: Any, place: str, inputs_known: bool, with_outputs: bool) -> tuple[list[Document], Sizes]:
+    """`with_outputs` says whether a state-space object's C matters."""
+    listed = items(value, place, limits.MODES, "modes")
+    places = [f"{place}[{index}]" for index in range(1, len(listed) + 1)]
+    given = [fields(plant_keys(mode, here, with_outputs), here, (), MODE_KEYS) for mode, here in zip(listed, places)]
+    plants, sizes = check_dynamics(given, places, inputs_known)
+    channels = [channel_grids(mode, f"{here}.", sizes.states) for mode, here in zip(given, places)]
+    modes = []
+    for mode, here, plant, own in zip(given, places, plants, channels):
+        name = {"name": label(mode["name"], f"{here}.name")} if "name" in mode else {}
+        delay = {"delay": check_delay(mode["delay"], f"{here}.delay", sizes.inputs)} if "delay" in mode else {}
+        modes.append({**name, **plant, **delay, **numbers_in(own)})
+    return modes, sizes
+
+
+def check_dynamics(
+    given: Sequence[Document], places: Sequence[str], inputs_known: bool = True
+) -> tuple[list[Document], Sizes]:
+    """Each mode's A, B and C, or its tf."""
+    for mode, here in zip(given, places):
+        if "tf" in mode and (both := [key for key in MATRICES if key in mode]):
+            raise bad(f"{here}.{both[0]}", "tf stands in place of A, B and C; keep one or the other")
+        if ("tf" in mode) != ("tf" in given[0]):
+            raise bad(here, "one mode has a tf and another has none, so their states differ; give all in one form")
+    return _transfers(given, places) if "tf" in given[0] else _matrices(given, places, inputs_known)
+
+
+def channel_grids(given: Document, prefix: str, states: int) -> dict[str, Grid | str]:
+    """W and Z, at the top level or in a mode."""
+    grids: dict[str, Grid | str] = {}
+    if "disturbance" in given:
+        value, place = given["disturbance"], f"{prefix}disturbance"
+        if isinstance(value, str) and value.strip().isalpha():
+            grids["disturbance"] = choice(value, place, ("input",))
+        else:
+            grids["disturbance"] = _columns(grid(value, place, flat_is_row=states == 1), states, "disturbances")
+    if "performance" in given:
+        Z = grid(given["performance"], f"{prefix}performance", flat_is_row=states > 1)
+        grids["performance"] = Z.checked(Z.shape[0], states)
+    return grids
+
+
+def numbers_in(grids: dict[str, Any], without: Collection[str] = ()) -> Document:
+    kept = {key: item for key, item in grids.items() if key not in without}
+    return {key: item.numbers() if isinstance(item, Grid) else item for key, item in kept.items()}
+
+
+def _columns(found: Grid, rows: int, what: str) -> Grid:
+    if found.shape[1] > limits.INPUTS:
+        raise bad(
+            found.place, f"expected at most {limits.INPUTS} columns (the limit on {what}), found {found.shape[1]}"
+        )
+    found.refuse_commas()
+    return found.checked(rows, found.shape[1])
+
+
+def _matrices(given: Sequence[Document], places: Sequence[str], inputs_known: bool) -> tuple[list[Document], Sizes]:
+    """Every shape is checked before any number is read, so that oversized input is refused quickly."""
+    grids: list[dict[str, Grid]] = []
+    for mode, here in zip(given, places):
+        for key in "AB":
+            if key not in mode:
+                raise bad(f"{here}.{key}", "missing; add this key with its value, or give a tf in place of A and B")
+        A = grid(mode["A"], f"{here}.A", flat_is_row=True)
+        if not grids and A.shape[0] != A.shape[1] and not A.commas:
+            raise bad(A.place, f"expected a square matrix, found {A.shape[0]} × {A.shape[1]}; give it row by row")
+        n = (grids[0]["A"] if grids else A).shape[0]
+        A, B = A.checked(n, n), grid(mode["B"], f"{here}.B", flat_is_row=n == 1)
+        m = (grids[0]["B"] if grids else B).shape[1]
+        if m > limits.INPUTS:
+            raise bad(B.place, f"expected at most {limits.INPUTS} columns (the limit on inputs), found {m}")
+        if not inputs_known:
+            B.refuse_commas()
+        own = {"A": A, "B": B.checked(n, m)}
+        if ("C" in mode) != ("C" in given[0]):
+            raise bad(f"{here}.C", "one mode has a C and another has none; give it in every mode")
+        if "C" in mode:
+            C = grid(mode["C"], f"{here}.C", flat_is_row=n > 1)
+            own["C"] = C.checked((grids[0]["C"] if grids else C).shape[0], n)
+        if "D" in mode:
+            if "C" not in mode:
+                raise bad(f"{here}.D", 'a feedthrough needs a C; if this is the mode\'s delay, call it "delay"')
+            own["D"] = grid(mode["D"], f"{here}.D", flat_is_row=True)
+        grids.append(own)
+    for D in (own["D"] for own in grids if "D" in own):
+        if D.numbers().any():
+            remedy = "add the sensor's lag as a state, or call it \"delay\" if it is the mode's delay"
+            raise feedthrough(D.place, "D is not zero", remedy)
+    outputs = grids[0].get("C", grids[0]["A"]).shape[0]
+    return [numbers_in(own, without="D") for own in grids], Sizes(n, m, outputs, len(grids))
+
+
+def _transfers(given: Sequence[Document], places: Sequence[str]) -> tuple[list[Document], Sizes]:
+    places = [f"{here}.tf" for here in places]
+    transfers = [check_transfer(mode["tf"], here, of_plant=True) for mode, here in zip(given, places)]
+    matrices = [rows_of(transfer) for transfer in transfers]
+    p, m = len(matrices[0]), len(matrices[0][0])
+    for rows, here in zip(matrices, places):
+        if (len(rows), len(rows[0])) != (p, m):
+            problem = f"expected {p} × {m} entries (output × input) as in mode 1, found {len(rows)} × {len(rows[0])}"
+            raise bad(here, f"{problem}; give every mode the same inputs and outputs")
+    n = len(realise(matrices, places)[0].A)
+    if not n:
+        raise bad(places[0], "every entry is zero, so there is no plant; check num")
+    return [{"tf": transfer} for transfer in transfers], Sizes(n, m, p, len(given))
