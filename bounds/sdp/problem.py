@@ -28,6 +28,7 @@ class Inequalities:
 
     Block b is Σ_k s_k constants[b, k] + Σ_t (left[b]ᵀ P[node[t]] right[t] + its transpose), over the terms
     t with block[t] = b. Terms are sorted by block; every block and every P has at least one.
+    With `term_left`, each term has that matrix on its left, and `left` gives only the shape.
     """
 
     left: Array  # block × p × q
@@ -36,6 +37,7 @@ class Inequalities:
     node: Array
     right: Array  # term × p × q
     start: Array  # scalars of about the right size, when each P is the identity
+    term_left: Array | None = None  # term × p × q
 
     @cached_property
     def nodes(self) -> int:
@@ -68,14 +70,20 @@ class Inequalities:
         return np.concatenate([np.tile((rows == columns) / 2, self.nodes), self.start])
 
     def blocks(self, P: Array, scalars: Array) -> Array:
-        half = self.left.mT @ np.add.reduceat(P[self.node] @ self.right, self._grouping[0])
+        if self.term_left is None:
+            half = self.left.mT @ np.add.reduceat(P[self.node] @ self.right, self._grouping[0])
+        else:
+            half = np.add.reduceat(self.term_left.mT @ P[self.node] @ self.right, self._grouping[0])
         return half + half.mT + (scalars @ self._flat_constants).reshape(half.shape)
 
     def adjoint(self, weights: Array) -> Array:
         """The gradient of Σ_b ⟨weights[b, k], block b⟩, as one row for each k."""
         _, by_node, first_of_node = self._grouping
         count, columns = weights.shape[:2]
-        terms = (self.left[:, None] @ weights)[self.block] @ self.right.mT[:, None]
+        if self.term_left is None:
+            terms = (self.left[:, None] @ weights)[self.block] @ self.right.mT[:, None]
+        else:
+            terms = self.term_left[:, None] @ weights[self.block] @ self.right.mT[:, None]
         halves = np.add.reduceat(terms[by_node], first_of_node)
         i, j = self.triangle
         matrices = 2 * (halves[:, :, i, j] + halves[:, :, j, i])

@@ -14,6 +14,8 @@ from bounds.sdp.block_cholesky import factor_blocks
 from bounds.sdp.problem import Inequalities
 
 CHUNK = 300_000  # doubles in one batch of Kronecker products, so that it stays in cache
+# For pairs of terms in one block, the A and B of `_symmetric_kronecker`.
+Factors = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class NormalEquations:
@@ -42,16 +44,11 @@ class NormalEquations:
     def factor(self, W: Array, ridge: float, deadline: Deadline) -> Callable[[Array], Array]:
         """A solver for the equations at these weights."""
         problem = self._problem
-        left_W = problem.left @ W
-        outer = left_W @ problem.left.mT
-        mixed = problem.right @ left_W.mT[problem.block]
-        right_W = problem.right @ W[problem.block]
+        factors = _shared_factors(problem, W) if problem.term_left is None else _own_factors(problem, W)
         blocks: dict[tuple[int, int], Array] = {}
         for pairs, met in self._batches:
             deadline.check()
-            first, second = met[..., 0], met[..., 1]
-            A = np.concatenate([mixed[first], right_W[first] @ problem.right[second].mT], axis=1)
-            B = np.concatenate([mixed[second], outer[problem.block[first]]], axis=1)
+            A, B = factors(met[..., 0], met[..., 1])
             blocks.update(zip(pairs, self._symmetric_kronecker(2 * A, B)))
         border = problem.adjoint(W[:, None] @ problem.constants @ W[:, None])
         return factor_blocks(blocks, border, problem.nodes, ridge, deadline)
@@ -69,3 +66,24 @@ class NormalEquations:
             products = (rows[:, j[part]] @ columns[:, i[part]]).reshape(count, -1, p * p)
             np.add(products.take(i * p + j, axis=2), products.take(j * p + i, axis=2), out=result[:, part])
         return result
+
+
+def _shared_factors(problem: Inequalities, W: Array) -> Factors:
+    left_W = problem.left @ W
+    outer = left_W @ problem.left.mT
+    mixed = problem.right @ left_W.mT[problem.block]
+    right_W = problem.right @ W[problem.block]
+    return lambda first, second: (
+        np.concatenate([mixed[first], right_W[first] @ problem.right[second].mT], axis=1),
+        np.concatenate([mixed[second], outer[problem.block[first]]], axis=1),
+    )
+
+
+def _own_factors(problem: Inequalities, W: Array) -> Factors:
+    left, right = problem.term_left, problem.right
+    assert left is not None
+    left_W, right_W = left @ W[problem.block], right @ W[problem.block]
+    return lambda first, second: (
+        np.concatenate([right_W[first] @ left[second].mT, right_W[first] @ right[second].mT], axis=1),
+        np.concatenate([right_W[second] @ left[first].mT, left_W[second] @ left[first].mT], axis=1),
+    )
