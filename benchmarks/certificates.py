@@ -5,14 +5,12 @@ import resource
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
 import certify
 from benchmarks.common import chain, example, side_by_side
-from bounds.claims import ONLY_AS_GIVEN
 from bounds.deadline import NEVER
 from bounds.functional.inequalities import Posed
 from bounds.numeric.goal import Goal
@@ -48,7 +46,7 @@ def against_cvxpy():
     systems = [certify.load(example(name)) for name in ("paper_example_1", "chain_10_states", "chain_20_states")]
     for system in [*systems, chain(40)]:
         model, rung = build_model(system.problem.loop), find_and_verify(system)
-        problem = Posed(model, rung.order, rung.tracks(model), Fraction(0), None, ONLY_AS_GIVEN).problem
+        problem = Posed(Goal(model), rung.order, rung.tracks(model)).problem
         states = model.loop.states
         jobs = (partial(find_and_verify, system), partial(through_cvxpy, problem))
         ours, theirs = side_by_side(*jobs, rounds=15 if states < 20 else 3)

@@ -1,8 +1,8 @@
 """What a certificate says, and the matrices that it offers as proof. Nothing here is trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from bounds.exact import Array
 
 NO_LAYER = np.zeros((0, 1))
 ONLY_AS_GIVEN = (Fraction(1), Fraction(1))
+Proof = Any  # a dataclass for which `bounds.verifier.CHECKS` has a check
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,25 @@ class Track:
 
 
 @dataclass(frozen=True, eq=False)
-class Functional:
-    """V = yᵀPy + ∫ uᵀ(S + (θ + D)R) u dθ, with y = basis · (X, η) and u = input_scale · U.
+class Segment:
+    """The stored input between two taps, of length D, adds ∫ uᵀ(S + (θ + D)R) u dθ to V.
 
-    η holds `order` coefficients of u: on Legendre polynomials, and then on the functions e^{Hθ}h of
-    `layer` = [H | h], made orthonormal. V belongs to the loop in e^{rate·t}(X, U).
+    It has `order` coefficients in η: on Legendre polynomials, and then on the functions e^{Hθ}h of
+    `layer` = [H | h], made orthonormal.
+    """
+
+    order: int
+    layer: Array
+    S: Array
+    R: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Functional:
+    """V = yᵀPy plus each segment's integral, with y = basis · (ξ, η, any moments) and u = input_scale · U.
+
+    `order`, `layer`, `S` and `R` are the newest segment's, and the order is 0 if there is none. V belongs to the
+    loop in e^{rate·t}(ξ, U). `weights` holds the multipliers of the loop's imperfections, by name.
     """
 
     order: int
@@ -53,11 +68,17 @@ class Functional:
     R: Array
     r: float
     tracks: tuple[Track, ...]
+    older: tuple[Segment, ...] = ()
+    weights: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def segments(self) -> tuple[Segment, ...]:
+        return (Segment(self.order, self.layer, self.S, self.R), *self.older) if self.order else self.older
 
 
 @dataclass(frozen=True, eq=False)
 class FunctionalProof:
-    """`functional` falls, and lies between `lower` and `upper` times |X|² + ‖U‖²."""
+    """`functional` falls, and lies between `lower` and `upper` times |ξ|² + ‖U‖²."""
 
     functional: Functional
     lower: float
@@ -74,14 +95,14 @@ class ClosedFormProof:
 
 @dataclass(frozen=True, eq=False)
 class DecayClaim:
-    """|X(t)| + ‖U‖ ≤ overshoot · e^{−decay_rate·t} (|X(0)| + ‖U‖ at 0), at every spread in the interval.
+    """|ξ(t)| + ‖U‖ ≤ overshoot · e^{−decay_rate·t} (|ξ(0)| + ‖U‖ at 0), at every spread in the interval.
 
     With a decay rate of 0 it claims exponential stability at some rate that it does not name.
     """
 
     decay_rate: Fraction
     overshoot: Fraction
-    proof: FunctionalProof | ClosedFormProof
+    proof: Proof
     spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
 
 
@@ -106,8 +127,26 @@ class RadiusClaim:
     """Any modes within `radius` of the centre are exponentially stable under any switching."""
 
     radius: Fraction
-    functional: Functional
+    proof: Functional
     multipliers: tuple[float, float]
 
 
-Claim = DecayClaim | RadiusClaim
+@dataclass(frozen=True, eq=False)
+class RangeClaim:
+    """The loop decays at this rate, with an overshoot that it does not name, at all these true delays."""
+
+    decay_rate: Fraction
+    delays: DelayRange
+    proof: Proof
+
+
+@dataclass(frozen=True, eq=False)
+class GainClaim:
+    """‖z‖ ≤ gain · ‖w‖ in L², from rest: at the loop's own delay, or at all of `delays`."""
+
+    gain: Fraction
+    proof: Proof
+    delays: DelayRange | None = None
+
+
+Claim = DecayClaim | RadiusClaim | RangeClaim | GainClaim

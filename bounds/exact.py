@@ -1,8 +1,9 @@
 """Exact matrices: NumPy arrays of `Fraction`, and the roundings that make them from doubles."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from threading import RLock
 from typing import Any
@@ -15,6 +16,10 @@ Array = NDArray[Any]
 Exact = NDArray[Any]  # dtype object, every entry a Fraction
 
 _PRECISION_LOCK = RLock()
+if hasattr(os, "register_at_fork"):
+    # A worker forked while another thread holds the lock would wait for ever.
+    _release = _PRECISION_LOCK.release
+    os.register_at_fork(before=_PRECISION_LOCK.acquire, after_in_parent=_release, after_in_child=_release)
 
 
 @contextmanager
@@ -26,8 +31,10 @@ def precision(bits: int) -> Iterator[None]:
 
 def fraction(value: Any) -> Fraction:
     """A double means its shortest decimal, so 0.1 is one tenth."""
-    if isinstance(value, float | np.floating):
-        return Fraction(str(value))
+    if isinstance(value, float):
+        return Fraction(repr(float(value)))
+    if isinstance(value, np.floating):
+        return Fraction(np.format_float_scientific(value, unique=True))
     return Fraction(int(value) if isinstance(value, np.integer) else value)
 
 
@@ -53,7 +60,12 @@ def floats(matrix: Exact | Sequence[Exact] | Sequence[Fraction]) -> Array:
 def rounded(value: float | Fraction, digits: int, rounding: str = ROUND_HALF_EVEN) -> Fraction:
     """`value` to that many significant decimal digits."""
     numerator, denominator = value.as_integer_ratio()
-    return Fraction(Context(digits, rounding).divide(Decimal(numerator), Decimal(denominator)))
+    return Fraction(_context(digits, rounding).divide(Decimal(numerator), Decimal(denominator)))
+
+
+def _context(digits: int, rounding: str) -> Context:
+    """Every field is given, since a missing one is copied from the process's default."""
+    return Context(digits, rounding, MIN_EMIN, MAX_EMAX, 1, 0, [], [])
 
 
 def round_down(value: float | Fraction, digits: int = 5) -> Fraction:

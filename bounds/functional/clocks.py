@@ -38,15 +38,15 @@ def clock_tracks(modes: int, knots: tuple[Fraction, ...], dwell: Fraction, degre
     return tuple(tracks)
 
 
-def flow_conditions(tracks: Tracks) -> Iterator[tuple[int, int, dict[int, float]]]:
-    """For each Bernstein coefficient: the mode, the node of P, and P′ as weights on nodes, per unit time."""
+def flow_conditions(tracks: Tracks) -> Iterator[tuple[int, Fraction, int, dict[int, float]]]:
+    """For each Bernstein coefficient: the mode, when its piece starts, the node of P, and P′ as weights on nodes."""
     for track in tracks:
-        yield track.mode, track.nodes[-1], {}
+        yield track.mode, track.knots[-1], track.nodes[-1], {}
         for piece, (start, end) in enumerate(pairwise(track.knots)):
             nodes, degree, length = track.piece(piece), track.degree, float(end - start)
             for k, node in enumerate(nodes):
                 weights = {k - 1: -k, k: 2 * k - degree, k + 1: degree - k}
-                yield track.mode, node, {nodes[j]: w / length for j, w in weights.items() if w}
+                yield track.mode, start, node, {nodes[j]: w / length for j, w in weights.items() if w}
 
 
 def jump_conditions(tracks: Tracks) -> list[tuple[int, int]]:

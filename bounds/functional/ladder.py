@@ -10,8 +10,10 @@ from bounds.claims import Claim
 from bounds.deadline import Deadline
 from bounds.exact import round_up
 from bounds.functional.clocks import Tracks, clock_tracks, common_tracks
+from bounds.functional.imperfections import Imperfection, imperfections_of
 from bounds.functional.inequalities import Posed
-from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, project
+from bounds.functional.readout import claim_of
+from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, project, segment_orders
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model
 from bounds.sdp import conic, interior_point
@@ -48,7 +50,7 @@ class Shape:
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
         tracks = self.tracks(goal.model) if goal.radius is None else common_tracks(1)
-        posed = Posed(goal.model, self.order, tracks, goal.rate, goal.radius, goal.spread)
+        posed = Posed(goal, self.order, tracks)
         if least_overshoot:
             problem, weights = posed.for_least_overshoot()
             proposal = interior_point.solve(problem, deadline, 0.75, weights)
@@ -56,7 +58,7 @@ class Shape:
             proposal = interior_point.solve(posed.problem, deadline)
             if proposal.outcome is Outcome.STALLED and self.second_opinion:
                 proposal = conic.solve(posed.problem, deadline)
-        return posed.claim(proposal) if proposal.outcome is Outcome.FEASIBLE else None
+        return claim_of(posed, proposal) if proposal.outcome is Outcome.FEASIBLE else None
 
 
 def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
@@ -67,9 +69,11 @@ def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     if clocks and modes > 1 and model.dwell > 0:
         span, settling = _time_scales(model, base, pace)
         for level, (_, beyond, _, orders) in enumerate(CLOCKS, 1):
-            shapes.append((level, _knots(model.loop.dwell_time, span, settling * 1.5**level, beyond), orders))
+            knots = _knots(model.loop.dwell_time, span, settling * 1.5**level, beyond)
+            shapes.append((level, _with_stale_law(model, knots), orders))
+    found = imperfections_of(goal)
     rungs = [
-        _rung(model, base, extra, level, knots)
+        _rung(model, found, base, extra, level, knots)
         for level, knots, orders in shapes
         for extra in (orders if model.delayed else orders[:1])
     ]
@@ -81,7 +85,7 @@ def _time_scales(model: Model, order: int, pace: float | None) -> tuple[float, f
     centre = np.abs(np.linalg.eigvals(project(model, order, at_centre=True).closed()))
     half_turn = math.pi / max(centre.min(), 1e-6 * centre.max(), 1e-100) * model.time_unit
     slowest = abs(np.linalg.eigvals(project(model, order).closed()).real.max())
-    settling = max(2 * model.time_unit / max(slowest, 1e-100), 2 * float(model.loop.delay))
+    settling = max(2 * model.time_unit / max(slowest, 1e-100), 2 * float(model.loop.span))
     return half_turn if pace is None else 1.4 * pace, settling
 
 
@@ -95,11 +99,23 @@ def _knots(dwell: Fraction, span: float, settling: float, beyond: int) -> tuple[
     return tuple(knots)
 
 
-def _rung(model: Model, base: int, extra: int, level: int, knots: tuple[Fraction, ...]) -> Rung:
+def _with_stale_law(model: Model, knots: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
+    """A first piece for the time after a switch in which a sampled controller may still run the old mode's law."""
+    period = model.loop.sample_time
+    if not (period and model.loop.scheduled):
+        return knots
+    return tuple(sorted({*knots, max(period, min(knots[1], model.loop.dwell_time) / 200)}))
+
+
+def _rung(
+    model: Model, imperfections: list[Imperfection], base: int, extra: int, level: int, knots: tuple[Fraction, ...]
+) -> Rung:
     modes, m = len(model.A), model.loop.inputs
     order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
-    p = model.loop.states + m * order
-    unknowns, scalars = p * (p + 1) / 2, m * (m + 1) + 2
+    p = model.loop.size + m * (sum(segment_orders(model, order)) + sum(own.moments for own in imperfections))
+    q = p + m * max(len(model.taps), 2) + sum(size for own in imperfections for size in own.variables.values())
+    weights = [m, m] * len(model.widths) + [len(units) for own in imperfections for units in own.weights.values()]
+    unknowns, scalars = p * (p + 1) / 2, sum(size * (size + 1) / 2 for size in weights) + 2
     nodes, entries, jumps = 1, 1, 0
     if level:
         degree, _, memory, _ = CLOCKS[level - 1]
@@ -108,10 +124,12 @@ def _rung(model: Model, base: int, extra: int, level: int, knots: tuple[Fraction
         nodes = entries * (degree * (len(knots) - 1) + 1)
         jumps = entries * (degree * beyond + 1) * (modes - 1)
     blocks = 2.3 * nodes + modes + jumps
+    if model.period and model.loop.scheduled:
+        blocks += (5 * entries if level else modes) * (modes - 1)
     fill = 1 + jumps / nodes / 2
     per_node = (1.5e-6 * unknowns**2 + 4e-9 * unknowns**3 * fill) * fill if level else 4e-7 * unknowns**2
-    per_block = 3e-4 + 2e-8 * (p + 2 * m) ** 3 * (1 + scalars / 4)
+    per_block = 3e-4 + 2e-8 * q**3 * (1 + scalars / 4)
     seconds = 0.008 + nodes * per_node + blocks * per_block + 2e-10 * (entries * unknowns) ** 3
-    doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * (p + 2 * m) ** 2
+    doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * q**2
     shape = Shape(order, level, knots, seconds < SECOND_OPINION_SECONDS)
     return Rung((0, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, shape)

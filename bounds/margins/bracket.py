@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bounds import verifier
-from bounds.claims import DecayClaim
+from bounds.claims import Claim, DecayClaim
 from bounds.deadline import Deadline, OutOfTime
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
@@ -23,7 +23,10 @@ BUDGET_WITHOUT_EDGE = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    """`claim` is about the loop varied to `certified`, and `counterexample` about that at `unstable`."""
+    """`claim` is about the loop varied to `certified`, and `counterexample` about that at `unstable`.
+
+    For the true delay, `cover` takes the place of `claim`: it is about the given loop, and reaches `certified`.
+    """
 
     given: Fraction
     certified: Fraction | None
@@ -32,6 +35,7 @@ class Bracket:
     counterexample: Counterexample | None
     searched: tuple[Fraction, Fraction]
     out_of_time: bool
+    cover: tuple[Claim, ...] = ()
 
 
 def bracket(

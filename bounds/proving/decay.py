@@ -7,7 +7,7 @@ from fractions import Fraction
 from bounds import verifier
 from bounds.claims import DecayClaim, FunctionalProof
 from bounds.exact import round_down
-from bounds.functional.inequalities import decay_claim
+from bounds.functional.readout import decay_claim
 from bounds.numeric.galerkin import MOST_RATE_TIMES_DELAY
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model
@@ -31,7 +31,8 @@ def faster_rates(model: Model, prover: Prover, rung: Rung, limit: float) -> Iter
 
 def rate_from_slack(model: Model, prover: Prover, stable: DecayClaim, limit: float) -> DecayClaim:
     """A small rate that the matrices of a bare proof of stability prove too, for when no solve found one."""
-    assert isinstance(stable.proof, FunctionalProof)
+    if not isinstance(stable.proof, FunctionalProof):
+        return stable
     for power in range(1, 9):
         claim = decay_claim(model, replace(stable.proof.functional, rate=round_down(abs(limit) / 6**power, 2)))
         if verifier.objection(model.loop, claim, prover.deadline.check) is None:

@@ -15,6 +15,9 @@ from bounds.proving.prover import Prover
 
 def prove_radius(model: Model, prover: Prover) -> Iterator[RadiusClaim]:
     """Ever larger verified radii."""
+    loop = model.loop
+    if len(loop.plant_delays) > 1 or loop.scheduled or loop.sample_time or not loop.law:
+        return  # a distance between (A, B) pairs says little about these loops
     edge = small_gain_radius(model)
     if not edge > 0:
         return
@@ -34,9 +37,9 @@ def small_gain_radius(model: Model) -> float:
     sizes = np.abs(poles)
     sweep = np.geomspace(sizes.min() / 10, sizes.max(), 100)
     frequencies = np.concatenate([[0], poles.imag[poles.imag > 0], sweep])
-    into = np.eye(len(matrix), n) @ model.state_map * model.time_unit
+    into = np.eye(len(matrix), n) @ model.state_map[:n, :n] * model.time_unit
     z = np.linalg.solve(1j * frequencies[:, None, None] * np.eye(len(matrix)) - matrix, into[None])
-    X, v = model.state_unmap @ z[:, :n], projection.gain[0] @ z / model.input_scale[:, None]
+    X, v = model.state_unmap[:n, :n] @ z[:, :n], projection.gain[0] @ z / model.input_scale[:, None]
     of_X, of_v = X.conj().mT @ X, v.conj().mT @ v
 
     def squared_gain(log_weight: float) -> float:

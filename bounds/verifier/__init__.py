@@ -5,33 +5,49 @@ their problems.
 """
 
 from collections.abc import Callable
+from typing import Any
 
-from bounds.claims import Claim, ClosedFormProof, RadiusClaim
+from bounds.claims import (
+    Claim,
+    ClosedFormProof,
+    DecayClaim,
+    Functional,
+    FunctionalProof,
+    GainClaim,
+    RadiusClaim,
+    RangeClaim,
+)
 from bounds.exact import precision
 from bounds.loop import Loop
-from bounds.verifier.balls import NotProved, Refuted
+from bounds.verifier.balls import NotProved, Refuted, Tick
 from bounds.verifier.closed_form import check_closed_form
-from bounds.verifier.functional import check_decay, check_radius
+from bounds.verifier.functional import check_decay, check_gain, check_radius, check_range
 
 PRECISIONS = (96, 320, 1280)
+# The check of each kind of claim, by each kind of proof.
+CHECKS: dict[tuple[type, type], Callable[[Loop, Any, Any, Tick], None]] = {
+    (DecayClaim, ClosedFormProof): check_closed_form,
+    (DecayClaim, FunctionalProof): check_decay,
+    (RadiusClaim, Functional): check_radius,
+    (RangeClaim, Functional): check_range,
+    (GainClaim, Functional): check_gain,
+}
 
 
-def objection(loop: Loop, claim: Claim, tick: Callable[[], None] = lambda: None) -> str | None:
+def objection(loop: Loop, claim: Claim, tick: Tick = lambda: None) -> str | None:
     """None if the claim is proved for this loop, or else the first condition that is not.
 
     `tick` is called between steps, so that a caller can interrupt by raising.
     """
-    if loop.delay < 0 or loop.dwell_time < 0:
-        return "the delay or the dwell time is negative"
+    if min(loop.delay, loop.dwell_time, loop.sample_time, loop.taps[0]) < 0:
+        return "a delay, the dwell time or the sample time is negative"
+    check = CHECKS.get((type(claim), type(claim.proof)))
+    if check is None:
+        return "a proof of this kind does not prove a claim of this kind"
     for bits in PRECISIONS:
         try:
             with precision(bits):
-                if isinstance(claim, RadiusClaim):
-                    check_radius(loop, claim, tick)
-                elif isinstance(claim.proof, ClosedFormProof):
-                    check_closed_form(loop, claim, claim.proof)
-                else:
-                    check_decay(loop, claim, claim.proof, tick)
+                check(loop, claim, claim.proof, tick)
             return None
         except Refuted as failure:
             return str(failure)

@@ -1,12 +1,14 @@
 """Ball arithmetic for the verifier. A comparison of balls is true only if it holds for all their points."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
 from flint import arb, arb_mat, fmpq
 
 from bounds.exact import Array
+
+Tick = Callable[[], None]  # called between steps, so that a caller can interrupt by raising
 
 
 class NotProved(Exception):
@@ -52,6 +54,20 @@ def assemble(rows: int, columns: int, blocks: Sequence[tuple[int, int, arb_mat]]
             for j, entry in enumerate(row, left):
                 result[i, j] = entry
     return result
+
+
+def stacked(*blocks: arb_mat) -> arb_mat:
+    """One above the other."""
+    entries = [entry for block in blocks for entry in block.entries()]
+    return arb_mat(sum(block.nrows() for block in blocks), blocks[0].ncols(), entries)
+
+
+def diagonal(*blocks: arb_mat) -> arb_mat:
+    placed, top, left = [], 0, 0
+    for block in blocks:
+        placed.append((top, left, block))
+        top, left = top + block.nrows(), left + block.ncols()
+    return assemble(top, left, placed)
 
 
 def congruent(matrix: arb_mat, by: arb_mat) -> arb_mat:

@@ -7,10 +7,10 @@ from flint import arb
 
 from bounds.claims import ONLY_AS_GIVEN, ClosedFormProof, DecayClaim
 from bounds.loop import Loop
-from bounds.verifier.balls import ball, balls, inverse, norm_bound, require, require_definite, require_positive
+from bounds.verifier.balls import Tick, ball, balls, inverse, norm_bound, require, require_definite, require_positive
 
 
-def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof) -> None:
+def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof, _tick: Tick) -> None:
     require(loop.is_average_predictor, "the closed form covers only the average predictor")
     require(loop.is_ideal, "the closed form covers only a continuous law on X, with one known delay")
     require(loop.dwell_time > 0, "the closed form needs a dwell time")

@@ -4,7 +4,16 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from bounds.claims import ONLY_AS_GIVEN, Claim, ClosedFormProof, DecayClaim, RadiusClaim
+from bounds.claims import (
+    ONLY_AS_GIVEN,
+    Claim,
+    ClosedFormProof,
+    DecayClaim,
+    DelayRange,
+    GainClaim,
+    RadiusClaim,
+    RangeClaim,
+)
 from bounds.exact import fraction
 from bounds.loop import Loop
 from bounds.signals import Signal
@@ -55,9 +64,21 @@ def method_of(claim: DecayClaim) -> str:
     return "closed-form" if isinstance(claim.proof, ClosedFormProof) else "functional"
 
 
+def _throughout(delays: DelayRange | None) -> str:
+    if delays is None:
+        return ""
+    kind = "for a true delay that moves anywhere" if delays.varying else "at every constant true delay"
+    return f" {kind} from {decimal(delays.low)} to {decimal(delays.high)}"
+
+
 def describe_claim(claim: Claim) -> str:
     if isinstance(claim, RadiusClaim):
         return f"radius {decimal(claim.radius)}: any modes that close to the centre are stable under any switching"
+    if isinstance(claim, GainClaim):
+        return f"disturbance gain at most {decimal(claim.gain)}{_throughout(claim.delays)}"
+    if isinstance(claim, RangeClaim):
+        rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"
+        return rate + _throughout(claim.delays)
     low, high = sorted(claim.spread)
     where = f" at spread {decimal(low)}" if low == high else f" at every spread from {decimal(low)} to {decimal(high)}"
     rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"

@@ -6,7 +6,6 @@ import pytest
 from support import EXPECTED, at_spread, checked, fast_actuator, loop, model, status
 
 import certify
-from bounds.claims import ONLY_AS_GIVEN
 from bounds.deadline import NEVER
 from bounds.functional.inequalities import Posed
 from bounds.functional.ladder import ladder
@@ -55,7 +54,7 @@ def test_a_fast_actuator_under_heavy_feedback(rows, tmp_path):
 def test_our_solver_agrees_with_clarabel(level, spread):
     subject = build_model(at_spread("resonance_long_dwell", spread))
     rung = next(rung for rung in ladder(prover.Goal(subject)) if rung.shape[1] == level).attempt
-    problem = Posed(subject, rung.order, rung.tracks(subject), Fraction(0), None, ONLY_AS_GIVEN).problem
+    problem = Posed(prover.Goal(subject), rung.order, rung.tracks(subject)).problem
     feasible = [solver.solve(problem, NEVER).outcome is Outcome.FEASIBLE for solver in (interior_point, conic)]
     assert feasible == [spread < 1] * 2
 

@@ -12,10 +12,11 @@ from bounds import verifier
 from bounds.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
 from bounds.deadline import NEVER
 from bounds.exact import precision
-from bounds.functional import inequalities
+from bounds.functional import inequalities, readout, signals
 from bounds.functional.clocks import common_tracks
 from bounds.loop import Controller
 from bounds.numeric.basis import layer_of, orthonormal
+from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.sdp import interior_point
 from bounds.verifier.balls import NotProved, balls, midpoints, require_definite
@@ -81,10 +82,11 @@ def test_a_law_of_equal_predictors_is_that_predictor():
     functional = replace(by_hand(1), order=2, basis=np.eye(4))
     with precision(200):
         one, three = (
-            Dynamics(replace(single, controller=Controller.of_laws(single.law * k)), functional, 0, NEVER.check)
+            Dynamics(replace(single, controller=Controller.of_laws(single.law * k)), functional, {}, NEVER.check)
             for k in (1, 3)
         )
-    assert midpoints(three.U) == pytest.approx(midpoints(one.U), rel=1e-12) and midpoints(one.U)[0, -1] > 1
+        U_one, U_three = (midpoints(own.signals(single.modes[0], 0).taps[0]) for own in (one, three))
+    assert U_three == pytest.approx(U_one, rel=1e-12) and U_one[0, -1] > 1
 
 
 @pytest.mark.parametrize("poles", [[], [-40], [-60, -30 + 25j]])
@@ -136,8 +138,8 @@ def test_the_kernels_remainder_counts():
     """A solver that ignores what the projection leaves of the kernel finds matrices that prove nothing."""
     subject = example("paper_example_1").problem.loop
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(inequalities, "DELTA_FACTOR", 0)
-        posed = inequalities.Posed(build_model(subject), 4, common_tracks(2), Fraction(0), None, (Fraction(1),) * 2)
+        patch.setattr(signals, "DELTA_FACTOR", 0)
+        posed = inequalities.Posed(Goal(build_model(subject)), 4, common_tracks(2))
     proposal = interior_point.solve(posed.problem, NEVER)
     assert proposal.outcome.value == "feasible"
-    assert "fall" in verifier.objection(subject, posed.claim(proposal))
+    assert "fall" in verifier.objection(subject, readout.claim_of(posed, proposal))

@@ -81,7 +81,7 @@ def test_a_certificate_must_claim_stability(tmp_path):
         (lambda whole: "", "empty"),
         (lambda whole: "[" * 100_000, "nested"),
         (lambda whole: path("paper_example_1").read_text(), "not a certificate"),
-        (lambda whole: whole.replace('"format": 1', '"format": 2'), "upgrade"),
+        (lambda whole: whole.replace('"format": 2', '"format": 3'), "upgrade"),
         (lambda whole: whole.replace('"S":', '"s":'), "claims[1]"),
         (lambda whole: whole.replace('"delay": 1', '"delay": 1e999999999'), "system.delay"),
         (lambda whole: whole.replace('"order": ', '"order": 9999'), "claims[1].order"),

@@ -1,0 +1,128 @@
+"""The size and flow conditions that every quadratic functional must meet: Theorem 1 of docs/proof.md."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+from flint import arb, arb_mat
+
+from bounds.claims import Functional
+from bounds.loop import Loop
+from bounds.verifier.balls import Tick, balls, congruent, diagonal, eye, require, require_definite
+from bounds.verifier.dynamics import Dynamics, Signals
+from bounds.verifier.imperfections.base import Imperfection
+from bounds.verifier.imperfections.hold import hold
+from bounds.verifier.imperfections.rounding import rounding
+from bounds.verifier.tracks import check_jumps, check_tracks, flow_conditions
+
+SLOPE_WEIGHT = "slope remainder"  # r′
+
+
+class Conditions:
+    """For a functional on a loop with these imperfections. Those of sampling are always added."""
+
+    def __init__(self, loop: Loop, functional: Functional, imperfections: Sequence[Imperfection], tick: Tick) -> None:
+        self.loop, self.functional, self.tick = loop, functional, tick
+        self.imperfections = [*imperfections, *((hold(loop), rounding(loop)) if loop.sample_time else ())]
+        variables = {name: size for own in self.imperfections for name, size in own.variables.items()}
+        sizes = {name: size for own in self.imperfections for name, size in own.weights.items()}
+        sizes.update({SLOPE_WEIGHT: 1} if "slope e" in variables else {})
+        _check_shapes(loop, functional, sum(own.moments for own in self.imperfections), sizes)
+        self.weights = {name: balls(weight) for name, weight in functional.weights.items()}
+        for name, weight in self.weights.items():
+            require_definite(weight, f"the weight of the {name} is not positive")
+        self.dynamics = Dynamics(loop, functional, variables, tick)
+        self.P = [balls(matrix) for matrix in functional.P]
+        self.slope_r = self.weights[SLOPE_WEIGHT][0, 0] if SLOPE_WEIGHT in sizes else arb(0)
+
+    def check_above(self, lower: float) -> None:
+        """V > lower·(|ξ|² + ‖U‖²), with U in the user's units."""
+        functional, dynamics = self.functional, self.dynamics
+        metric, blocks = dynamics.unscale * dynamics.unscale, [eye(self.loop.size) * -lower]
+        for segment in functional.segments:
+            least = balls(segment.S) - metric * lower
+            require_definite(least, "S is not shown to be large enough")
+            require(functional.r > 0, "r is not positive")
+            remainders = eye(self.loop.inputs) * (self.slope_r + functional.r)
+            require_definite(balls(segment.R) - remainders, "R − rI is not positive")
+            blocks += [least] * segment.order
+        blocks += [metric * 0] * len(dynamics.moments)
+        floor = congruent(diagonal(*blocks), dynamics.to_z)
+        for matrix in self.P:
+            self.tick()
+            require_definite(matrix + floor, "V is not shown to be large enough")
+
+    def check_below(self, upper: float) -> None:
+        """V, with what the imperfections owe to the initial data, is below upper·(|ξ|² + ‖U‖²)."""
+        dynamics, on_input = self.dynamics, arb(upper)
+        for own in self.imperfections:
+            assert own.initial is not None
+            on_input -= own.initial(dynamics, self.weights)
+        metric, blocks = dynamics.unscale * dynamics.unscale, [eye(self.loop.size) * upper]
+        for segment, length in zip(self.functional.segments, dynamics.lengths):
+            room = metric * on_input - balls(segment.S) - balls(segment.R) * length
+            require_definite(room, "S + DR is not shown to be small enough")
+            blocks += [room] * segment.order
+        ceiling = diagonal(*blocks)
+        for matrix in self.P:
+            self.tick()
+            require_definite(ceiling - congruent(matrix, dynamics.basis), "V is not shown to be small enough")
+
+    def check_falling(self, spreads: Sequence[Fraction], failure: str = "in mode {mode}") -> None:
+        """The cover, the flow at each of these spreads, and the jumps."""
+        loop, tracks, y = self.loop, self.functional.tracks, self.dynamics.y
+        check_tracks(loop, self.functional)
+        for spread in set(spreads):
+            for index, mode in enumerate(loop.spread(spread).modes):
+                conditions = [c for track in tracks if track.mode == index for c in flow_conditions(track, self.P)]
+                # Until the next sample, the controller may still run the law of any earlier mode.
+                for law in range(len(loop.modes)) if loop.scheduled and loop.sample_time else [index]:
+                    signals = self.dynamics.signals(mode, law)
+                    supply = self.supply(signals)
+                    for start, node, slope in conditions:
+                        if law == index or start < loop.sample_time:
+                            self.tick()
+                            change = y.transpose() * (self.P[node] * signals.flow + slope * y * 0.5)
+                            where = failure.format(mode=index + 1)
+                            require_definite(-(change + change.transpose() + supply), f"V is not shown to fall {where}")
+        check_jumps(tracks, self.P, self.tick)
+
+    def supply(self, signals: Signals) -> arb_mat:
+        """A bound on the change of V's integrals, plus the imperfections' terms."""
+        dynamics, m = self.dynamics, self.loop.inputs
+        e, slope_e = dynamics.variable("e", m), dynamics.variable("slope e", m)
+        total = -e.transpose() * e * self.functional.r - slope_e.transpose() * slope_e * self.slope_r
+        parts = zip(self.functional.segments, dynamics.lengths, pairwise(signals.taps), dynamics.etas)
+        for segment, length, (entering, leaving), eta in parts:
+            S, R = balls(segment.S), balls(segment.R)
+            total += congruent(S + R * length, entering) - congruent(S, leaving)
+            total -= congruent(diagonal(*[R] * segment.order), eta)
+        for own in self.imperfections:
+            total += own.term(dynamics, signals, self.weights)
+        return total
+
+
+def _check_shapes(loop: Loop, functional: Functional, moments: int, weights: dict[str, int]) -> None:
+    m, segments = loop.inputs, functional.segments
+    require(
+        len(segments) == len(loop.taps) - 1 and all(segment.order > 0 for segment in segments),
+        "the order does not suit the delay",
+    )
+    require(functional.rate >= 0, "the rate is negative")
+    for segment in segments:
+        layers = len(segment.layer)
+        require(segment.layer.shape == (layers, layers + 1) and layers < segment.order, "the layer is malformed")
+    p = loop.size + m * (sum(segment.order for segment in segments) + moments)
+    on_input = [functional.S, functional.R, *(matrix for own in segments for matrix in (own.S, own.R))]
+    require(
+        functional.input_scale.shape == (m,)
+        and functional.basis.shape == functional.P.shape[1:] == (p, p)
+        and all(matrix.shape == (m, m) for matrix in on_input),
+        "the matrices do not have the size of this system",
+    )
+    expected = {name: (size, size) for name, size in weights.items()}
+    found = {name: weight.shape for name, weight in functional.weights.items()}
+    require(found == expected, "the weights do not suit this loop and claim")
+    for matrix in (*functional.P, *on_input, *functional.weights.values()):
+        require(np.array_equal(matrix, matrix.T), "P, S, R or a weight is not symmetric")

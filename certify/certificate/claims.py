@@ -1,0 +1,57 @@
+"""The kinds of claim in a certificate."""
+
+from typing import Any
+
+from bounds.claims import (
+    Claim,
+    ClosedFormProof,
+    DecayClaim,
+    Functional,
+    FunctionalProof,
+    GainClaim,
+    RadiusClaim,
+    RangeClaim,
+)
+from certify.certificate.codec import decoded, doubles, encoded, keyed, keys_of, record
+from certify.reading.values import choice, is_object
+
+KINDS: dict[str, tuple[type, type]] = {
+    "functional": (DecayClaim, FunctionalProof),
+    "closed-form": (DecayClaim, ClosedFormProof),
+    "radius": (RadiusClaim, Functional),
+    "range": (RangeClaim, Functional),
+    "gain": (GainClaim, Functional),
+}
+# The kinds of format 1 hold their proof's keys beside the claim's.
+_FLAT = {
+    "functional": ("lower", "upper", *keys_of(Functional)),
+    "closed-form": keys_of(ClosedFormProof),
+    "radius": keys_of(Functional),
+}
+
+
+def claim_dict(claim: Claim) -> dict[str, Any]:
+    kind = next(name for name, types in KINDS.items() if types == (type(claim), type(claim.proof)))
+    said = encoded(claim)
+    proof = said.pop("proof")
+    if kind not in _FLAT:
+        return {"kind": kind, **said, "proof": proof}
+    functional = proof.pop("functional", {})
+    return {"kind": kind, **said, **proof, **functional}
+
+
+def read_claim(value: Any, place: str) -> Claim:
+    kind = choice(dict(value).get("kind") if is_object(value) else None, f"{place}.kind", KINDS)
+    claim_type, proof_type = KINDS[kind]
+    own = [key for key in keys_of(claim_type) if key != "proof"]
+    given = keyed(value, place, ("kind", *own, *_FLAT.get(kind, ["proof"])))
+    if kind == "functional":
+        proof = record(FunctionalProof, given, place, functional=record(Functional, given, place))
+    elif kind == "closed-form":
+        proof = record(ClosedFormProof, given, place, P=doubles(given["P"], f"{place}.P", 2))
+    elif kind == "radius":
+        proof = record(Functional, given, place)
+    else:
+        proof = decoded(proof_type, given["proof"], f"{place}.proof")
+    claim: Claim = record(claim_type, given, place, proof=proof)
+    return claim

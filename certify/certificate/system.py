@@ -1,0 +1,122 @@
+"""The loop that a certificate is about, in exact numbers. Whatever is as in an ideal loop is left out."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bounds.exact import Exact, exact, filled, identity
+from bounds.loop import Controller, Law, Loop, Mode, Plant, Predictor
+from certify import limits
+from certify.certificate.codec import damaged
+from certify.reading.matrices import grid
+from certify.reading.values import fields, is_list, items, number
+
+_OWN = ("A", "L", "B_now", "B", "delays")  # of a controller with states
+
+
+def system_dict(loop: Loop) -> dict[str, Any]:
+    controller, own = loop.controller, {}
+    laws = [[_predictor_dict(term, loop.delay) for term in law] for law in controller.laws]
+    if loop.size > loop.states:
+        own = {key: getattr(controller, key) for key in _OWN}
+    if own or controller.direct.any() or not loop.law:
+        own["direct"] = controller.direct
+    return {
+        "delay": loop.delay,
+        "dwell_time": loop.dwell_time,
+        **({"sample_time": loop.sample_time} if loop.sample_time else {}),
+        "modes": [_mode_dict(mode, loop.delay) for mode in loop.modes],
+        **({"law": laws[0]} if len(laws) == 1 else {"mode_laws": laws}),
+        **({"controller": own} if own else {}),
+        "centre": loop.centre._asdict(),
+    }
+
+
+def _mode_dict(mode: Mode, delay: Fraction) -> dict[str, Any]:
+    plain = vars(Mode.plain(mode.plant, delay))
+    return {key: part for key, part in vars(mode).items() if key in "AB" or not np.array_equal(part, plain[key])}
+
+
+def _predictor_dict(term: Predictor, delay: Fraction) -> dict[str, Any]:
+    usual = Predictor.of(term.K, Plant(term.A, term.B), [delay] * len(term.K))
+    return {"K": term.K, "A": term.A, "B": term.B, **({} if term.delays == usual.delays else {"delays": term.delays})}
+
+
+def read_system(value: Any) -> Loop:
+    required, optional = ("delay", "dwell_time", "modes", "centre"), ("law", "mode_laws", "controller", "sample_time")
+    given = fields(value, "system", required, optional)
+    delay, dwell_time, period = (number(given.get(k, 0), f"system.{k}") for k in ("delay", "dwell_time", "sample_time"))
+    listed = items(given["modes"], "system.modes", limits.MODES, "modes")
+    found = fields(given["centre"], "system.centre", Plant._fields)
+    n = grid(found["A"], "system.centre.A", flat_is_row=True).shape[0]
+    m = grid(found["B"], "system.centre.B", flat_is_row=n == 1).shape[1]
+    if m > limits.INPUTS:
+        raise damaged("system.centre.B", f"more than the limit of {limits.INPUTS} inputs")
+    centre = _plant(found, "system.centre", n, m)
+    modes = tuple(_mode(mode, f"system.modes[{k}]", n, m, delay) for k, mode in enumerate(listed, 1))
+    if len({(mode.C.shape, mode.W.shape, mode.Z.shape) for mode in modes}) > 1:
+        raise damaged("system.modes", "C, W or Z differ in size between the modes")
+    laws = _laws(given, len(modes), n, m, delay)
+    controller = _controller(given.get("controller"), laws, len(modes[0].C), m)
+    reads_X = all(np.array_equal(mode.C, identity(n)) for mode in modes)
+    if laws[0] and not (len(controller.A) == n or (reads_X and not len(controller.A))):
+        raise damaged("system", "a predictor needs X or an estimate of it")
+    return Loop(modes, delay, dwell_time, controller, centre, period)
+
+
+def _plant(given: dict[str, Any], place: str, n: int, m: int) -> Plant:
+    return Plant(_matrix(given["A"], f"{place}.A", n, n), _matrix(given["B"], f"{place}.B", n, m))
+
+
+def _mode(value: Any, place: str, n: int, m: int, delay: Fraction) -> Mode:
+    given = fields(value, place, ("A", "B"), ("name", "delays", "C", "W", "Z"))
+    shapes = {"delays": (n, m), "C": (None, n), "W": (n, None), "Z": (None, n)}
+    stated = {key: _matrix(given[key], f"{place}.{key}", *shape) for key, shape in shapes.items() if key in given}
+    return Mode(**{**vars(Mode.plain(_plant(given, place, n, m), delay)), **stated})
+
+
+def _laws(given: dict[str, Any], modes: int, n: int, m: int, delay: Fraction) -> tuple[Law, ...]:
+    def predictor(value: Any, place: str) -> Predictor:
+        term = fields(value, place, ("K", "A", "B"), ("delays",))
+        delays = _matrix([term["delays"]], f"{place}.delays", 1, m)[0].tolist() if "delays" in term else [delay] * m
+        return Predictor.of(_matrix(term["K"], f"{place}.K", m, n), _plant(term, place, n, m), delays)
+
+    def law(value: Any, place: str) -> Law:
+        terms = [] if value == [] else items(value, place, limits.MODES, "predictors")
+        return tuple(predictor(term, f"{place}[{k}]") for k, term in enumerate(terms, 1))
+
+    if ("law" in given) == ("mode_laws" in given):
+        raise damaged("system", "expected either law or mode_laws")
+    if "law" in given:
+        return (law(given["law"], "system.law"),)
+    listed = items(given["mode_laws"], "system.mode_laws", limits.MODES, "laws")
+    if len(listed) != modes or len({len(own) if is_list(own) else None for own in listed}) > 1:
+        raise damaged("system.mode_laws", "expected one law for each mode, all of one length")
+    return tuple(law(own, f"system.mode_laws[{k}]") for k, own in enumerate(listed, 1))
+
+
+def _controller(value: Any, laws: tuple[Law, ...], outputs: int, m: int) -> Controller:
+    place = "system.controller"
+    given = {} if value is None else fields(value, place, ("direct",), _OWN)
+    if len(given) > 1:
+        fields(value, place, ("direct", *_OWN))
+    size = len(_matrix(given["A"], f"{place}.A", None, None)) if "A" in given else 0
+    shapes = {"A": (size, size), "L": (size, outputs), "direct": (m, outputs + size)}
+    shapes.update(dict.fromkeys(("B_now", "B", "delays"), (size, m)))
+    parts = {
+        k: _matrix(given[k], f"{place}.{k}", *shape) if k in given else filled(*shape) for k, shape in shapes.items()
+    }
+    return Controller(**parts, laws=laws)
+
+
+def _matrix(value: Any, place: str, rows: int | None, columns: int | None) -> Exact:
+    """None stands for any size. A controller can be wider than any matrix of a system file."""
+    if rows and columns and max(rows, columns) <= limits.STATES:
+        return grid(value, place, flat_is_row=rows == 1).checked(rows, columns).numbers()
+    if not (is_list(value) and value and all(is_list(row) and len(row) == len(value[0]) > 0 for row in value)):
+        raise damaged(place, "expected a matrix")
+    shape = (len(value), len(value[0]))
+    if max(shape) > 4 * limits.STATES or shape != (rows or shape[0], columns or shape[1]):
+        raise damaged(place, f"a {shape[0]} × {shape[1]} matrix does not fit this system")
+    return exact([[number(entry, place) for entry in row] for row in value])
