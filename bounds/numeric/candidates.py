@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bounds.exact import Array
 from bounds.signals import Signal
-from bounds.verifier.root import RootClaim
+from bounds.verifier.instability import Instability
 
 
 class Candidate(NamedTuple):
@@ -46,7 +46,8 @@ class Worst(NamedTuple):
 class Counterexample:
     """A signal under which the loop grows. `x0` excites the growth; a root lies within `radius` of `root`.
 
-    `claim` has passed the verifier. Without one, the growth is numerical evidence.
+    `claim` has passed the verifier. Without one, the growth is numerical evidence. `xc0` is the controller's initial
+    state, given only where the plant's can't excite the growth.
     """
 
     signal: Signal
@@ -54,7 +55,8 @@ class Counterexample:
     x0: Array
     root: complex | None = None
     radius: float | None = None
-    claim: RootClaim | None = None
+    claim: Instability | None = None
+    xc0: Array | None = None
 
     @property
     def proved(self) -> bool:

@@ -28,7 +28,7 @@ class Triangular:
 
     def __init__(self, blocks: list[tuple[Array, Array, Array]]) -> None:
         self.rows: list[tuple[int, Array]] = []
-        C, B, poles, self.bases = [], [], [], []
+        C, B, poles = [], [], []
         for outputs, A, inputs in blocks:
             T, Q = schur(finite(A, "the loop"), output="complex", check_finite=False)
             start = len(self.rows)
@@ -36,8 +36,14 @@ class Triangular:
             C.append(outputs @ Q)
             B.append(Q.conj().T @ inputs)
             poles.append(np.diag(T))
-            self.bases.append(Q)
         self.C, self.B, self.poles = np.hstack(C), np.vstack(B), np.concatenate(poles)
+
+    def __call__(self, s: Array) -> Array:
+        """Point × output × input."""
+        batches = np.array_split(s, 1 + len(s) * self.C.size // MOST_ENTRIES)
+        return np.concatenate(
+            [self.divide(self.C.T[:, :, None], self.reciprocals(part)).T @ self.B for part in batches]
+        )
 
     def reciprocals(self, s: Array) -> Array:
         """1/(s − pole): pole × point."""
@@ -96,7 +102,7 @@ class Characteristic:
         system, m = self.system, self.inputs
         reciprocals = system.reciprocals(s)
         once = system.divide(system.C.T[:, :, None], reciprocals)
-        parts, falling = (self.by_tap(rows, system.B) for rows in (once, system.divide(once, reciprocals)))
+        parts, falling = (self._by_tap(rows) for rows in (once, system.divide(once, reciprocals)))
         delays = np.exp(-s[:, None] * self.taps)[:, :, None, None]
         difference = np.eye(m) - (parts * delays).sum(axis=1)
         rising = ((falling + parts * self.taps[:, None, None]) * delays).sum(axis=1)
@@ -104,10 +110,16 @@ class Characteristic:
         own = reciprocals[: self.size]
         return Values(log - np.log(own).sum(axis=0), own.sum(axis=0) + ratio.trace(axis1=1, axis2=2), parts)
 
-    def by_tap(self, rows: Array, B: Array) -> Array:
+    def _by_tap(self, rows: Array) -> Array:
         """Rows as state × row × point, times B: point × tap × row × input."""
-        product = B.T @ rows.reshape(len(rows), -1)
+        product = self.system.B.T @ rows.reshape(len(rows), -1)
         return product.reshape(len(self.taps), self.inputs, *rows.shape[1:]).transpose(3, 0, 2, 1)
+
+
+def delayed_sum(stacked: Array, s: Array, taps: Array) -> Array:
+    """Σ_k R_k e^{−s·taps[k]} at each point, from the R_k side by side."""
+    parts = stacked.reshape(*stacked.shape[:2], len(taps), -1)
+    return (parts * np.exp(-s[:, None] * taps)[:, None, :, None]).sum(axis=2)
 
 
 def left_divide(matrices: Array, by: Array) -> tuple[Array, Array]:

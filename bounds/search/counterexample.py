@@ -19,6 +19,7 @@ from bounds.verifier.root import RootClaim, check_root
 # A proved held mode is reported unless a cycle grows this much faster.
 CYCLE_ADVANTAGE = 1.005
 STEADY = 0.01
+HIDDEN = 1e-6  # the plant's share of a solution that its state can't excite
 
 
 def establish(model: Model, worst: Worst, deadline: Deadline) -> Counterexample | None:
@@ -45,7 +46,8 @@ def _enclose(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
             except NotProved:
                 continue
             left = np.linalg.svd(characteristic_matrix(model, mode, root * model.time_unit))[0][:, -1]
-            return Counterexample(candidate.signal, root.real, _exciting_state(model, left), root, claim.radius, claim)
+            x0, xc0 = _exciting_state(model, left)
+            return Counterexample(candidate.signal, root.real, x0, root, claim.radius, claim, xc0)
     return None
 
 
@@ -79,15 +81,16 @@ def _confirm(model: Model, candidate: Candidate, order: int, deadline: Deadline)
         return None
     steady, as_predicted = np.ptp(measured) < STEADY * measured[-1], 0.5 < measured[-1] / rate < 2
     if steady and as_predicted:
-        return Counterexample(candidate.signal, float(measured[-1]), _exciting_state(model, left))
+        x0, xc0 = _exciting_state(model, left)
+        return Counterexample(candidate.signal, float(measured[-1]), x0, xc0=xc0)
     return None
 
 
-def _exciting_state(model: Model, left: Array) -> Array:
-    """An X(0) with a large share of the dominant solution, given its left eigenvector."""
-    weights = left[: model.loop.states]
-    state = (
-        model.state_unmap[: len(weights), : len(weights)]
-        @ (weights * np.exp(-1j * np.angle(weights[np.argmax(np.abs(weights))]))).real
-    )
-    return np.array([float(f"{x:.4g}") for x in state / (np.abs(state).max() or 1.0)])
+def _exciting_state(model: Model, left: Array) -> tuple[Array, Array | None]:
+    """An X(0) with a large share of the dominant solution, given its left eigenvector; or else an x_c(0)."""
+    n, weights = model.loop.states, left[: model.loop.size].copy()
+    hidden = np.abs(weights[:n]).max() < HIDDEN * np.abs(weights).max()
+    weights[slice(n) if hidden else slice(n, None)] = 0
+    state = model.state_unmap @ (weights * np.exp(-1j * np.angle(weights[np.argmax(np.abs(weights))]))).real
+    state = np.array([float(f"{x:.4g}") for x in state / (np.abs(state).max() or 1.0)])
+    return state[:n], state[n:] if hidden else None

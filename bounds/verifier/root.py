@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from flint import acb, acb_mat, arb
@@ -20,6 +21,15 @@ class RootClaim:
     real: float
     imag: float
     radius: float
+
+    @property
+    def stays(self) -> tuple[tuple[int, Fraction], ...]:
+        """One stay, repeated, is a held mode whatever its length."""
+        return ((self.mode, Fraction(1)),)
+
+    @property
+    def growth_rate(self) -> float:
+        return math.nextafter(self.real - self.radius, 0)
 
 
 def check_root(loop: Loop, claim: RootClaim, tick: Callable[[], None]) -> None:
