@@ -44,16 +44,27 @@ def compare_controllers(
 
 
 def _controllers(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
-    given = problem.document["controller"]
-    plain_average = {**given, "predictor": "average", "average": "mean"}
+    """The given controller under each predictor that suits its kind."""
+    given, numbers = problem.document["controller"], range(1, len(problem.loop.modes) + 1)
+    bare = {key: value for key, value in given.items() if key != "average"}
     if isinstance(given.get("average"), dict) and "A" in given["average"]:
         yield "as given", given
-    for average in ("mean", "minimax"):
-        yield average, {**plain_average, "average": average}
-    for number in range(1, len(problem.loop.modes) + 1):
-        yield f"mode {number}", {**plain_average, "average": {"mode": number}}
-    for predictor in ("per_mode", "none"):
-        yield predictor, {**plain_average, "predictor": predictor}
+    averages = {"mean": "mean", "minimax": "minimax", **{f"mode {k}": {"mode": k} for k in numbers}}
+    if given.keys() & {"pid", "tf", "ss"}:
+        yield "smith", {**bare, "predictor": "smith"}
+        for name, average in averages.items():
+            if len(numbers) > 1 and (name.startswith("mode") or average == given.get("average") == "minimax"):
+                yield f"smith, {name}", {**bare, "predictor": "smith", "average": average}
+    else:
+        if "gains" in given or problem.predictor == "current_mode":
+            yield "current_mode", {**bare, "predictor": "current_mode"}
+        for name, average in averages.items():
+            yield name, {**bare, "predictor": "average", "average": average}
+        if "gains" not in given:
+            yield "per_mode", {**bare, "predictor": "per_mode"}
+    # Only a predictor or an observer has a use for the assumed delay.
+    unpredicted = {key: value for key, value in bare.items() if key != "delay" or "observer" in given}
+    yield "none", {**unpredicted, "predictor": "none"}
 
 
 def _row(problem: Problem, name: str, controller: dict[str, Any], simulation: dict[str, Any], seconds: float) -> Row:

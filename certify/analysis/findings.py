@@ -10,6 +10,7 @@ from bounds.margins.spread_cover import SpreadCover
 from bounds.synthesis.gains import is_hurwitz
 from certify.analysis.crosscheck import CrossCheck
 from certify.analysis.margins import Edges
+from certify.analysis.nearest import Nearest
 from certify.analysis.verdict import Evidence, Status
 from certify.problem import Problem
 
@@ -18,7 +19,7 @@ EXIT_CODES = {Status.STABLE: 1, Status.UNSTABLE: 1, Status.UNDECIDED: 3, Status.
 
 class Requirement(NamedTuple):
     key: str
-    value: Fraction
+    value: Fraction | list[Fraction]
     proved: bool
     detail: str
 
@@ -36,6 +37,7 @@ class Findings:
     simulation: CrossCheck = field(default_factory=CrossCheck)
     margins: Edges | None = None
     cut_short: bool = False
+    nearest: tuple[Nearest, ...] = ()
 
     @property
     def contradictions(self) -> list[str]:
@@ -65,10 +67,10 @@ class Findings:
     @cached_property
     def sign_is_suspect(self) -> bool:
         """Whether a given K would stabilise the undelayed centre only if it were negated."""
-        loop = self.problem.loop
-        if "K" not in self.problem.document["controller"]:
+        centre, blueprint = self.problem.loop.centre, self.problem.blueprint
+        if blueprint.kind not in ("K", "gains"):
             return False
-        return not is_hurwitz(loop.centre, loop.law[0].K) and is_hurwitz(loop.centre, -loop.law[0].K)
+        return all(not is_hurwitz(centre, K) and is_hurwitz(centre, -K) for K in blueprint.gains)
 
     @property
     def certified(self) -> list[Claim]:

@@ -39,14 +39,14 @@ class Edges:
                 if value is not None and any(
                     end is not None and _covers(parameter, found, end, value) for end in proved
                 ):
-                    clashes.append(f"the {title(parameter).lower()} {decimal(value)} is both certified and unstable")
+                    clashes.append(f"the {spoken(parameter)} {decimal(value)} is both certified and unstable")
         return clashes
 
 
 def find_margins(problem: Problem, seconds: float, progress: Progress, proved: DecayClaim | None) -> Edges:
     def show(parameter: str, certified: Fraction | None, unstable: Fraction | None) -> None:
         ends = ["?" if value is None else decimal(value) for value in (certified, unstable)]
-        progress(f"{title(parameter).lower()} margin: certified {ends[0]}, unstable {ends[1]}")
+        progress(f"{spoken(parameter)} margin: certified {ends[0]}, unstable {ends[1]}")
 
     loop = problem.loop
     return Edges(
@@ -55,7 +55,12 @@ def find_margins(problem: Problem, seconds: float, progress: Progress, proved: D
 
 
 def title(parameter: str) -> str:
-    return parameter.replace("_", " ").capitalize()
+    """The bare name of `delay` would be taken for a tolerance."""
+    return "Delay (controller rebuilt)" if parameter == "delay" else spoken(parameter).capitalize()
+
+
+def spoken(parameter: str) -> str:
+    return parameter.replace("_", " ")
 
 
 def _covers(parameter: str, found: Bracket, proved: Fraction, value: Fraction) -> bool:

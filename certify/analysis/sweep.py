@@ -1,4 +1,4 @@
-"""The verdict at every point of a grid of delays, spreads or dwell times."""
+"""The verdict at every point of a grid over one or two parameters."""
 
 import math
 from concurrent.futures import Executor
@@ -17,6 +17,7 @@ from certify.analysis.verdict import Obstacle, Status, gather
 from certify.problem import Problem
 from certify.reading.values import at_least_zero, bad, describe, integer, items
 from certify.runtime import Progress, in_order, numerical_work
+from certify.text import decimal
 
 GRID_DIGITS = 12
 
@@ -30,7 +31,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StabilityMap:
-    """`status` and `closed_form` have one dimension for each of `axes`, in the order delay, spread, dwell time."""
+    """`status` and `closed_form` have one dimension for each of `axes`."""
 
     problem: Problem
     axes: dict[str, list[Fraction]]
@@ -58,10 +59,13 @@ def grid_axes(given: dict[str, Any]) -> dict[str, list[Fraction]]:
     if not 1 <= len(axes) <= 2:
         raise bad(
             "sweep",
-            f"expected one or two of delay, spread and dwell time, found {len(axes)}; for example --delay 0.5:2:20",
+            f"expected one or two of delay, spread, dwell time, true delay and sample time, found {len(axes)}; "
+            "for example --delay 0.5:2:20",
         )
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
         raise bad("sweep", f"{count} points are more than the limit of {limits.SWEEP_POINTS}; use a coarser grid")
+    if "sample_time" in axes and not axes["sample_time"][0]:
+        raise bad("sample_time", "expected periods above 0, found 0; start the range higher")
     return axes
 
 
@@ -73,6 +77,12 @@ def map_stability(
     executor: Executor | None,
     progress: Progress,
 ) -> StabilityMap:
+    for name, values in axes.items():
+        if values[0] < (least := problem.loop.least(name)):
+            cause = (
+                f"at {decimal(values[0])} another of the loop's delays would be negative, as they all shift together"
+            )
+            raise bad(name, f"{cause}; start at {decimal(least)} or above")
     tasks = [(problem, dict(zip(axes, place)), seconds) for place in product(*axes.values())]
     return StabilityMap(problem, axes, in_order(_point, tasks, jobs, executor, progress, "points"))
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`results` maps "mean", "minimax", "mode 1", …, "per_mode" and "none" to each one's `Result`."""
+    """`results` maps each predictor, such as "mean", "mode 1", "smith" or "none", to its `Result`."""
 
     system: System
     alternatives: Alternatives

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`status` and `closed_form` have one dimension for each of `axes`, in the order delay, spread, dwell time."""
+    """`status` and `closed_form` have one dimension for each of `axes`, in the order of `sweep`'s arguments."""
 
     system: System
     grid: StabilityMap
@@ -81,6 +81,8 @@ def sweep(
     delay: Any = None,
     spread: Any = None,
     dwell_time: Any = None,
+    true_delay: Any = None,
+    sample_time: Any = None,
     time_limit: float = TIME_LIMIT,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -88,8 +90,9 @@ def sweep(
 ) -> Sweep:
     """Map stability over one or two parameters, each given as its values or as "A:B:COUNT".
 
-    `time_limit` is for each point.
+    The controller is rebuilt for each `delay`, and stays as it is under `true_delay`. `time_limit` is for each point.
     """
     given = {"delay": delay, "spread": spread, "dwell_time": dwell_time}
+    given.update(true_delay=true_delay, sample_time=sample_time)
     axes, system = grid_axes(given), as_system(system)
     return Sweep(system, map_stability(system.problem, axes, checked_time_limit(time_limit), jobs, executor, progress))

@@ -11,7 +11,7 @@ from certify.version import VERSION
 
 MOST_DEFAULT_JOBS = 8  # each may take up to 2 GB
 _OVERVIEW = """\
-Prove that a switched linear plant with input delay is stable under its predictor
+Prove that a switched linear plant with input delay is stable under its controller
 for every allowed switching signal, or find a signal that destabilises it."""
 _EPILOGUE = """\
 other commands (each has its own --help):
@@ -19,7 +19,7 @@ other commands (each has its own --help):
   certify simulate FILE                simulate the loop
   certify design FILE -o NEW_FILE      search for a controller that passes
   certify compare FILE                 compare the kinds of predictor
-  certify sweep FILE --delay A:B:N     map stability over delay, spread or dwell time
+  certify sweep FILE --delay A:B:N     map stability over one or two parameters
   certify example [NAME]               list the examples, or print one
 
 exit codes (with several files, the highest):
@@ -32,6 +32,13 @@ exit codes (with several files, the highest):
 to start:
   certify example paper_example_1 > system.json
   certify system.json"""
+SWEPT = {
+    "delay": "the delay, with the controller rebuilt for each",
+    "spread": "the spread",
+    "dwell_time": "the dwell time",
+    "true_delay": "the plant's delay, with the controller unchanged",
+    "sample_time": "the controller's period",
+}
 _FILE_HELP = "a system in JSON, YAML, TOML or .mat; - reads standard input"
 
 
@@ -71,7 +78,7 @@ def _check() -> _Parser:
     parser.add_argument("files", metavar="FILE", nargs="+", help=_FILE_HELP)
     parser.add_folder("<stem>")
     parser.add_shared("the verdict, and for each margin")
-    parser.add_argument("--margins", action="store_true", help="also bracket the spread, delay and dwell time")
+    parser.add_argument("--margins", action="store_true", help="also bracket the spread, delays, dwell time and period")
     methods = "{auto,closed-form,functional}"
     parser.add_argument("--method", metavar=methods, default="auto", help="the proof to use (default auto)")
     parser.add_jobs()
@@ -118,9 +125,9 @@ def _compare() -> _Parser:
 
 
 def _sweep() -> _Parser:
-    parser = _about_one_file("sweep", "Map stability over one or two parameters, with K fixed.", "each point")
-    for name in ("delay", "spread", "dwell-time"):
-        parser.add_argument(f"--{name}", metavar="A:B:COUNT", help=f"COUNT even values of the {name}, A to B")
+    parser = _about_one_file("sweep", "Map stability over one or two parameters, with the gains fixed.", "each point")
+    for name, meaning in SWEPT.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar="A:B:COUNT", help=f"COUNT even values of {meaning}")
     parser.add_folder("<stem>-sweep")
     parser.add_jobs()
     return parser

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import certify
+from certify.cli.arguments import SWEPT
 from certify.cli.check_files import check_files
 from certify.cli.terminal import INTERNAL_ERROR, progress, say, say_json, warn
 from certify.output import clear, folders_for, same_file, write_file, write_folder
@@ -58,9 +59,7 @@ def compare(options: Namespace) -> int:
 
 
 def sweep(options: Namespace) -> int:
-    return _with_folder(
-        options, certify.sweep, delay=options.delay, spread=options.spread, dwell_time=options.dwell_time
-    )
+    return _with_folder(options, certify.sweep, **{name: getattr(options, name) for name in SWEPT})
 
 
 def example(options: Namespace) -> int:

@@ -8,6 +8,8 @@ from mpmath import inf, nstr
 import bounds
 from bounds.claims import DecayClaim
 from bounds.closed_form.reals import working
+from bounds.loop import Loop
+from certify.analysis.findings import Findings
 from certify.reporting.numbers import lower
 from certify.text import decimal
 
@@ -18,9 +20,13 @@ KEYS = (
 LARGEST_EXPONENT = 1e12  # beyond it, the rounding of the norms leaves no digit of e^{MD} right
 
 
-def closed_form_table(c: bounds.Constants | None, claim: DecayClaim | None) -> dict[str, Any]:
+def closed_form_table(c: bounds.Constants | None, claim: DecayClaim | None, loop: Loop | None = None) -> dict[str, Any]:
     """None stands for a constant that is undefined. `holds`, ρ and ξ are those of the verified claim."""
-    table: dict[str, Any] = {"holds": claim is not None, **dict.fromkeys(KEYS), "note": _note(c)}
+    table: dict[str, Any] = {
+        "holds": claim is not None,
+        **dict.fromkeys(KEYS),
+        "note": _note(c) if c else _misfit(loop),
+    }
     if c is None:
         return table
     values = {"epsilon": c.epsilon, "norm_K": c.norm_K, "M_A": c.M_A, "M_B": c.M_B, "M_H": c.M_H}
@@ -41,6 +47,10 @@ def closed_form_table(c: bounds.Constants | None, claim: DecayClaim | None) -> d
     return {**table, **{key: _text(value) for key, value in values.items() if value is not None}}
 
 
+def constants_of(findings: Findings) -> dict[str, Any]:
+    return closed_form_table(findings.evidence.constants, findings.evidence.closed_form, findings.problem.loop)
+
+
 def threshold(table: dict[str, Any]) -> str:
     """ε* to five digits, rounded down."""
     mantissa, _, exponent = (table["epsilon_star"] or "–").partition("e")
@@ -51,9 +61,17 @@ def _in_range(c: bounds.Constants) -> bool:
     return bool(working(max(c.M_A, c.M_H, 1)) * c.delay < LARGEST_EXPONENT)
 
 
-def _note(c: bounds.Constants | None) -> str | None:
-    if c is None:
-        return "it covers only the average predictor"
+def _misfit(loop: Loop | None) -> str:
+    if loop and loop.sample_time:
+        return "it covers only a continuous controller, and this one is sampled"
+    if loop and loop.size > loop.states:
+        return "it covers only state feedback, and this controller has states of its own"
+    if loop and loop.is_average_predictor and not loop.scheduled and not loop.is_ideal:
+        return "it covers only one delay, which the controller knows exactly"
+    return "it covers only the average predictor"
+
+
+def _note(c: bounds.Constants) -> str | None:
     if c.switches is None:
         return "it needs a dwell time above 0"
     if c.P is None:

@@ -30,7 +30,7 @@ def comparison_report(found: Alternatives, written: bool) -> str:
         bullets(map(markdown, _notes(found))),
         "The proved decay is the fastest certified rate. The worst growth is the fastest found over all allowed\n"
         "signals, and is negative for decay. The simulated growth is under one signal, the same for every row.\n"
-        "A given K is shared; `poles` and `lqr` are solved again for each predictor's own plant.",
+        "Given gains are shared; `poles` and `lqr` are solved again for each predictor's own plant.",
         figure("compare", "The responses under the same signal", written),
         footer(found.problem),
     )

@@ -48,6 +48,11 @@ def as_read(problem: Problem) -> list[str]:
     return [f"Read: {describe_loop(problem.loop)}.", *(f"Note: {plain(note)}" for note in problem.notes)]
 
 
+def describe_requirement(key: str, value: Any) -> str:
+    amount = f"range {decimal(value[0])} to {decimal(value[1])}" if isinstance(value, list) else f"of {decimal(value)}"
+    return f"{key.replace('_', ' ')} {amount}"
+
+
 def describe_signal(signal: Signal) -> str:
     if len(signal) == 1:
         return f"mode {signal[0][0] + 1} held for ever"

@@ -1,14 +1,17 @@
 """A report, and the files that go beside it."""
 
 import json
+from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
+from bounds.claims import Claim
 from bounds.numeric.model import Model
 from bounds.search.counterexample import Counterexample
 from certify.analysis.crosscheck import replay_horizon
 from certify.analysis.findings import Findings
-from certify.analysis.margins import title
+from certify.analysis.margins import spoken
 from certify.analysis.verdict import Status
 from certify.certificate.file import certificate_text
 from certify.output import SIGNATURE
@@ -46,14 +49,20 @@ def _attachments(findings: Findings) -> dict[str, str | bytes]:
             files["counterexample.png"] = image(
                 counterexample_figure(check.replay, evidence.counterexample, float(loop.span))
             )
+    for parameter, value, claim in findings.nearest:
+        files[f"certificate-{parameter}.json"] = _certificate_at(findings.problem, parameter, value, [claim])
     if findings.margins:
         files["margins.png"] = image(margins_figure(findings.margins))
         for parameter, found in findings.margins.brackets.items():
             if found.claim and found.certified is not None and findings.status != Status.INCONSISTENT:
-                about = f"{shortened(name, 500)} at {title(parameter).lower()} {decimal(found.certified)}"
-                varied = loop.varied(parameter, found.certified)
-                files[f"certificate-{parameter}.json"] = certificate_text(about, varied, [found.claim])
+                text = _certificate_at(findings.problem, parameter, found.certified, [found.claim])
+                files[f"certificate-{parameter}.json"] = text
     return files
+
+
+def _certificate_at(problem: Problem, parameter: str, value: Fraction, claims: Sequence[Claim]) -> str:
+    about = f"{shortened(problem.name, 500)} at {spoken(parameter)} {decimal(value)}"
+    return certificate_text(about, problem.loop.varied(parameter, value), claims)
 
 
 def _replay_file(problem: Problem, model: Model, found: Counterexample) -> str:

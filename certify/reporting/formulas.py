@@ -4,7 +4,7 @@ from sympy import Basic, sstr
 
 from bounds.closed_form.symbolic import FORMULAS
 from certify.analysis.findings import Findings
-from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.closed_form_table import constants_of
 from certify.reporting.markup import blocks, table
 from certify.text import rough
 
@@ -23,7 +23,7 @@ _SPELLING = {
 
 def closed_form(findings: Findings) -> str:
     values, heading = (
-        closed_form_table(findings.evidence.constants, findings.evidence.closed_form),
+        constants_of(findings),
         "## Closed-form bound",
     )
     if values["epsilon"] is None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bounds.margins.bracket import Bracket
-from certify.analysis.margins import Edges, from_centre, title
+from certify.analysis.margins import Edges, from_centre, spoken, title
 from certify.reporting.describe import counterexample_dict
 from certify.text import decimal
 
@@ -25,7 +25,7 @@ def margins_summary(edges: Edges) -> str:
 
 
 def margin_note(parameter: str, found: Bracket) -> str:
-    certified, unstable, name = found.certified, found.unstable, title(parameter).lower()
+    certified, unstable, name = found.certified, found.unstable, spoken(parameter)
     searched = f"from {decimal(found.searched[0])} to {decimal(found.searched[1])}"
     if certified is None:
         parts = [f"no {name} {searched} was proved stable"]

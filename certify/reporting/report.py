@@ -6,11 +6,14 @@ from bounds.claims import FunctionalProof
 from certify.analysis.findings import Findings
 from certify.analysis.verdict import Status
 from certify.reporting import advice, formulas, sections
-from certify.reporting.closed_form_table import closed_form_table, threshold
-from certify.reporting.describe import describe_signal
+from certify.reporting.closed_form_table import constants_of, threshold
+from certify.reporting.describe import describe_requirement, describe_signal, method_of
+from certify.reporting.given_controller import controller_section
+from certify.reporting.given_plant import plant_section
+from certify.reporting.guarantee import guarantee, not_covered
 from certify.reporting.markup import blocks, footer, reading, short, table
-from certify.reporting.summary import reason
-from certify.text import decimal, markdown, rough
+from certify.reporting.summary import nearest_proved, reason
+from certify.text import markdown, rough
 
 Row = tuple[str, str, str]
 
@@ -21,34 +24,20 @@ def report(findings: Findings, written: bool) -> str:
         f"# {findings.verdict}: {markdown(findings.problem.name)}",
         f"**Status: {findings.status}.** {reason(findings)}",
         reading(findings.problem),
-        f"**Guaranteed:** {_guarantee(findings)}",
+        f"**Guaranteed:** {guarantee(findings)}",
+        nearest_proved(findings) if findings.nearest else None,
         table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         advice.what_to_try(findings),
         sections.counterexample(findings, written),
         sections.decay(findings, written),
         sections.margins(findings, written),
-        sections.system(findings),
-        sections.controller(findings),
+        plant_section(findings.problem),
+        controller_section(findings.problem),
         sections.distances(findings),
         formulas.closed_form(findings),
         sections.simulation(findings, written),
-        advice.NOT_COVERED,
+        not_covered(findings),
         footer(findings.problem),
-    )
-
-
-def _guarantee(findings: Findings) -> str:
-    if findings.status != Status.STABLE:
-        return "nothing. Do not rely on this loop."
-    loop, claim = findings.problem.loop, findings.evidence.claims[0]
-    signals = f" that holds each mode for at least {decimal(loop.dwell_time)}" if loop.dwell_time else ", however fast"
-    bound = f"{decimal(claim.overshoot)} · exp(−{decimal(claim.decay_rate)} t)"
-    return blocks(
-        f"for the modes and the controller below, at a delay of exactly {decimal(loop.delay)}, for every initial\n"
-        f"state and input history, and for every switching signal{signals},",
-        f"```text\n|X(t)| + ‖U‖ ≤ {bound} · (|X(0)| + ‖U‖ at t = 0)\n```",
-        "where ‖U‖ is the L² norm of the input over the last delay."
-        + ("" if claim.decay_rate else " The decay is exponential, but no rate was proved."),
     )
 
 
@@ -57,7 +46,7 @@ def _checks(findings: Findings) -> Iterator[Row]:
     yield _closed_form(findings)
     yield _functional(findings)
     for need in findings.requirements:
-        name = f"Required {need.key.replace('_', ' ')} {decimal(need.value)}"
+        name = f"Required {describe_requirement(need.key, need.value)}"
         yield name, "proved" if need.proved and findings.status == Status.STABLE else "not proved", need.detail
     simulation = findings.simulation
     outcome = "contradiction" if simulation.violations else "consistent" if simulation.count else "not run"
@@ -79,7 +68,7 @@ def _search(findings: Findings) -> Row:
 
 
 def _closed_form(findings: Findings) -> Row:
-    values, name = closed_form_table(findings.evidence.constants, findings.evidence.closed_form), "Closed-form bound"
+    values, name = constants_of(findings), "Closed-form bound"
     if values["note"]:
         return name, "does not apply", values["note"]
     sizes = f"ε = {rough(values['epsilon'])}, ε\\* = {threshold(values)}"
@@ -95,6 +84,9 @@ def _functional(findings: Findings) -> Row:
             functional = claim.proof.functional
             shape = "common to all modes" if len(functional.P) == 1 else "follows the mode and the time in it"
             return name, "verified", f"order {functional.order}, {shape}; checked in ball arithmetic"
+        if method_of(claim) != "closed-form":
+            shape = "stepped from sample to sample" if findings.problem.loop.sample_time else "beyond one quadratic"
+            return name, "verified", f"{shape}; checked in ball arithmetic"
     if findings.method == "closed-form":
         return name, "not tried", "--method closed-form was chosen"
     return (name, "none", "an unstable loop has none" if findings.evidence.counterexample else "no proof was found")

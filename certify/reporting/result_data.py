@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from bounds.claims import DecayClaim
 from bounds.exact import floats
 from certify.analysis.findings import Findings
 from certify.analysis.verdict import Status
 from certify.output import SIGNATURE
 from certify.problem import Problem
-from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.closed_form_table import constants_of
 from certify.reporting.describe import counterexample_dict, method_of
 from certify.reporting.margin_notes import margins_dict
 from certify.reporting.numbers import json_lower, json_upper
@@ -31,13 +33,13 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "reason": reason(findings),
         "epsilon": findings.problem.loop.epsilon,
         "controller": _controller_dict(findings.problem),
-        "closed_form": closed_form_table(evidence.constants, evidence.closed_form),
+        "closed_form": constants_of(findings),
         "certificate": _certificate_dict(evidence.claims) if stable else None,
         "radius": json_lower(findings.radius.radius) if findings.radius and stable else None,
         "counterexample": counterexample_dict(evidence.counterexample),
         "worst_rate": evidence.worst_rate,
         "requirements": {
-            need.key: {"required": float(need.value), "proved": need.proved and stable}
+            need.key: {"required": np.array(need.value, float).tolist(), "proved": need.proved and stable}
             for need in findings.requirements
         },
         "simulation": {
@@ -64,14 +66,15 @@ def _certificate_dict(claims: Sequence[DecayClaim]) -> dict[str, Any]:
 
 
 def _controller_dict(problem: Problem) -> dict[str, Any]:
-    loop, predictor = problem.loop, problem.predictor
-    gains = floats([term.K for term in loop.law])
-    shared = (gains == gains[0]).all()
-    A, B = (floats(matrix).tolist() if predictor == "average" else None for matrix in loop.centre)
+    loop, blueprint = problem.loop, problem.blueprint
+    gains = [floats(K).tolist() for K in blueprint.gains]
+    A, B = (floats(matrix).tolist() if blueprint.predictor == "average" else None for matrix in loop.centre)
     return {
-        "K": gains[0].tolist() if shared else None,
+        "K": gains[0] if gains and all(gains[0] == K for K in gains) else None,
         "A": A,
         "B": B,
-        "predictor": predictor,
-        "mode_gains": gains.tolist() if predictor == "per_mode" else None,
+        "predictor": blueprint.predictor,
+        "mode_gains": gains if blueprint.predictor == "per_mode" or len(gains) > 1 else None,
+        "kind": blueprint.kind,
+        "L": None if blueprint.observer_gain is None else floats(blueprint.observer_gain).tolist(),
     }

@@ -1,24 +1,16 @@
-"""The report's sections on the system and the evidence. Each is None where it has nothing to show."""
+"""The report's sections on the evidence. Each is None where it has nothing to show."""
 
 from collections import Counter
 
-from bounds.synthesis.gains import controllable_rank
 from certify.analysis.findings import Findings
 from certify.analysis.margins import PARAMETERS, Edges, title
 from certify.analysis.verdict import Status
-from certify.reporting.closed_form_table import closed_form_table, threshold
+from certify.reporting.closed_form_table import constants_of, threshold
 from certify.reporting.describe import describe_signal, method_of
 from certify.reporting.margin_notes import margin_note
-from certify.reporting.markup import blocks, bullets, figure, matrices, sentence, short, table
+from certify.reporting.markup import blocks, bullets, figure, sentence, short, table
 from certify.reporting.numbers import disc
-from certify.text import decimal, markdown
-
-MOST_PRINTED = 40_000  # entries of the modes
-_LAWS = {
-    "average": "The average predictor: `U(t) = K (exp(ĀD) X(t) + ∫₀ᴰ exp(Ās) B̄ U(t − s) ds)`.",
-    "none": "Plain feedback, with no predictor: `U(t) = K X(t)`.",
-    "per_mode": "The mean over the modes i of `K_i (exp(A_i D) X(t) + ∫₀ᴰ exp(A_i s) B_i U(t − s) ds)`.",
-}
+from certify.text import decimal
 
 
 def counterexample(findings: Findings, written: bool) -> str | None:
@@ -91,48 +83,10 @@ def margins_table(found: Edges) -> str:
     return table(("Parameter", "Given", "Certified", "Unstable", "Meaning"), rows)
 
 
-def system(findings: Findings) -> str:
-    loop, document = findings.problem.loop, findings.problem.document
-    dwell = decimal(loop.dwell_time) + ("" if loop.dwell_time else " (any switching)")
-    facts = (str(loop.states), str(loop.inputs), str(len(loop.modes)), decimal(loop.delay), dwell)
-    parts = [
-        "## System",
-        f"Description: {markdown(document['description'])}" if document.get("description") else None,
-        "The plant is `dX/dt = A_σ X(t) + B_σ U(t − D)`, where σ is the mode in force.",
-        table(("States", "Inputs", "Modes", "Delay D", "Dwell time τ_d"), [facts]),
-    ]
-    if len(loop.modes) * loop.states**2 > MOST_PRINTED:
-        return blocks(*parts, "The modes are too large to print. The hash below identifies them.")
-    for number, mode in enumerate(document["modes"], 1):
-        parts.append(f"Mode {number}" + (f" ({markdown(mode['name'])}):" if mode.get("name") else ":"))
-        parts.append(matrices((key, mode[key]) for key in "AB"))
-    return blocks(*parts)
-
-
-def controller(findings: Findings) -> str:
-    loop, given, predictor = findings.problem.loop, findings.problem.document["controller"], findings.problem.predictor
-    if "K" in given:
-        source = "K is the given one" + (", negated because its sign is −1." if findings.problem.sign < 0 else ".")
-    else:
-        source = f"K comes from `{'lqr' if 'lqr' in given else 'poles'}`. It was rounded once, and checked as shown."
-    gains = [(f"K_{k}" if predictor == "per_mode" else "K", term.K) for k, term in enumerate(loop.law, 1)]
-    average = given.get("average", "mean") if predictor == "average" else "mean"
-    if isinstance(average, str):
-        centre = {"mean": "the mean of the modes", "minimax": "the one of least ε"}[average]
-    else:
-        centre = f"mode {average['mode']}" if "mode" in average else "given explicitly"
-    rank = controllable_rank(loop.centre)
-    reach = "controllable" if rank == loop.states else f"not controllable (rank {rank} of {loop.states})"
-    return blocks(
-        "## Controller as used",
-        f"{_LAWS[predictor]}\n{source} The centre (Ā, B̄) is {centre}.\n"
-        f"That pair is {reach}; no proof needs controllability.",
-        matrices([*gains, ("Ā", loop.centre.A), ("B̄", loop.centre.B)]),
-    )
-
-
-def distances(findings: Findings) -> str:
+def distances(findings: Findings) -> str | None:
     radius = findings.radius if findings.status == Status.STABLE else None
+    if not radius and not findings.problem.loop.is_ideal:
+        return None
     rows = [
         ("ε", short(findings.problem.loop.epsilon), "how far these modes are from (Ā, B̄)"),
         (
@@ -142,7 +96,7 @@ def distances(findings: Findings) -> str:
         ),
         (
             "ε\\*",
-            threshold(closed_form_table(findings.evidence.constants, findings.evidence.closed_form)),
+            threshold(constants_of(findings)),
             "the closed form's threshold, for these modes only",
         ),
     ]

@@ -1,8 +1,9 @@
 """The verdict in a sentence, and in a few lines for the terminal."""
 
 from certify.analysis.findings import Findings
+from certify.analysis.margins import spoken
 from certify.analysis.verdict import Status
-from certify.reporting.describe import as_read, describe_signal, method_of
+from certify.reporting.describe import as_read, describe_requirement, describe_signal, method_of
 from certify.reporting.margin_notes import margins_summary
 from certify.text import decimal, plain
 
@@ -14,16 +15,17 @@ def reason(findings: Findings) -> str:
     if findings.status is Status.STABLE:
         for need in findings.requirements:
             if not need.proved:
-                wanted = f"{need.key.replace('_', ' ')} of {decimal(need.value)}"
+                wanted = describe_requirement(need.key, need.value)
                 return f"The loop is stable, but the required {wanted} is not proved: {need.detail}."
         kind = "closed-form bound" if method_of(evidence.claims[0]) == "closed-form" else "Lyapunov functional"
         return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal."
     hint = f"; {sign_hint(findings)}" if sign_hint(findings) else ""
+    why = "".join(f" {obstacle}" for obstacle in findings.problem.blueprint.obstacles[:1])
     if found := evidence.counterexample:
         how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
         growth = f"grows at a rate of about {found.growth_rate:.4g} under {describe_signal(found.signal)}"
-        return f"The loop {growth} ({how}){hint}."
-    return f"Undecided, because {evidence.obstacle}{hint}."
+        return f"The loop {growth} ({how}){hint}.{why}"
+    return f"Undecided, because {evidence.obstacle}{hint}.{why}"
 
 
 def sign_hint(findings: Findings) -> str | None:
@@ -31,6 +33,11 @@ def sign_hint(findings: Findings) -> str | None:
         return None
     sign = -findings.problem.sign
     return f'Ā + B̄K is not Hurwitz but Ā − B̄K is, so the sign convention is the likely cause: try "sign": {sign}'
+
+
+def nearest_proved(findings: Findings) -> str:
+    places = (f"a {spoken(parameter)} of {decimal(value)}" for parameter, value, _ in findings.nearest)
+    return f"Nearest proof: the loop would be stable with {', or with '.join(places)}."
 
 
 def summary(findings: Findings) -> str:
@@ -47,4 +54,6 @@ def summary(findings: Findings) -> str:
             f"Proved: {rates}; fastest rate {decimal(fastest)}"
             + (f"; radius {decimal(radius.radius)}." if radius else ".")
         )
+    if findings.nearest:
+        lines.append(nearest_proved(findings))
     return "\n  ".join(lines + (margins_summary(findings.margins).splitlines() if findings.margins else []))

@@ -13,6 +13,12 @@ from certify.reporting.describe import as_read
 from certify.reporting.markup import blocks, figure, footer, reading, table
 from certify.text import counted, decimal, markdown, plain
 
+_DELAYS = {
+    ("delay",): "The controller is rebuilt for each delay, so this is not its tolerance: for that, use `--true-delay`.",
+    ("true_delay",): "Only the plant's delay changes. The controller stays as it is.",
+    ("delay", "true_delay"): "The controller is built for each delay, and then run on a plant with each true delay.",
+}
+
 
 def sweep_dict(found: StabilityMap) -> dict[str, Any]:
     points = [
@@ -58,8 +64,9 @@ def sweep_report(found: StabilityMap, written: bool) -> str:
         table(("Parameter", "From", "To", "Values"), ranges),
         table(("Points", "Count"), [(kind, str(count)) for kind, count in _counts(found).items()]),
         figure("sweep", "The map", written),
-        "Each verdict is for its point alone, and not for the space between points. K, Ā and B̄ are held fixed,\n"
-        "and the predictor follows the delay. The map shows stability only, so `require` plays no part.",
+        "Each verdict is for its point alone, and not for the space between points. The gains, Ā and B̄ stay fixed.\n"
+        "The map shows stability only, so `require` plays no part.",
+        _DELAYS.get(tuple(name for name in found.axes if name.endswith("delay"))),
         "[sweep.csv](sweep.csv) lists every point with the worst growth rate found there." if written else None,
         footer(found.problem),
     )
