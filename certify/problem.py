@@ -85,10 +85,10 @@ def signal_list(signal: Signal) -> list[list[Any]]:
 
 
 def time_scale(loop: Loop) -> float:
-    """The delay, or the typical time constant of the loop if that is longer."""
+    """The longest of the delay, the period and the typical time constant of the loop."""
     speeds = undelayed_speeds(loop)
     moving = speeds[speeds > max(1e-9 * speeds.max(), 1e-200)]
-    return max(float(loop.span), 1 / float(np.median(moving)) if len(moving) else 0.0) or 1.0
+    return max(float(loop.span), float(loop.sample_time), 1 / float(np.median(moving)) if len(moving) else 0.0) or 1.0
 
 
 def check_simulation_length(loop: Loop, signal: Signal, horizon: float) -> None:

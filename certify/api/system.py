@@ -47,7 +47,7 @@ class Controller:
 class System:
     """The plant Ẋ = A_σ X + B_σ U(t − delay) under a controller; σ holds each mode for `dwell_time` at least.
 
-    A mode is an (A, B) pair, an (A, B, C) triple, a mapping, or a continuous-time state-space object or transfer
+    A mode is a tuple (A, B) or (A, B, C), a mapping, or a continuous-time state-space object or transfer
     function from python-control or SciPy. The other arguments are the keys of a system file. A float means the
     decimal that it prints as.
     """

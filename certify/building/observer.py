@@ -7,11 +7,12 @@ import numpy as np
 
 from bounds.exact import Exact, exact, filled, floats, from_rational, rational, rounded
 from bounds.loop import Controller, Law, Plant
-from bounds.process import silenced
+from bounds.process import numerical_work, silenced
 from bounds.synthesis import gains
 from certify.building.feedback import bounded
+from certify.building.obstacles import out_of_reach
 from certify.building.plant import Model
-from certify.reading.realisation import lasting_roots, pole_text
+from certify.reading.poles import pole_text
 from certify.reading.values import Document, bad, complex_number
 
 # The gain is designed for the transposed plant, and its refusals speak of that one.
@@ -30,14 +31,7 @@ def observing(
 
 
 def _refuse_undetectable(model: Model, place: str, whose: str, remedy: str) -> None:
-    dual = Plant(model.A.T, model.C.T)
-    if gains.controllable_rank(dual) == len(model.A):
-        return
-    seen, hidden = gains.controllable_basis(dual), rational(model.A).charpoly()
-    pivots = [next(j for j, entry in enumerate(row) if entry) for row in seen.tolist()]
-    if pivots:
-        hidden //= rational(from_rational(seen * rational(model.A))[:, pivots]).charpoly()
-    if lasting := lasting_roots(hidden):
+    if lasting := out_of_reach(model.A.T, model.C.T):
         problem = f"{whose} is not detectable: its eigenvalue {pole_text(lasting[0])} does not decay"
         raise bad(place, f"{problem}, and never shows in y, so no observer can follow it; {remedy}")
 
@@ -59,9 +53,9 @@ def _designed(observer: Document, average: Model) -> Exact:
 
 def _kalman(model: Model, place: str, Q: Exact, R: Exact) -> Exact:
     """Q is the intensity of a noise on every state, and R of the one on y."""
-    with silenced():
-        import control
+    import control
 
+    with numerical_work(), silenced():
         try:
             L = control.lqe(floats(model.A), np.eye(len(Q)), floats(model.C), floats(Q), floats(R), method="scipy")[0]
             L = exact(L, lambda entry: rounded(entry, gains.DIGITS))

@@ -6,7 +6,7 @@ from certify import limits
 from certify.reading.controller import kind_in, reads_outputs
 from certify.reading.document import RANGES
 from certify.reading.values import Document, bad, number
-from certify.text import decimal
+from certify.text import counted, decimal
 
 
 def check_loop(loop: Loop, document: Document) -> None:
@@ -22,6 +22,10 @@ def check_loop(loop: Loop, document: Document) -> None:
             "it cannot be proved where U jumps at a switch, as it does if the gain, the predictor or C follows the mode"
         )
         raise bad("require.varying_delay", f"{problem}; use require.delay, or one K and one C for all modes")
+    start, states = document.get("simulation", {}).get("xc0"), loop.size - loop.states
+    if start is not None and len(start) != states:
+        remedy = "give one number for each" if states else "remove it"
+        raise bad("simulation.xc0", f"the controller has {counted(states, 'state')}, found {len(start)}; {remedy}")
     for index, (given, mode) in enumerate(zip(document["modes"], loop.modes), 1):
         if "tf" in given:
             _check_numbers(f"modes[{index}].tf", mode.A, mode.B)

@@ -1,10 +1,12 @@
 """Sentences on how a description was read, where a person might have meant something else."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 
 from bounds.loop import Loop
 from certify.building.plant import Model
 from certify.reading.controller import reads_outputs
+from certify.reading.delays import for_each_input
 from certify.reading.values import Document
 from certify.text import decimal
 
@@ -29,6 +31,11 @@ def remarks_on(document: Document, loop: Loop, plant: Model, controller_shares_s
     if any(isinstance({**document, **mode}.get("disturbance"), str) for mode in document["modes"]) and loop.span:
         yield "The input disturbance enters through B at once, and does not pass through the delay."
     true, assumed = loop.plant_delays, loop.assumed_delays
+    if true != tuple(sorted(set(for_each_input(document["delay"], 1)))):
+        yield (
+            f"The plant's own {'delays run' if true[1:] else 'delay is'} {_span(true)}. A range or a margin of the "
+            f"delay is about the top-level {decimal(loop.delay)}, and shifts them all by as much."
+        )
     if "delay" not in controller and assumed == (loop.delay,) and not true[0] <= loop.delay <= true[-1]:
         yield (
             f"The controller assumes the top-level delay of {decimal(loop.delay)}, which is outside the plant's own "
@@ -36,3 +43,7 @@ def remarks_on(document: Document, loop: Loop, plant: Model, controller_shares_s
         )
     if "lyapunov_Q" in document and not loop.is_ideal:
         yield "lyapunov_Q is not used: the closed-form bound needs one known delay and a continuous controller."
+
+
+def _span(delays: tuple[Fraction, ...]) -> str:
+    return f"from {decimal(delays[0])} to {decimal(delays[-1])}" if delays[1:] else decimal(delays[0])

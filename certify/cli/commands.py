@@ -70,8 +70,9 @@ def example(options: Namespace) -> int:
         return 0
     for name in sorted(texts):
         system = json.loads(texts[name])
-        modes, states = len(system["modes"]), len(system["modes"][0]["A"])
-        say(f"{name:30} modes {modes}, states {states}, delay {system['delay']}")
+        modes = system["modes"]
+        plant = "transfer function" if "tf" in modes[0] else f"states {len(modes[0]['A'])}"
+        say(f"{name:30} modes {len(modes)}, {plant}, delay {system['delay']}")
     return 0
 
 

@@ -17,13 +17,20 @@ from certify.reading.values import Document, at_least_zero, bad, fields, integer
 
 FORMAT = 1
 LABELS = ("$schema", "name", "description")
-REQUIRED = ("delay", "modes", "controller")
+REQUIRED = {
+    "delay": "the plant's dead time, which is also the default for a mode or a tf entry that has none of its own",
+    "modes": "a list of plants, each with A and B, or with a tf",
+    "controller": "a gain K, poles, a pid or another kind of controller",
+}
 OPTIONAL = (*LABELS, "format", "dwell_time", "lyapunov_Q", "require", "simulation", *CHANNELS)
 RANGES = ("delay", "varying_delay")
 
 
 def check_document(value: Any) -> Document:
-    given = fields(value, "", REQUIRED, OPTIONAL)
+    given = fields(value, "", (), (*REQUIRED, *OPTIONAL))
+    for key, what in REQUIRED.items():
+        if key not in given:
+            raise bad(key, f"missing; add this key with {what}")
     document: Document = {key: label(given[key], key) for key in LABELS if key in given}
     if "format" in given:
         document["format"] = check_format(given["format"], FORMAT)
@@ -72,7 +79,7 @@ def _requirements(value: Any) -> Document:
 
 
 def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
-    given = fields(value, "simulation", (), ("x0", "u0", "horizon", "seed", "signal"))
+    given = fields(value, "simulation", (), ("x0", "u0", "xc0", "horizon", "seed", "signal"))
     settings: Document = {}
     for key, length in (("x0", n), ("u0", m)):
         if key in given:
@@ -82,6 +89,12 @@ def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
             if len(entries) != length:
                 raise bad(place, f"expected {length} entries, found {len(entries)}")
             settings[key] = [number(entry, f"{place}[{k}]") for k, entry in enumerate(entries, 1)]
+    if "xc0" in given:
+        # Its length is checked once the controller is built, and may be above the limit on a plant's states.
+        place, most = "simulation.xc0", limits.CONTROLLER_STATES
+        long = is_list(given["xc0"]) and len(given["xc0"]) > limits.STATES
+        entries = items(given["xc0"], place, most, "entries") if long else vector(given["xc0"], place, 0)
+        settings["xc0"] = [number(entry, f"{place}[{k}]") for k, entry in enumerate(entries, 1)]
     if "horizon" in given:
         settings["horizon"] = at_least_zero(given["horizon"], "simulation.horizon", positive=True)
     if "seed" in given:

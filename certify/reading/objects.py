@@ -41,7 +41,7 @@ def transfer_rows(model: Any, place: str) -> list[list[dict[str, Any]]]:
 
 
 def plant_keys(plant: Any, place: str, with_outputs: bool) -> Any:
-    """A plant may also be an (A, B) pair, an (A, B, C) triple, or a library's model."""
+    """A plant may also be a tuple (A, B), (A, B, C) or (A, B, C, D), or a library's model."""
     if is_object(plant):
         return plant
     if is_transfer_function(plant):
@@ -49,8 +49,8 @@ def plant_keys(plant: Any, place: str, with_outputs: bool) -> Any:
     if is_state_space(plant):
         A, B, C, D = state_space(plant, place)
         return {"A": A, "B": B, **({"C": C, "D": D} if with_outputs else {})}
-    if is_list(plant) and len(plant) in (2, 3):
-        return dict(zip("ABC", plant))
+    if is_list(plant) and len(plant) in (2, 3, 4):
+        return dict(zip("ABCD", plant))
     _refuse_discrete(plant, place)
     problem = "expected A and B, as an object, a pair or a state-space system, or else a transfer function"
     raise bad(place, f"{problem}; found {describe(plant)}")

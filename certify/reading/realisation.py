@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_poly
 
-from bounds.exact import Exact, filled
+from bounds.exact import Exact, filled, precision
+from certify.reading.poles import Polynomial, lasting_balls, lasting_factors, pole_text
 from certify.reading.transfer import Rows, entry_place
-from certify.reading.values import bad
+from certify.reading.values import Document, bad
 
 DEPENDENT = 1e-9  # residues that agree this closely differ only by the rounding of a conversion from state space
 
@@ -36,16 +37,17 @@ class Realisation(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """`den` is monic. `lasting` maps the text of each of its factors with a root that does not decay to that factor."""
+    """`den` is monic. `lasting` holds its factors that do not decay, if there is another entry to share them."""
 
-    num: Any
-    den: Any
-    lasting: dict[str, Any]
+    num: Polynomial
+    den: Polynomial
+    lasting: dict[str, Polynomial]
 
 
 def realise(transfers: Sequence[Rows], places: Sequence[str]) -> list[Realisation]:
     """One for each mode, all of one shape, in which the states have the same meaning."""
-    modes = [[[_entry(entry["num"], entry["den"]) for entry in row] for row in rows] for rows in transfers]
+    alone = len(transfers[0]) == len(transfers[0][0]) == 1
+    modes = [[[_entry(entry, alone) for entry in row] for row in rows] for rows in transfers]
     blocks: list[Block] = []
     for i in range(len(modes[0])):
         for columns in _groups([mode[i] for mode in modes]):
@@ -60,36 +62,15 @@ def realise(transfers: Sequence[Rows], places: Sequence[str]) -> list[Realisatio
             start = blocks[-1].states.stop if blocks else 0
             blocks += [Block(i, columns, range(start, start + orders[0]))] * bool(orders[0])
     for mode, place in zip(modes, places):
-        _refuse_duplicates(mode, blocks, place)
+        with precision(128):
+            _refuse_duplicates(mode, blocks, place)
     return [_canonical(mode, tuple(blocks)) for mode in modes]
 
 
-def lasting_roots(polynomial: Any) -> list[complex]:
-    """Its roots on the imaginary axis or to the right of it, the rightmost first."""
-    roots = (root for root, _ in polynomial.complex_roots() if not root.real < 0)
-    found = (complex(float(root.real) * (root.real > 0), float(root.imag)) for root in roots)
-    return sorted(found, key=lambda root: (-root.real, -root.imag))
-
-
-def pole_text(pole: complex) -> str:
-    return f"{pole.real:.4g}" + (f" ± {abs(pole.imag):.4g}j" if pole.imag else "")
-
-
-def _entry(num: list[Fraction], den: list[Fraction]) -> _Entry:
-    top, bottom = (fmpq_poly([fmpq(*(c / den[0]).as_integer_ratio()) for c in reversed(part)]) for part in (num, den))
-    return _Entry(top, bottom, {str(factor): factor for factor, _ in bottom.factor()[1] if not _decays(factor)})
-
-
-def _decays(polynomial: Any) -> bool:
-    """Routh's test, which is Euclid's algorithm on the even and the odd part."""
-    coefficients, degree = polynomial.coeffs(), polynomial.degree()
-    upper = fmpq_poly([c if (degree - k) % 2 == 0 else 0 for k, c in enumerate(coefficients)])
-    lower = polynomial - upper
-    for k in reversed(range(degree)):
-        if not lower[k] * coefficients[-1] > 0:
-            return False
-        upper, lower = lower, upper % lower
-    return True
+def _entry(given: Document, alone: bool) -> _Entry:
+    lead = given["den"][0]
+    num, den = (fmpq_poly([fmpq(*(c / lead).as_integer_ratio()) for c in given[key][::-1]]) for key in ("num", "den"))
+    return _Entry(num, den, {} if alone else lasting_factors(den))
 
 
 def _groups(rows: list[list[_Entry]]) -> list[tuple[int, ...]]:
@@ -108,12 +89,12 @@ def _groups(rows: list[list[_Entry]]) -> list[tuple[int, ...]]:
     return sorted({tuple(sorted(group)) for group in groups.values()})
 
 
-def _common(entries: list[_Entry]) -> Any:
+def _common(entries: list[_Entry]) -> Polynomial:
     """The least common denominator."""
     return reduce(lambda left, right: left * right // left.gcd(right), (entry.den for entry in entries))
 
 
-def _numerators(mode: list[list[_Entry]], block: Block) -> tuple[dict[int, Any], Any]:
+def _numerators(mode: list[list[_Entry]], block: Block) -> tuple[dict[int, Polynomial], Polynomial]:
     entries = {j: mode[block.row][j] for j in block.columns}
     den = _common(list(entries.values()))
     return {j: entry.num * (den // entry.den) % den for j, entry in entries.items()}, den
@@ -128,7 +109,7 @@ def _refuse_duplicates(mode: list[list[_Entry]], blocks: list[Block], place: str
             if any(residues.values()):
                 holders[text].append((block.row, factor, residues))
     for held in (held for held in holders.values() if len(held) > 1):
-        for root in (root for root, _ in held[0][1].complex_roots() if not root.real < 0):
+        for root in lasting_balls(held[0][1]):
             rows = [_unit([_at(residues.get(j), root) for j in range(len(mode[0]))]) for *_, residues in held]
             scaled = [[complex(ball) for ball in _unit(column)] for column in zip(*rows)]
             if np.linalg.matrix_rank(scaled, DEPENDENT) < len(held):

@@ -49,12 +49,12 @@ def _rows(value: Any, place: str) -> list[list[Any]]:
         shapes = "[[a, b]] for one output, or [[a], [b]] for one input"
         raise bad(place, f'expected {{"num": …, "den": …}}, or rows of them: write {shapes}')
     rows = [items(row, f"{place}[{i}]", limits.TRANSFER_SIDE, "entries") for i, row in enumerate(rows, 1)]
-    for i, row in enumerate(rows, 1):
-        if len(row) != len(rows[0]):
-            raise bad(f"{place}[{i}]", f"expected {len(rows[0])} entries as in row 1, found {len(row)}; 0 is an entry")
     if len(rows) > 1 and not any(is_object(entry) or is_transfer_function(entry) for row in rows for entry in row):
         # [[5], [38, 1]] is how some write a numerator and a denominator.
         raise bad(place, 'ambiguous: rows of bare numbers; write {"num": …, "den": …}, or a fixed gain as ss.D')
+    for i, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise bad(f"{place}[{i}]", f"expected {len(rows[0])} entries as in row 1, found {len(row)}; 0 is an entry")
     return rows
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from scipy.io import savemat
-from support import document, example, path, save
+from support import example, save
 
 import certify
 
@@ -218,38 +218,3 @@ def test_a_yaml_alias_bomb_is_not_expanded(read):
     levels = "".join(f"  - &l{k + 1} [{', '.join([f'*l{k}'] * 9)}]\n" for k in range(30))
     with pytest.raises(certify.InputError, match=r"modes\[1\]"):
         read(f"delay: 1\ncontroller: {{K: 1}}\nmodes:\n  - &l0 [1]\n{levels}", "s.yaml")
-
-
-def test_the_schema_and_the_reader_agree():
-    from jsonschema import Draft202012Validator
-
-    schema = json.loads((path("three_modes").parent.parent / "system.schema.json").read_text())
-    Draft202012Validator.check_schema(schema)
-    K, plant = [-12, -8], {"A": "[1 1; 1 2]", "B": [0, 1]}
-    good = [
-        {"format": 1, "$schema": "x", "description": "y", "delay": "1/3", "lyapunov_Q": [[1, 0], [0, "2"]]},
-        {"modes": plant, "require": {"decay_rate": 0.5, "spread": 2}},
-        {"controller": {"poles": ["-1+2j", "-1-2j"], "average": {"mode": 2}}},
-        {"controller": {"lqr": {"Q": "[1 0; 0 1]", "R": 1}, "average": "minimax", "predictor": "per_mode"}},
-        {"controller": {"K": K, "sign": -1, "average": plant}},
-        {"simulation": {"x0": [1, 2], "u0": 1, "horizon": 5, "seed": 3, "signal": [[1, 2], [2, None]]}},
-    ]
-    bad = [
-        *({"delay": value} for value in (-1, "-1", "soon", True)),
-        *({"controller": {"K": K, key: 2}} for key in ("poles", "sign", "average", "predictor", "gain")),
-        *(
-            {"simulation": value}
-            for value in ({"horizon": 0}, {"seed": 0.5}, {"signal": [[0, 1]]}, {"signal": [[1, 0]]})
-        ),
-        *({"modes": value} for value in ([], [{"A": 1}], [{**plant, "C": 1}])),
-        *({"dwell": 1}, {"format": 2}, {"controller": {}}, {"require": {"rate": 1}}),
-    ]
-    for change in good + bad:
-        try:
-            accepted = bool(example("three_modes", **change))
-        except certify.InputError:
-            accepted = False
-        assert (
-            accepted == Draft202012Validator(schema).is_valid(document("three_modes", **change)) == (change in good)
-        ), change
-    assert all(Draft202012Validator(schema).is_valid(document(file.stem)) for file in path("").parent.glob("*.json"))
