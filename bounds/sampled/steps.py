@@ -34,9 +34,9 @@ class Steps:
         self._delays = [(loop.taps.index(delay), float(delay / loop.sample_time)) for delay in loop.plant_delays]
         self.arrivals = sorted({float(delay / loop.sample_time % 1) for delay in loop.plant_delays} - {0.0})
 
-    def rows(self, mode: int, phase: float, model: Model | None = None) -> Array:
-        """The map from w to Ẋ, at a phase at which no input arrives. `model` may be one at another spread."""
-        model, n = model or self.model, self.states
+    def rows(self, mode: int, phase: float) -> Array:
+        """The map from w to Ẋ, at a phase at which no input arrives."""
+        model, n = self.model, self.states
         m, rows = model.loop.inputs, np.zeros((n, self.size))
         rows[:, :n] = model.A[mode, :n, :n]
         for tap, delay in self._delays:

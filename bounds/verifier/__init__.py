@@ -22,6 +22,8 @@ from bounds.loop import Loop
 from bounds.verifier.balls import NotProved, Refuted, Tick
 from bounds.verifier.closed_form import check_closed_form
 from bounds.verifier.functional import check_decay, check_gain, check_radius, check_range
+from bounds.verifier.stepped_flow import PeriodicProof, check_periodic
+from bounds.verifier.stepped_stays import SteppedProof, check_stepped
 
 PRECISIONS = (96, 320, 1280)
 # The check of each kind of claim, by each kind of proof.
@@ -31,6 +33,10 @@ CHECKS: dict[tuple[type, type], Callable[[Loop, Any, Any, Tick], None]] = {
     (RadiusClaim, Functional): check_radius,
     (RangeClaim, Functional): check_range,
     (GainClaim, Functional): check_gain,
+    (DecayClaim, SteppedProof): check_stepped,
+    (DecayClaim, PeriodicProof): check_periodic,
+    (RangeClaim, PeriodicProof): check_periodic,
+    (GainClaim, PeriodicProof): check_periodic,
 }
 
 

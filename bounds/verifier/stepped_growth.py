@@ -11,7 +11,7 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from bounds.exact import Exact
 from bounds.loop import Loop, at_delay
-from bounds.verifier.balls import assemble, ball, balls, eye, require, require_positive
+from bounds.verifier.balls import Tick, assemble, ball, balls, eye, require, require_positive
 from bounds.verifier.stepped_law import held
 from bounds.verifier.stepped_maps import Stepping, state_size, stored
 
@@ -36,7 +36,7 @@ class SampledGrowth:
         return math.nextafter(self.real - self.radius, 0)
 
 
-def check(loop: Loop, proof: SampledGrowth, tick: Callable[[], None]) -> None:
+def check(loop: Loop, proof: SampledGrowth, tick: Tick) -> None:
     require(loop.sample_time > 0, "the loop is not sampled")
     inside = 0 < proof.radius < proof.real < math.inf and math.isfinite(proof.imag)
     require(inside, "the disc is not in the right half-plane")
@@ -61,7 +61,7 @@ def check(loop: Loop, proof: SampledGrowth, tick: Callable[[], None]) -> None:
     require_positive(nearby - at_centre * arb.const_e(), "the disc is not shown to hold a root")
 
 
-def held_matrix(loop: Loop, index: int, tick: Callable[[], None]) -> Callable[[acb], acb_mat]:
+def held_matrix(loop: Loop, index: int, tick: Tick) -> Callable[[acb], acb_mat]:
     """A polynomial matrix in z, singular if (X, x_c, U)·z^k solves the loop. Its size does not depend on N."""
     mode, controller, h = loop.modes[index], loop.controller, loop.sample_time
     n, size, m, (own, readings) = loop.states, loop.size, loop.inputs, controller.L.shape
@@ -126,7 +126,7 @@ def _require_admissible(loop: Loop, stays: Stays) -> None:
     require(all(run >= loop.dwell_time for run in runs[1:-1]), "a stay is shorter than the dwell time")
 
 
-def _monodromy(loop: Loop, stays: Stays, tick: Callable[[], None]) -> arb_mat:
+def _monodromy(loop: Loop, stays: Stays, tick: Tick) -> arb_mat:
     stepping, h = Stepping(loop, False, tick), loop.sample_time
     product, phase = eye(stepping.size), Fraction(0)
     for index, left in stays:

@@ -18,7 +18,7 @@ from flint import arb, arb_mat
 
 from bounds.exact import Array, Exact, precision
 from bounds.loop import Law, Loop, Predictor, at_delay
-from bounds.verifier.balls import NotProved, assemble, ball, balls, eye, midpoints
+from bounds.verifier.balls import NotProved, Tick, assemble, ball, balls, eye, midpoints
 
 
 class Coefficients(NamedTuple):
@@ -48,7 +48,7 @@ def held(A: arb_mat, duration: Fraction) -> tuple[arb_mat, arb_mat]:
     return both * eye(n, 2 * n).transpose(), both * eye(n, 2 * n, n).transpose()
 
 
-def output_matrix(loop: Loop, law: Law, tick: Callable[[], None]) -> arb_mat:
+def output_matrix(loop: Loop, law: Law, tick: Tick) -> arb_mat:
     """[a, b, c_1, …, c_N]."""
     m, width = loop.controller.direct.shape
     columns = width + m * remembered(loop)
@@ -84,7 +84,7 @@ def update_matrix(loop: Loop) -> arb_mat:
     return result
 
 
-def coefficients(loop: Loop, tick: Callable[[], None] = lambda: None) -> Coefficients:
+def coefficients(loop: Loop, tick: Tick = lambda: None) -> Coefficients:
     """Doubles that are each within `rounding_error` of the exact coefficient. NotProved if there are none."""
     m, (states, readings), stored = loop.inputs, loop.controller.L.shape, remembered(loop)
     width = readings + states
@@ -96,7 +96,7 @@ def coefficients(loop: Loop, tick: Callable[[], None] = lambda: None) -> Coeffic
     return Coefficients(a, b, c, update[:, readings:width], update[:, :readings], g)
 
 
-def _weights(gain: arb_mat, term: Predictor, j: int, h: Fraction, tick: Callable[[], None]) -> list[arb_mat]:
+def _weights(gain: arb_mat, term: Predictor, j: int, h: Fraction, tick: Tick) -> list[arb_mat]:
     """gain · ∫ e^{As} ds · B_j over each period of [0, D_j], of which the last may be a part."""
     column: Exact = term.B[:, [j]]
     A, B = balls(term.A), balls(column)

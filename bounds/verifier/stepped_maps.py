@@ -5,7 +5,6 @@ A phase is the time since the last sample.
 """
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from itertools import pairwise
 
@@ -13,7 +12,7 @@ from flint import arb, arb_mat
 
 from bounds.exact import filled
 from bounds.loop import Loop, Mode
-from bounds.verifier.balls import assemble, balls, eye, require
+from bounds.verifier.balls import Tick, assemble, balls, eye, require
 from bounds.verifier.stepped_law import held, output_matrix, remembered, rounding_error, update_matrix
 
 MOST_NUMBERS = 400
@@ -42,7 +41,7 @@ def stretches(loop: Loop, start: Fraction, end: Fraction) -> list[tuple[Fraction
 class Stepping:
     """With `rounded`, the maps hold those of every controller within the rounding error of the exact one."""
 
-    def __init__(self, loop: Loop, rounded: bool, tick: Callable[[], None], longer: Fraction = Fraction(0)) -> None:
+    def __init__(self, loop: Loop, rounded: bool, tick: Tick, longer: Fraction = Fraction(0)) -> None:
         require(loop.sample_time > 0, "the loop is not sampled")
         self.loop, self.size = loop, state_size(loop, longer)
         require(self.size <= MOST_NUMBERS, "the loop stores too many inputs to be stepped")

@@ -12,6 +12,8 @@ from bounds.claims import (
     RadiusClaim,
     RangeClaim,
 )
+from bounds.verifier.stepped_flow import PeriodicProof
+from bounds.verifier.stepped_stays import SteppedProof
 from certify.certificate.codec import decoded, doubles, encoded, keyed, keys_of, record
 from certify.reading.values import choice, is_object
 
@@ -21,6 +23,10 @@ KINDS: dict[str, tuple[type, type]] = {
     "radius": (RadiusClaim, Functional),
     "range": (RangeClaim, Functional),
     "gain": (GainClaim, Functional),
+    "stepped": (DecayClaim, SteppedProof),
+    "periodic": (DecayClaim, PeriodicProof),
+    "periodic-range": (RangeClaim, PeriodicProof),
+    "periodic-gain": (GainClaim, PeriodicProof),
 }
 # The kinds of format 1 hold their proof's keys beside the claim's.
 _FLAT = {
