@@ -149,4 +149,16 @@ class GainClaim:
     delays: DelayRange | None = None
 
 
-Claim = DecayClaim | RadiusClaim | RangeClaim | GainClaim
+@dataclass(frozen=True, eq=False)
+class GrowthClaim:
+    """Under these (mode, duration), repeated from t = 0, some solution grows at least at this rate, which is above 0.
+
+    One stay is a held mode.
+    """
+
+    stays: tuple[tuple[int, Fraction], ...]
+    growth_rate: Fraction
+    proof: Proof
+
+
+Claim = DecayClaim | RadiusClaim | RangeClaim | GainClaim | GrowthClaim

@@ -12,7 +12,7 @@ from bounds.exact import rounded
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
 from bounds.numeric.model import Model, build_model
-from bounds.search.counterexample import Counterexample, establish
+from bounds.search.counterexample import Counterexample, establish, with_proof
 from bounds.search.cycles import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst, worst_signals
 
 RESOLUTION = 1e-4
@@ -58,6 +58,9 @@ class EdgeSearch:
                 self._walk(self._values(model, rising=True))
         if self.calm is not None and self.unstable is not None:
             self._narrow(self.calm, self.unstable)
+        if self.counterexample and self.unstable is not None and not self.counterexample.proved:
+            model = build_model(self.loop.varied(self.parameter, self.unstable))
+            self.counterexample = with_proof(model, self.counterexample, self.deadline)
 
     def _look(self, value: Fraction, effort: Effort) -> tuple[Model, Worst]:
         self.deadline.check()
@@ -70,7 +73,7 @@ class EdgeSearch:
         return model, worst
 
     def _record(self, value: Fraction, model: Model, worst: Worst) -> bool:
-        found = establish(model, worst, self.deadline)
+        found = establish(model, worst, self.deadline, prove=False)
         if found:
             self.unstable, self.counterexample, self.pace = value, found, worst.pace
         return found is not None

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bounds.claims import GrowthClaim
 from bounds.exact import Array
 from bounds.signals import Signal
-from bounds.verifier.instability import Instability
 
 
 class Candidate(NamedTuple):
@@ -55,7 +55,7 @@ class Counterexample:
     x0: Array
     root: complex | None = None
     radius: float | None = None
-    claim: Instability | None = None
+    claim: GrowthClaim | None = None
     xc0: Array | None = None
 
     @property

@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.failures import NumericalFailure
 from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst
 from bounds.numeric.galerkin import HIGHEST_ORDER, project, search_order
 from bounds.numeric.model import Model
+from bounds.sampled import search as sampled
 from bounds.search.roots import held_roots
 from bounds.signals import Signal
 
@@ -24,8 +24,13 @@ ARTEFACT_GAP, RIVAL_GAP = 0.3, 1.0  # for each delay
 
 def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Sequence[Candidate] = ()) -> Worst:
     """Held modes, and cycles that respect the dwell time. `seeds` are cycles to start from as well."""
-    if model.loop.sample_time:
-        raise NumericalFailure("the search does not cover a sampled loop")
+    if not model.loop.sample_time:
+        return _worst_unsampled(model, effort, deadline, seeds)
+    unsampled = None if sampled.is_coarse(model) else _worst_unsampled(model, effort, deadline, seeds)
+    return sampled.worst_signals(model, effort, deadline, seeds, unsampled)
+
+
+def _worst_unsampled(model: Model, effort: Effort, deadline: Deadline, seeds: Sequence[Candidate]) -> Worst:
     flows, unit = Flows(project(model, search_order(model)).closed()), model.time_unit
     roots = held_roots(model, deadline, flows.eigenvalues)
     held = tuple(Candidate(s.real / unit, ((mode, None),), s.imag / unit) for mode, s in enumerate(roots.tolist()))

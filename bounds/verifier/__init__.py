@@ -14,6 +14,7 @@ from bounds.claims import (
     Functional,
     FunctionalProof,
     GainClaim,
+    GrowthClaim,
     RadiusClaim,
     RangeClaim,
 )
@@ -21,8 +22,11 @@ from bounds.exact import precision
 from bounds.loop import Loop
 from bounds.verifier.balls import NotProved, Refuted, Tick
 from bounds.verifier.closed_form import check_closed_form
+from bounds.verifier.cycle import CycleProof, check_cycle
 from bounds.verifier.functional import check_decay, check_gain, check_radius, check_range
+from bounds.verifier.root import RootDisc, check_root, check_sampled_root
 from bounds.verifier.stepped_flow import PeriodicProof, check_periodic
+from bounds.verifier.stepped_growth import SampledGrowth
 from bounds.verifier.stepped_stays import SteppedProof, check_stepped
 
 PRECISIONS = (96, 320, 1280)
@@ -37,6 +41,9 @@ CHECKS: dict[tuple[type, type], Callable[[Loop, Any, Any, Tick], None]] = {
     (DecayClaim, PeriodicProof): check_periodic,
     (RangeClaim, PeriodicProof): check_periodic,
     (GainClaim, PeriodicProof): check_periodic,
+    (GrowthClaim, RootDisc): check_root,
+    (GrowthClaim, CycleProof): check_cycle,
+    (GrowthClaim, SampledGrowth): check_sampled_root,
 }
 
 

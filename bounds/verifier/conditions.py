@@ -109,7 +109,6 @@ def _check_shapes(loop: Loop, functional: Functional, moments: int, weights: dic
         len(segments) == len(loop.taps) - 1 and all(segment.order > 0 for segment in segments),
         "the order does not suit the delay",
     )
-    require(functional.rate >= 0, "the rate is negative")
     for segment in segments:
         layers = len(segment.layer)
         require(segment.layer.shape == (layers, layers + 1) and layers < segment.order, "the layer is malformed")

@@ -2,59 +2,65 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from fractions import Fraction
 
 import numpy as np
 from flint import acb, acb_mat, arb
 
+from bounds.claims import GrowthClaim
 from bounds.exact import Exact, filled
 from bounds.loop import ZERO, Loop, at_delay
-from bounds.verifier.balls import NotProved, ball, balls, eye, require
+from bounds.verifier.balls import NotProved, Refuted, Tick, ball, balls, eye, require
+from bounds.verifier.stepped_growth import SampledGrowth, check
 
 
 @dataclass(frozen=True)
-class RootClaim:
-    """With `mode` held, the loop has a solution e^{st} with s within `radius` of real + imag·j, so that Re s > 0."""
+class RootDisc:
+    """A characteristic root lies within `radius` of real + imag·j."""
 
-    mode: int
     real: float
     imag: float
     radius: float
 
-    @property
-    def stays(self) -> tuple[tuple[int, Fraction], ...]:
-        """One stay, repeated, is a held mode whatever its length."""
-        return ((self.mode, Fraction(1)),)
 
-    @property
-    def growth_rate(self) -> float:
-        return math.nextafter(self.real - self.radius, 0)
+def check_sampled_root(loop: Loop, claim: GrowthClaim, proof: SampledGrowth, tick: Tick) -> None:
+    require(claim.stays == proof.stays, "the signal is not the one proved")
+    _require_rate(claim, RootDisc(proof.real, proof.imag, proof.radius))
+    check(loop, proof, tick)
 
 
-def check_root(loop: Loop, claim: RootClaim, tick: Callable[[], None]) -> None:
+def check_root(loop: Loop, claim: GrowthClaim, disc: RootDisc, tick: Tick) -> None:
     require(not loop.sample_time, "a sampled loop has no characteristic function of this kind")
-    require(0 <= claim.mode < len(loop.modes), "the held mode is not one of the loop's")
-    inside = 0 < claim.radius < claim.real < math.inf and math.isfinite(claim.imag)
-    require(inside, "the root's disc is not inside the right half-plane")
-    matrix, radius = _characteristic_matrix(loop, claim.mode, tick), arb(claim.radius)
-    centre = acb(claim.real, claim.imag)
-    at_centre = abs(matrix(centre).det()).upper()
+    require(len(claim.stays) == 1, "a root proves growth only in a held mode")
+    ((mode, duration),) = claim.stays
+    require(0 <= mode < len(loop.modes) and duration > 0, "a stay has no mode or no length")
+    _require_rate(claim, disc)
+    matrix, radius = _characteristic_matrix(loop, mode, tick), arb(disc.radius)
+    centre = acb(disc.real, disc.imag)
+    at_centre = abs(matrix(centre).det())
     # Hadamard's inequality bounds |det| on a square around the disc.
     ceiling = arb(1)
-    for row in matrix(acb(arb(claim.real, claim.radius), arb(claim.imag, claim.radius))).tolist():
+    for row in matrix(acb(arb(disc.real, disc.radius), arb(disc.imag, disc.radius))).tolist():
         ceiling *= sum((entry.abs_upper() ** 2 for entry in row), arb(0)).sqrt()
     ceiling = ceiling.upper()
+    narrow = ceiling.is_finite() and at_centre.rel_accuracy_bits() > 20
     for step in (radius / 2**12, radius / 2**6):
         nearby = abs(matrix(centre + step).det()).lower()
         # Without a root, log(ceiling/|det|) would be harmonic, positive, and obey Harnack.
         harnack = (radius + step) / (radius - step)
         if nearby > 0 and at_centre < ceiling * (nearby / ceiling) ** harnack:
             return
-    raise NotProved("the disc is not shown to hold a root")
+    raise (Refuted if narrow else NotProved)("the disc is not shown to hold a root")
 
 
-def _characteristic_matrix(loop: Loop, index: int, tick: Callable[[], None]) -> Callable[[acb], acb_mat]:
+def _require_rate(claim: GrowthClaim, disc: RootDisc) -> None:
+    require(all(map(math.isfinite, astuple(disc))) and disc.radius > 0, "the root's disc is malformed")
+    least = Fraction(disc.real) - Fraction(disc.radius)
+    require(0 < claim.growth_rate <= least, "the growth rate is not the one proved")
+
+
+def _characteristic_matrix(loop: Loop, index: int, tick: Tick) -> Callable[[acb], acb_mat]:
     """s ↦ the matrix whose null vectors (ξ, U), times e^{st}, are solutions."""
     mode, controller = loop.modes[index], loop.controller
     n, size, m = loop.states, loop.size, loop.inputs

@@ -9,10 +9,14 @@ from bounds.claims import (
     Functional,
     FunctionalProof,
     GainClaim,
+    GrowthClaim,
     RadiusClaim,
     RangeClaim,
 )
+from bounds.verifier.cycle import CycleProof
+from bounds.verifier.root import RootDisc
 from bounds.verifier.stepped_flow import PeriodicProof
+from bounds.verifier.stepped_growth import SampledGrowth
 from bounds.verifier.stepped_stays import SteppedProof
 from certify.certificate.codec import decoded, doubles, encoded, keyed, keys_of, record
 from certify.reading.values import choice, is_object
@@ -27,6 +31,9 @@ KINDS: dict[str, tuple[type, type]] = {
     "periodic": (DecayClaim, PeriodicProof),
     "periodic-range": (RangeClaim, PeriodicProof),
     "periodic-gain": (GainClaim, PeriodicProof),
+    "root": (GrowthClaim, RootDisc),
+    "cycle": (GrowthClaim, CycleProof),
+    "sampled-growth": (GrowthClaim, SampledGrowth),
 }
 # The kinds of format 1 hold their proof's keys beside the claim's.
 _FLAT = {

@@ -11,6 +11,7 @@ from bounds.claims import (
     DecayClaim,
     DelayRange,
     GainClaim,
+    GrowthClaim,
     RadiusClaim,
     RangeClaim,
 )
@@ -77,6 +78,8 @@ def _throughout(delays: DelayRange | None) -> str:
 
 
 def describe_claim(claim: Claim) -> str:
+    if isinstance(claim, GrowthClaim):
+        return f"INSTABILITY: growth at a rate of at least {decimal(claim.growth_rate)}"
     if isinstance(claim, RadiusClaim):
         return f"radius {decimal(claim.radius)}: any modes that close to the centre are stable under any switching"
     if isinstance(claim, GainClaim):

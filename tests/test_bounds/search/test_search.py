@@ -62,7 +62,7 @@ def test_a_cycle_that_needs_three_modes():
     """Each mode feeds one state into the next, so any two of them are triangular together, and stable."""
     modes = [-np.eye(3) + 9 * np.outer(np.eye(3)[(k + 1) % 3], np.eye(3)[k]) for k in range(3)]
     found = counterexample(certify.System([(A, [0, 0, 1]) for A in modes], 0.1, {"K": [0, 0, 0]}, 0.5))
-    assert {mode for mode, _ in found.signal} == {0, 1, 2} and not found.proved
+    assert {mode for mode, _ in found.signal} == {0, 1, 2} and found.proved
     monodromy = np.linalg.multi_dot([expm(modes[mode] * stay) for mode, stay in reversed(found.signal)])
     exact = np.log(np.abs(np.linalg.eigvals(monodromy)).max()) / sum(stay for _, stay in found.signal)
     assert found.growth_rate == pytest.approx(exact, rel=1e-3)

@@ -1,0 +1,136 @@
+"""Finds a proof that a cycle grows: the periodic solution of a Riccati equation, with no semidefinite program."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, expm
+
+from bounds.claims import NO_LAYER, Functional, GrowthClaim, Segment
+from bounds.deadline import Deadline
+from bounds.exact import Array, fraction, precision, round_down
+from bounds.failures import finite
+from bounds.numeric.galerkin import segments_of
+from bounds.numeric.model import Model
+from bounds.signals import Signal, period
+from bounds.verifier import objection
+from bounds.verifier.balls import NotProved, midpoints
+from bounds.verifier.conditions import Conditions
+from bounds.verifier.cycle import CycleProof, Riccati, riccati_equations
+
+MOST_STATES, HIGHEST_ORDER = 160, 110
+# For each try: the order, as a multiple of the search's; the share of the growth rate claimed; and how far the
+# stored input's weight falls over the span.
+TRIES = ((1.0, 0.5, 0.3), (1.7, 0.4, 0.2), (2.8, 0.3, 0.1), (4.5, 0.15, 0.1))
+SLACKS = (1e-3, 1e-5, 1e-7)  # what each switch gives away, as a share of one stay's growth
+
+
+class Relation(NamedTuple):
+    """before·(y, Py) at the start = after·(y, Py) at the end. Unlike a product of matrices, it can't overflow."""
+
+    before: Array
+    after: Array
+
+    def then(self, later: "Relation") -> "Relation":
+        size = len(self.before)
+        null = np.linalg.qr(np.vstack([self.after, -later.before]), mode="complete")[0][:, size:].T
+        before, after = null[:, :size] @ self.before, null[:, size:] @ later.after
+        rows = np.linalg.qr(np.vstack([before.T, after.T]))[0].T
+        return Relation(rows[:, :size], rows[:, size:])
+
+    def earlier(self, P: Array) -> Array:
+        """P at the start, from P at the end."""
+        p = len(P)
+        unknowns = np.hstack([self.before[:, p:], -self.after[:, :p] - self.after[:, p:] @ P])
+        result = np.linalg.solve(unknowns, -self.before[:, :p])[:p]
+        return (result + result.T) / 2
+
+
+def prove_cycle(model: Model, signal: Signal, rate: float, order: int, deadline: Deadline) -> GrowthClaim | None:
+    """A verified claim for a cycle that seems to grow at `rate`, which a Galerkin model of this order resolves."""
+    loop = model.loop
+    stays = tuple((mode, max(fraction(duration), loop.dwell_time)) for mode, duration in signal)
+    for multiple, share, fall in TRIES:
+        claimed = round_down(rate * share, 2)
+        functional = _functional(model, min(round(order * multiple), HIGHEST_ORDER), -claimed, fall)
+        if len(functional.basis) > MOST_STATES:
+            break
+        try:
+            with precision(192):
+                conditions = Conditions(loop, functional, (), deadline.check)
+                equations = riccati_equations(conditions, {mode for mode, _ in stays})
+        except NotProved:
+            continue
+        across = [_across(equations[mode], float(time), deadline) for mode, time in stays]
+        growth = min((rate - float(claimed)) * period(signal) / len(stays), 1.0)
+        for proof in _proofs(functional, across, growth, deadline):
+            claim = GrowthClaim(stays, claimed, proof)
+            if objection(loop, claim, deadline.check) is None:
+                return claim
+            break
+    return None
+
+
+def _functional(model: Model, order: int, rate: Fraction, fall: float) -> Functional:
+    """All but P, in the user's units. The weight falls by equal steps along each segment and at each inner tap."""
+    unit, m, segments = model.time_unit, model.loop.inputs, []
+    step = fall / max(2 * len(model.widths) - 1, 1)
+    for k, (own, width) in enumerate(zip(segments_of(model, order, float(rate) * unit), model.widths * unit)):
+        S, R = (1 - (2 * k + 1) * step) / unit, step / width / unit
+        segments.append(Segment(own.basis.order, own.basis.layer / width, S * np.eye(m), R * np.eye(m)))
+    basis = block_diag(model.state_map, np.eye(m * sum(own.order for own in segments)) / math.sqrt(unit))
+    newest = segments[0] if segments else Segment(0, NO_LAYER, np.eye(m), np.eye(m))
+    r = 0.999 * min(own.R[0, 0] for own in segments or [newest])
+    no_P = np.zeros((0, *basis.shape))
+    return Functional(
+        newest.order, newest.layer, rate, model.input_scale, basis, no_P, newest.S, newest.R, r, (), tuple(segments[1:])
+    )
+
+
+def _across(equation: Riccati, time: float, deadline: Deadline) -> Relation:
+    A, G, Q = (midpoints(matrix) for matrix in equation)
+    hamiltonian = finite(np.block([[A, G], [-Q, -A.T]]) * time, "the Riccati equation")
+    doublings = math.ceil(math.log2(max(np.linalg.norm(hamiltonian, 1) / 4, 1)))
+    relation = Relation(expm(hamiltonian / 2.0**doublings), np.eye(len(hamiltonian)))
+    for _ in range(doublings):
+        deadline.check()
+        relation = relation.then(relation)
+    return relation
+
+
+def _proofs(functional: Functional, across: list[Relation], growth: float, deadline: Deadline) -> Iterator[CycleProof]:
+    """Those that pass in doubles."""
+    p = len(functional.basis)
+    stored = np.arange(p) >= p - len(functional.S) * sum(own.order for own in functional.segments)
+    for slack in SLACKS:
+        # One shear leaves room for rounding errors, and the other keeps the growing direction's P finite.
+        small = slack * growth
+        switch = Relation(np.kron([[1 - small**2, small], [-small, 1]], np.eye(p)), np.eye(2 * p))
+        loose = [switch.then(relation) for relation in across]
+        if (first := _periodic(reduce(Relation.then, loose), deadline)) is None:
+            continue
+        P = [first]
+        for relation in loose[:0:-1]:
+            P.insert(1, relation.earlier(P[1 % len(P)]))
+        values, vectors = np.linalg.eigh(first + np.diag(stored))
+        rooms = (P[k] - relation.earlier(P[(k + 1) % len(P)]) for k, relation in enumerate(across))
+        if values[0] < 0 and all(np.linalg.eigvalsh(room)[0] > 0 for room in rooms):
+            yield CycleProof(replace(functional, P=np.array(P)), vectors[:, 0])
+
+
+def _periodic(cycle: Relation, deadline: Deadline) -> Array | None:
+    """The P whose graph holds the solutions that die out, if they make up half of all."""
+    p = len(cycle.before) // 2
+    for _ in range(45):
+        deadline.check()
+        cycle = cycle.then(cycle)
+        sizes = np.linalg.svd(cycle.before, compute_uv=False)
+        if sizes[p] < 1e-8 * sizes[p - 1]:
+            before = cycle.then(cycle).before
+            P = np.linalg.lstsq(before[:, p:], -before[:, :p], rcond=0)[0]
+            return (P + P.T) / 2
+    return None
