@@ -6,10 +6,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from bounds.loop import Loop
-from bounds.numeric.undelayed import undelayed_speeds
+from bounds.numeric.undelayed import time_scale
 from bounds.signals import Signal, switch_count
 from certify import limits
 from certify.building.blueprint import Blueprint, build
@@ -82,13 +80,6 @@ def read_problem(description: Any, default_name: str, notes: tuple[str, ...] = (
 def signal_list(signal: Signal) -> list[list[Any]]:
     """As a system file gives it, with modes counted from 1."""
     return [[mode + 1, duration] for mode, duration in signal]
-
-
-def time_scale(loop: Loop) -> float:
-    """The longest of the delay, the period and the typical time constant of the loop."""
-    speeds = undelayed_speeds(loop)
-    moving = speeds[speeds > max(1e-9 * speeds.max(), 1e-200)]
-    return max(float(loop.span), float(loop.sample_time), 1 / float(np.median(moving)) if len(moving) else 0.0) or 1.0
 
 
 def check_simulation_length(loop: Loop, signal: Signal, horizon: float) -> None:

@@ -26,3 +26,10 @@ def undelayed_speeds(loop: Loop) -> Array:
     """The sizes of its eigenvalues, open and closed."""
     A, B, K = undelayed(loop)
     return np.abs(np.linalg.eigvals(np.concatenate([A, A + B @ K])))
+
+
+def time_scale(loop: Loop) -> float:
+    """The longest of the delay, the period and the typical time constant of the loop."""
+    speeds = undelayed_speeds(loop)
+    moving = speeds[speeds > max(1e-9 * speeds.max(), 1e-200)]
+    return max(float(loop.span), float(loop.sample_time), 1 / float(np.median(moving)) if len(moving) else 0.0) or 1.0

@@ -47,10 +47,9 @@ def push(
         exact_value = rounded(value, digits)
         try:
             goal = goal_at(exact_value)
-            rungs = {rung.shape: rung for rung in prover.rungs(goal)}
+            rung = prover.like(goal, shape)
         except BeyondDoubles:
             return None
-        rung = rungs.get(shape.shape)
         claim = prover.attempt(goal, rung) if rung else None
         return Proved(exact_value, claim, rung) if claim and rung else None
 

@@ -35,12 +35,21 @@ class Prover:
         found = (rung for method in METHODS for rung in method(goal, self.pace))
         return sorted(found, key=lambda rung: (rung.seconds, rung.shape))
 
-    def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[DecayClaim, Rung] | None:
-        """The first proof of decay, among the rungs whose estimated seconds are in that range."""
+    def like(self, goal: Goal, known: Rung) -> Rung | None:
+        """The shape of `known`, made for this goal."""
+        return next((rung for rung in self.rungs(goal) if rung.shape == known.shape), None)
+
+    def first(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[Claim, Rung] | None:
+        """The first proof, among the rungs whose estimated seconds are in that range."""
         for rung in self.rungs(goal):
-            if above < rung.seconds <= up_to and isinstance(claim := self.attempt(goal, rung), DecayClaim):
+            if above < rung.seconds <= up_to and (claim := self.attempt(goal, rung)):
                 return claim, rung
         return None
+
+    def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[DecayClaim, Rung] | None:
+        """`first`, for a goal of decay."""
+        found = self.first(goal, above, up_to)
+        return (found[0], found[1]) if found and isinstance(found[0], DecayClaim) else None
 
     def attempt(self, goal: Goal, rung: Rung, least_overshoot: bool = False) -> Claim | None:
         """A verified claim, or None. Raises `OutOfTime` at the deadline."""

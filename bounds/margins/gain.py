@@ -1,0 +1,43 @@
+"""The least bound on the disturbance's L² gain that can be proved."""
+
+from contextlib import suppress
+from fractions import Fraction
+
+from bounds.claims import GainClaim
+from bounds.deadline import OutOfTime
+from bounds.exact import round_up
+from bounds.failures import NUMERICAL_FAILURES
+from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.model import Model
+from bounds.proving.frontier import push
+from bounds.proving.prover import CHEAP_SECONDS, Prover
+
+TOLERANCE = 0.005
+# Multiples of the largest gain found, each with the dearest shape to try for it.
+FIRST_TRIES = ((2, CHEAP_SECONDS), (20, CHEAP_SECONDS), (20, 3.0), (1000, 30.0))
+
+
+def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction | None = None) -> GainClaim | None:
+    """`attained` is the largest gain found. A `required` bound gets every shape that there is time for."""
+    best: GainClaim | None = None
+    with suppress(OutOfTime, *NUMERICAL_FAILURES):
+        if first := _any_bound(model, prover, attained):
+            best, rung = first
+            budget = max(3.0, min(40 * rung.seconds, 12 + 8 * rung.seconds))
+            edge = attained or float(best.gain) / 1000
+            for proved in push(prover, lambda gain: Goal(model, gain=gain), best.gain, edge, TOLERANCE, budget, rung):
+                assert isinstance(proved.claim, GainClaim)
+                best = proved.claim
+        unmet = required is not None and required > attained and (best is None or best.gain > required)
+        if unmet and (found := prover.first(Goal(model, gain=required))):
+            assert isinstance(found[0], GainClaim)
+            best = found[0]
+    return best
+
+
+def _any_bound(model: Model, prover: Prover, attained: float) -> tuple[GainClaim, Rung] | None:
+    for factor, up_to in FIRST_TRIES:
+        if found := prover.first(Goal(model, gain=round_up(factor * (attained or 1e-6), 2)), up_to=up_to):
+            assert isinstance(found[0], GainClaim)
+            return found[0], found[1]
+    return None

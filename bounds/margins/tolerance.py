@@ -1,0 +1,79 @@
+"""A quick proof of some error in the true delay, and a look for instability close by."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+from bounds.claims import Claim, DelayRange
+from bounds.deadline import OutOfTime
+from bounds.exact import round_down, rounded
+from bounds.failures import NUMERICAL_FAILURES
+from bounds.margins.delay_edge import DelaySearch, Unstable, held_edge
+from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.model import Model
+from bounds.numeric.undelayed import time_scale
+from bounds.proving.prover import CHEAP_SECONDS, Prover
+
+CLOSE = Fraction(5, 100)  # of the delay
+RESOLUTION = 0.02
+# The errors to try, as shares of the distance to the nearest unstable delay known.
+SHARES_IF_CHEAP, SHARES = (0.9, 0.65, 0.45, 0.3, 0.15, 0.05, 0.01, 0.001), (0.3, 0.04, 0.002)
+SHAPES_TRIED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Tolerance:
+    """`claims` cover the true delays `proved`. `unstable` has those found within 5% of the delay, nearest first."""
+
+    claims: tuple[Claim, ...]
+    proved: tuple[Fraction, Fraction] | None
+    unstable: tuple[Unstable, ...]
+    why_none: str | None
+
+
+def tolerance(model: Model, prover: Prover, rung: Rung) -> Tolerance:
+    """`rung` is the shape that proved the loop stable at its own delay."""
+    loop, given, least = model.loop, model.loop.delay, model.loop.least("true_delay")
+    best: tuple[Claim, DelayRange] | None = None
+    unstable: list[Unstable] = []
+    why_none = "no quick proof of any range was found; --margins tries harder"
+    try:
+        far = rounded(time_scale(loop), 2)
+        edges = [held_edge(loop, given, limit) for limit in (max(given - far, least), given + far)]
+        best = _widest(model, prover, rung, min(far if edge is None else abs(edge - given) for edge in edges))
+        for side, limit in enumerate((max(given * (1 - CLOSE), least), given * (1 + CLOSE))):
+            calm = (best[1].low, best[1].high)[side] if best else given
+            if abs(calm - given) < abs(limit - given):
+                search = DelaySearch(loop, prover.deadline)
+                with suppress(*NUMERICAL_FAILURES):
+                    search.approach(calm, limit, (1.0,), RESOLUTION)
+                unstable += [search.unstable] if search.unstable else []
+    except OutOfTime:
+        why_none = "the time limit was reached first; raise it"
+    except NUMERICAL_FAILURES:
+        why_none = "the loop is beyond floating point at other delays"
+    nearest_first = tuple(sorted(unstable, key=lambda found: abs(found.delay - given)))
+    if best is None:
+        return Tolerance((), None, nearest_first, why_none)
+    return Tolerance((best[0],), (best[1].low, best[1].high), nearest_first, None)
+
+
+def _widest(model: Model, prover: Prover, rung: Rung, edge: Fraction) -> tuple[Claim, DelayRange] | None:
+    given, least = model.loop.delay, model.loop.least("true_delay")
+
+    def goal_at(share: float) -> Goal:
+        error = round_down(float(edge) * share, 2)
+        return Goal(model, delays=DelayRange(max(given - error, least), given + error, given))
+
+    # The shape that proved stability, then richer ones that cost little more.
+    rungs = [own for own in prover.rungs(goal_at(SHARES[-1])) if own.shape[:2] >= rung.shape[:2]]
+    rungs.sort(key=lambda own: own.shape != rung.shape)
+    affordable = [own for own in rungs if own.seconds <= max(3 * CHEAP_SECONDS, 3 * rung.seconds)]
+    for index, shape in enumerate(affordable[:SHAPES_TRIED]):
+        shares = SHARES_IF_CHEAP if shape.seconds < CHEAP_SECONDS / 2 else SHARES
+        for share in shares if not index else SHARES[1:]:
+            goal = goal_at(share)
+            if (own := prover.like(goal, shape)) and (claim := prover.attempt(goal, own)):
+                assert goal.delays is not None
+                return claim, goal.delays
+    return None
