@@ -1,244 +1,165 @@
 """Tests a verdict against simulation. It can contradict a verdict, but never supply one."""
 
-import math
+from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from bounds.claims import DecayClaim, FunctionalProof
+from bounds.claims import Claim, DecayClaim, GainClaim, RangeClaim
 from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import Array
 from bounds.failures import NUMERICAL_FAILURES
-from bounds.functional.along_run import FallingCheck
-from bounds.numeric.model import TOO_SENSITIVE, Model
-from bounds.search.counterexample import Counterexample
-from bounds.search.cycles import Worst
-from bounds.signals import Signal, period, random_signal, shortest_stay, switch_count
-from bounds.simulator import SimulationFailed, Start, Window, run
-from certify.analysis.simulation import Trajectory, fitted_rate, horizon_of, record, respond, signal_of, start_of
+from bounds.numeric.candidates import Counterexample, Worst
+from bounds.numeric.model import Model
+from bounds.signals import Signal, random_signal, shortest_stay
+from bounds.simulator import Disturbance, SimulationFailed
+from certify.analysis.delay_runs import check_ranges
+from certify.analysis.disturbed_runs import disturbed, unit_step
+from certify.analysis.replay import replayed
+from certify.analysis.simulation import Trajectory, horizon_of, record, signal_of, start_of, with_random_starts
+from certify.analysis.watching import Run, Watcher, capped
 from certify.problem import Problem, time_scale
 
-MOST_SWITCHES = 300
-V_SAMPLES = 16
-ENVELOPE_ALLOWANCE = 1e-6
-# A counterexample is replayed until it should have grown by e to this power.
-REPLAY_GROWTH = 20.0
-SWAMPED = "some runs were judged only up to the time when rounding errors could outgrow the response"
+Trial = tuple[str, Signal]
 
 
-class Run(NamedTuple):
-    """log((|X| + ‖U‖)/(its first value)) at `times`, with one column for each start."""
-
-    label: str
-    times: Array
-    log_ratios: Array
-
-
-@dataclass
+@dataclass(frozen=True, eq=False)
 class CrossCheck:
-    runs: list[Run] = field(default_factory=list)
-    violations: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    """`runs` are of the loop as given, undisturbed. `further` labels each run at another delay or with a disturbance.
+
+    `step` is the response from rest to a unit step in every entry of w, under the signal of `response`.
+    """
+
+    runs: tuple[Run, ...] = ()
+    violations: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     response: Trajectory | None = None
     replay: Trajectory | None = None
+    step: Trajectory | None = None
+    further: tuple[str, ...] = ()
     V_evaluations: int = 0
 
     @property
     def count(self) -> int:
-        return sum(run.log_ratios.shape[1] for run in self.runs)
-
-
-class _Trust:
-    """Until when a run shows the loop, and not the errors left from the larger values of the last delays."""
-
-    def __init__(self) -> None:
-        self.until = math.inf
-        self._peaks: dict[int, Array] = {}
-
-    def update(self, window: Window, log_norms: Array) -> None:
-        index = round(window.edge_times[0] / window.model.time_unit)
-        before = self._peaks.get(index - 1)
-        self._peaks = {index: log_norms.max(axis=0)}
-        if before is not None and self.until == math.inf:
-            room = math.log(TOO_SENSITIVE / 10) - math.log(max(window.model.sensitivity, 1))
-            lost = (log_norms + room < np.maximum(before, np.maximum.accumulate(log_norms))).any(axis=1)
-            if lost.any():
-                self.until = float(window.edge_times[max(int(np.argmax(lost)) - 1, 0)])
+        return sum(run.log_ratios.shape[1] for run in self.runs) + len(self.further)
 
 
 def cross_check(
     problem: Problem,
     model: Model,
-    claims: Sequence[DecayClaim],
+    claims: Sequence[Claim],
     worst: Worst | None,
     counterexample: Counterexample | None,
     deadline: Deadline,
     brief: bool = False,
+    peak: tuple[Signal, Disturbance] | None = None,
 ) -> CrossCheck:
     """Simulate many signals from several starts; if `brief`, only the worst one.
 
-    Every claim's envelope is tested on every run, and the first claim's V too.
+    Decay claims must be about the loop as given. `peak` is the signal and the w of the largest gain found.
     """
-    check, rng = CrossCheck(), np.random.default_rng([problem.settings.get("seed", 0), 1])
-    scale = time_scale(model.loop)
-    rate = abs(worst.overall.rate) if worst else 1 / scale
-    horizon = max(min(6 / max(rate, 1e-200), 20 * scale), 6 * float(model.loop.delay))
-    horizon = max(horizon, min(3 * float(model.loop.dwell_time), 100 * scale)) if len(model.A) > 1 else horizon
-    starts = _starts(problem, model, rng)
-    trials = []
-    if worst and not counterexample:
-        signal = worst.overall.signal
-        held = f"mode {signal[0][0] + 1} held, " * (len(signal) == 1)
-        trials.append((f"{held}the worst signal found", signal, horizon))
+    watcher = Watcher([claim for claim in claims if isinstance(claim, DecayClaim)], deadline)
+    session = _Session(problem, model, watcher, worst)
     try:
         if counterexample:
-            _replay(check, problem.name, model, counterexample, starts, deadline, brief)
+            session.replay = replayed(watcher, problem.name, model, counterexample, session.rng, brief)
         if not brief:
-            shown = min(horizon_of(problem), 500 * scale)
-            signal = signal_of(problem, shown)
-            if shortest_stay(signal) < float(problem.loop.dwell_time) * (1 - 1e-9):
-                check.notes.append(
-                    "simulation.signal switches faster than the dwell time allows, so no verdict covers it"
-                )
-                check.response = respond(
-                    problem.name, model, signal, start_of(problem), _capped(signal, shown, 5000), deadline
-                )
-            else:
-                label, shown = (
-                    "your signal" if problem.user_signal else "a random signal",
-                    _capped(signal, shown, 5000),
-                )
-                check.response = record(
-                    problem.name, _watch(check, label, model, signal, starts, shown, claims, deadline), shown
-                )
-            trials += [trial for trial in _trials(model, rng, scale, horizon) if trial[1] not in [t[1] for t in trials]]
-        for label, signal, length in trials:
-            for _ in _watch(check, label, model, signal, starts, _capped(signal, length), claims, deadline):
-                pass
+            session.respond()
+        session.try_signals(with_worst=not counterexample, brief=brief)
+        session.try_delays([claim for claim in claims if isinstance(claim, RangeClaim)])
+        if model.loop.disturbances and watcher.claims and not brief:
+            session.disturb([claim for claim in claims if isinstance(claim, GainClaim)], peak)
     except OutOfTime:
-        check.notes.append("the time limit cut the simulations short")
+        watcher.note("the time limit cut the simulations short")
     except SimulationFailed as failure:
-        check.notes.append(f"the simulations stopped: {failure}")
+        watcher.note(f"the simulations stopped: {failure}")
     except (MemoryError, *NUMERICAL_FAILURES):
-        check.notes.append("the simulations stopped: the loop is too large or beyond floating point")
-    return check
+        watcher.note("the simulations stopped: the loop is too large or beyond floating point")
+    return session.result()
 
 
-def replay_horizon(model: Model, counterexample: Counterexample, growth: float, time_scales: float) -> float:
-    """Long enough to grow by e^growth, unless that takes more than so many time scales or 20 switches each."""
-    scale, cycle = time_scale(model.loop), period(counterexample.signal)
-    least = max(8 * float(model.loop.delay), 8 * cycle if cycle < math.inf else 0)
-    horizon = min(max(growth / counterexample.growth_rate, least), time_scales * scale)
-    return float(f"{_capped(counterexample.signal, horizon, 20 * time_scales):.3g}")
+class _Session:
+    """The runs of one cross-check. What has been found stays when a later run fails."""
+
+    def __init__(self, problem: Problem, model: Model, watcher: Watcher, worst: Worst | None) -> None:
+        self.problem, self.model, self.watcher, self.worst = problem, model, watcher, worst
+        self.rng, self.scale = np.random.default_rng([problem.settings.get("seed", 0), 1]), time_scale(model.loop)
+        self.starts = with_random_starts(start_of(problem), model, self.rng)
+        self.response: Trajectory | None = None
+        self.replay: Trajectory | None = None
+        self.step: Trajectory | None = None
+        self.further: list[str] = []
+
+        loop = model.loop
+        self.settling = 6 / max(abs(worst.overall.rate), 1e-200) if worst else 6 * self.scale
+        stays = min(3 * float(loop.dwell_time), 100 * self.scale) if len(loop.modes) > 1 else 0.0
+        self.horizon = max(min(self.settling, 20 * self.scale), 6 * float(loop.span + loop.sample_time), stays)
+
+    def result(self) -> CrossCheck:
+        watcher = self.watcher
+        found = tuple(watcher.runs), tuple(dict.fromkeys(watcher.violations)), tuple(watcher.notes)
+        return CrossCheck(*found, self.response, self.replay, self.step, tuple(self.further), watcher.V_evaluations)
+
+    def respond(self) -> None:
+        signal, horizon, allowed = self._shown(min(horizon_of(self.problem), 500 * self.scale))
+        windows = self.watcher.simulate(self.model, signal, self.starts, horizon, cells=100)
+        if allowed:
+            label = "your signal" if self.problem.user_signal else "a random signal"
+            windows = self.watcher.watch(label, self.model, signal, horizon, windows)
+        else:
+            self.watcher.note("simulation.signal switches faster than the dwell time allows, so no verdict covers it")
+        self.response = record(self.problem.name, windows, horizon)
+
+    def try_signals(self, with_worst: bool, brief: bool) -> None:
+        trials = []
+        if self.worst and with_worst:
+            signal = self.worst.overall.signal
+            trials.append((f"mode {signal[0][0] + 1} held, " * (len(signal) == 1) + "the worst signal found", signal))
+        if not brief:
+            known = [signal for _, signal in trials]
+            trials += [
+                trial for trial in _trials(self.model, self.rng, self.scale, self.horizon) if trial[1] not in known
+            ]
+        for label, signal in trials:
+            horizon = capped(signal, self.horizon)
+            windows = self.watcher.simulate(self.model, signal, self.starts, horizon)
+            deque(self.watcher.watch(label, self.model, signal, horizon, windows), maxlen=0)
+
+    def try_delays(self, claims: Sequence[RangeClaim]) -> None:
+        """A range that was asked for gets each held mode too."""
+        held: list[Signal] = [((mode, None),) for mode in range(len(self.model.A))]
+        required = {"delay", "varying_delay"} & self.problem.requirements.keys()
+        signals = list(
+            dict.fromkeys([self.worst.overall.signal if self.worst else held[0], *(held if required else ())])
+        )
+        for label in check_ranges(self.watcher, self.model.loop, claims, signals, self.starts, self.horizon, self.rng):
+            self.further.append(label)
+
+    def disturb(self, claims: Sequence[GainClaim], peak: tuple[Signal, Disturbance] | None) -> None:
+        signal, horizon, allowed = self._shown(float(f"{max(self.horizon, min(self.settling, 100 * self.scale)):.2g}"))
+        label = "a step disturbance"
+        windows = disturbed(
+            self.watcher, label, self.model, claims if allowed else (), signal, unit_step(self.model), horizon
+        )
+        self.step = record(self.problem.name, windows, horizon)
+        self.further.append(label)
+        if peak and claims:
+            label, horizon = "the worst disturbance found", capped(peak[0], min(5 * self.settling, 200 * self.scale))
+            deque(disturbed(self.watcher, label, self.model, claims, *peak, horizon), maxlen=0)
+            self.further.append(label)
+
+    def _shown(self, horizon: float) -> tuple[Signal, float, bool]:
+        """The signal of the report's figures, how long to run it, and whether the dwell time allows it."""
+        signal = signal_of(self.problem, horizon)
+        allowed = shortest_stay(signal) >= float(self.problem.loop.dwell_time) * (1 - 1e-9)
+        return signal, capped(signal, horizon, 5000), allowed
 
 
-def _capped(signal: Signal, horizon: float, switches: float = MOST_SWITCHES) -> float:
-    return horizon / max(switch_count(signal, horizon) / switches, 1)
-
-
-def _starts(problem: Problem, model: Model, rng: np.random.Generator) -> Start:
-    """The user's start; a state alone; a state with a steady history; an oscillating history alone."""
-    own, (_, _, n, m) = start_of(problem), model.B.shape
-    states = model.state_unmap @ rng.standard_normal((n, 3)) * [1, 1, not model.delayed]
-    levels = rng.standard_normal((m, 3)) / model.input_scale[:, None] * [0, 1, 1]
-
-    def history(theta: Array) -> Array:
-        assert own.history is not None
-        given = np.broadcast_to(own.history(theta), (len(theta), m, 1))
-        return np.concatenate([given, levels * np.cos(theta[:, None, None] * [0, 0, 5])], axis=2)
-
-    return Start(np.hstack([own.states, states]), history, cells=4)
-
-
-def _trials(
-    model: Model, rng: np.random.Generator, scale: float, horizon: float
-) -> Iterator[tuple[str, Signal, float]]:
+def _trials(model: Model, rng: np.random.Generator, scale: float, horizon: float) -> Iterator[Trial]:
     modes, dwell = len(model.A), float(model.loop.dwell_time)
     for mode in range(modes):
-        yield f"mode {mode + 1} held", ((mode, None),), horizon
+        yield f"mode {mode + 1} held", ((mode, None),)
     if modes > 1:
-        yield "the fastest switching", tuple((mode, dwell or scale / 20) for mode in range(modes)), horizon
+        yield "the fastest switching", tuple((mode, dwell or scale / 20) for mode in range(modes))
         for typical in (scale / 4, scale):
-            yield "a random signal", random_signal(rng, modes, dwell, typical, horizon), horizon
-
-
-def _watch(
-    check: CrossCheck,
-    label: str,
-    model: Model,
-    signal: Signal,
-    starts: Start,
-    horizon: float,
-    claims: Sequence[DecayClaim],
-    deadline: Deadline,
-) -> Iterator[Window]:
-    """Pass on the run's windows, and enter the run in `check` with any violation that it shows."""
-    proof = claims[0].proof if claims else None
-    falling = (
-        FallingCheck(proof.functional, float(model.loop.delay), signal, horizon)
-        if isinstance(proof, FunctionalProof)
-        else None
-    )
-    times, norms, next_sample, trust = [], [], 0.0, _Trust()
-    try:
-        for window in run(model, signal, starts, horizon, deadline):
-            times.append(window.edge_times)
-            norms.append(np.logaddexp(*window.log_norms()))
-            trust.update(window, norms[-1])
-            while falling and next_sample <= times[-1][-1]:
-                edge = int(np.searchsorted(times[-1], next_sample))
-                if times[-1][edge] > trust.until:
-                    break
-                next_sample = times[-1][edge] + horizon / V_SAMPLES
-                check.V_evaluations += 1
-                if not falling.holds_at(window, edge):
-                    check.violations.append(f"V does not fall under {label}, at t = {times[-1][edge]:.4g}")
-                    falling = None
-            yield window
-    finally:
-        if times:
-            sizes = np.concatenate(norms)
-            sizes = sizes[:, np.isfinite(sizes[0])]
-            result = Run(label, np.concatenate(times), sizes - sizes[0])
-            check.runs.append(result)
-            if claims and trust.until < math.inf and SWAMPED not in check.notes:
-                check.notes.append(SWAMPED)
-            for claim in claims:
-                excess = result.log_ratios.max(axis=1) - log_envelope(claim, result.times)
-                excess = excess[result.times <= trust.until]
-                if excess.max() > ENVELOPE_ALLOWANCE:
-                    when = result.times[np.argmax(excess > ENVELOPE_ALLOWANCE)]
-                    check.violations.append(
-                        f"the response leaves the certified envelope under {label}, at t = {when:.4g}"
-                    )
-                    break
-
-
-def log_envelope(claim: DecayClaim, times: Array) -> Array:
-    return _log(claim.overshoot) - float(claim.decay_rate) * times
-
-
-def _log(value: Fraction) -> float:
-    return math.log(value.numerator) - math.log(value.denominator)
-
-
-def _replay(
-    check: CrossCheck, name: str, model: Model, found: Counterexample, starts: Start, deadline: Deadline, brief: bool
-) -> None:
-    horizon = replay_horizon(model, found, REPLAY_GROWTH, 40 if brief else 400)
-    assert starts.history is not None
-    history = starts.history
-    excited = Start(
-        np.hstack([found.x0[:, None], starts.states[:, 1:]]), lambda theta: history(theta) * [0, 1, 1, 1], 4
-    )
-    windows = _watch(check, "the counterexample", model, found.signal, excited, horizon, (), deadline)
-    check.replay = record(name, windows, horizon)
-    result = check.runs[-1]
-    measured = fitted_rate(result.times, result.log_ratios.max(axis=1))
-    if found.growth_rate * horizon > REPLAY_GROWTH / 2 and (measured is None or measured < found.growth_rate / 2):
-        check.violations.append(
-            f"the counterexample does not grow at its stated rate when simulated ({measured or 0:.3g})"
-        )
+            yield "a random signal", random_signal(rng, modes, dwell, typical, horizon)

@@ -63,6 +63,6 @@ def _with_nearest(findings: Findings, deadline: Deadline, progress: Progress) ->
 def simulated_check(problem: Problem, evidence: Evidence, deadline: Deadline, brief: bool = False) -> CrossCheck:
     """It gets a moment even after the deadline, so that a late verdict is still tested."""
     if evidence.model is None:
-        return CrossCheck(notes=["the loop could not be simulated, as it is too large or beyond floating point"])
+        return CrossCheck(notes=("the loop could not be simulated, as it is too large or beyond floating point",))
     found = (evidence.claims, evidence.worst, evidence.counterexample)
     return cross_check(problem, evidence.model, *found, Deadline(max(deadline.remaining, 1.0)), brief)

@@ -20,6 +20,7 @@ from certify.runtime import numerical_work
 
 SAMPLES = 20_000  # in a long run, besides one at each switch
 MOST_READINGS = 200_000  # a sampled run no longer than this keeps every one
+MOST_CELLS = 2000
 PLAIN_EXPONENTS = 290
 
 
@@ -27,9 +28,9 @@ PLAIN_EXPONENTS = 290
 class Trajectory:
     """`time` (T), `states` (n × T), `inputs` (m × T) and `modes` (T, from 1).
 
-    `states` is the plant's X. `controller_states`, `outputs` (y, unless that is X) and `performance` (z) have no rows
-    where the loop has none. The true values are all these times 10**`exponent`, which is 0 unless they would leave
-    the range of a double. `log10_norm` is that of |(X, controller states)| + ‖U‖, at the times `norm_time`.
+    `states` is the plant's X. `controller_states`, `outputs` (y) and `performance` (z) have no rows where the loop
+    has none. The true values are all these times 10**`exponent`, which is 0 unless they would leave the range of a
+    double. `log10_norm` is that of |(X, controller states)| + ‖U‖, at the times `norm_time`.
     """
 
     name: str
@@ -63,7 +64,10 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
             if model.period and not follows_readings(model, horizon):
                 cause = "the sample time is too short to step through over this horizon"
                 warnings.warn(f"{cause}, so this is the response of the continuous controller", stacklevel=3)
-            return respond(problem.name, model, signal, start_of(problem), horizon, deadline)
+            # Enough cells to show every swing, even where many delays are crossed at a time.
+            radians = horizon / model.time_unit * float(np.abs(model.poles.imag).max())
+            cells = int(np.clip(2 * radians, 100, MOST_CELLS))
+            return record(problem.name, run(model, signal, start_of(problem), horizon, deadline, (), cells), horizon)
         except OutOfTime:
             raise bad(
                 "simulation.horizon", "not reached within the time limit; shorten it or raise the limit"
@@ -87,17 +91,34 @@ def signal_of(problem: Problem, horizon: float) -> Signal:
 
 
 def start_of(problem: Problem) -> Start:
-    loop, given = problem.loop, problem.settings
-    x0, u0 = (floats(given.get("x0", (-1.0) ** np.arange(loop.states))), floats(given.get("u0", np.zeros(loop.inputs))))
-    return Start(x0[:, None], lambda _: u0[:, None])
+    given = problem.settings
+    x0 = given.get("x0", (-1.0) ** np.arange(problem.loop.states))
+    return constant_start(problem.loop, x0, given.get("xc0"), given.get("u0"))
 
 
-def respond(name: str, model: Model, signal: Signal, start: Start, horizon: float, deadline: Deadline) -> Trajectory:
-    return record(name, run(model, signal, start, horizon, deadline, resolution=100), horizon)
+def constant_start(loop: Loop, x0: Array, xc0: Array | None = None, u0: Array | None = None) -> Start:
+    """The plant's state, the controller's, and a steady history of the input. What is not given is 0."""
+    own = np.zeros(loop.size - loop.states) if xc0 is None else floats(xc0)
+    level = np.zeros(loop.inputs) if u0 is None else floats(u0)
+    return Start(np.concatenate([floats(x0), own])[:, None], lambda _: level[:, None])
 
 
-def record(name: str, windows: Iterable[Window], horizon: float) -> Trajectory:
-    """The first solution in the windows, thinned if the run is long."""
+def with_random_starts(first: Start, model: Model, rng: np.random.Generator) -> Start:
+    """That start; then a state alone, a state with a steady history, and an oscillating history alone."""
+    size, m = model.B.shape[2:]
+    states = model.state_unmap @ rng.standard_normal((size, 3)) * [1, 1, not model.delayed]
+    levels = rng.standard_normal((m, 3)) / model.input_scale[:, None] * [0, 1, 1]
+
+    def history(theta: Array) -> Array:
+        assert first.history is not None
+        given = np.broadcast_to(first.history(theta), (len(theta), m, 1))
+        return np.concatenate([given, levels * np.cos(theta[:, None, None] * [0, 0, 5])], axis=2)
+
+    return Start(np.hstack([first.states, states]), history, cells=4)
+
+
+def record(name: str, windows: Iterable[Window], horizon: float, whole_until: float = 0.0) -> Trajectory:
+    """The first solution in the windows. If the run is long, it is thinned after the time `whole_until`."""
     kept, norms, last_bin, last_mode = [], [], -1.0, -1
     for window in windows:
         (times, modes, states, U, z), period = window.samples(), float(window.model.loop.sample_time)
@@ -105,6 +126,7 @@ def record(name: str, windows: Iterable[Window], horizon: float) -> Trajectory:
         table = np.column_stack([times, modes + 1, scale, states[..., 0], U[..., 0], z[..., 0]])
         bins = np.floor(times[:-1] * (SAMPLES / horizon))
         wanted = (np.diff(bins, prepend=last_bin) > 0) | (np.diff(modes[:-1], prepend=last_mode) != 0)
+        wanted |= times[:-1] < whole_until
         if horizon <= MOST_READINGS * period:
             wanted |= window.is_reading(times[:-1])
         kept.append(table[:-1][wanted])
@@ -139,7 +161,7 @@ def _with_exponent(values: Array, log10_scale: Array) -> tuple[Array, Array]:
 
 def _measured(loop: Loop, modes: Array, X: Array) -> Array:
     readers = floats([mode.C for mode in loop.modes])
-    if all(np.array_equal(C, np.eye(loop.states)) for C in readers):
+    if loop.law and loop.size == loop.states:
         return X[:0]
     y = np.empty((readers.shape[1], len(modes)))
     for mode, C in enumerate(readers, 1):

@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from bounds.claims import DecayClaim
 from bounds.search.counterexample import Counterexample
 from bounds.signals import period
-from certify.analysis.crosscheck import Run, log_envelope
 from certify.analysis.margins import Edges, title
 from certify.analysis.simulation import Trajectory
+from certify.analysis.watching import Run, log_envelope
 from certify.reporting.canvas import BLUE, GREEN, GREY, RED, canvas, decades, default_style, legend
 from certify.reporting.numbers import lower, upper
 from certify.text import decimal

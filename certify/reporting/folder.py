@@ -9,9 +9,9 @@ import numpy as np
 from bounds.claims import Claim
 from bounds.numeric.model import Model
 from bounds.search.counterexample import Counterexample
-from certify.analysis.crosscheck import replay_horizon
 from certify.analysis.findings import Findings
 from certify.analysis.margins import spoken
+from certify.analysis.replay import replay_horizon
 from certify.analysis.verdict import Status
 from certify.certificate.file import certificate_text
 from certify.output import SIGNATURE

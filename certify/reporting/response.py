@@ -1,9 +1,11 @@
 """A simulated response as data, as text and as CSV."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from bounds.exact import Array
 from certify.analysis.simulation import Trajectory
 from certify.text import plain, rough
 
@@ -17,10 +19,14 @@ def response_dict(run: Trajectory) -> dict[str, Any]:
     return {"format": 1, "name": run.name, **arrays, **further, "growth_rate": run.growth_rate}
 
 
-def response_summary(run: Trajectory) -> str:
-    final = ", ".join(rough(_scaled(value, int(run.exponent[-1])), 9) for value in run.states[:, -1].tolist())
-    rate = "" if run.growth_rate is None else f"\n  Growth rate over the second half: {run.growth_rate:.5g}"
-    return f"{plain(run.name)}: simulated to t = {run.time[-1]:g}\n  Final state: {final}{rate}"
+def response_summary(run: Trajectory, as_read: Sequence[str]) -> str:
+    def final(rows: Array) -> str:
+        return ", ".join(rough(_scaled(value, int(run.exponent[-1])), 9) for value in rows[:, -1].tolist())
+
+    lines = [f"{plain(run.name)}: simulated to t = {run.time[-1]:g}", *as_read, f"Final state: {final(run.states)}"]
+    lines += [f"Final output: {final(run.outputs)}"] if len(run.outputs) else []
+    lines += [] if (rate := run.growth_rate) is None else [f"Growth rate over the second half: {rate:.5g}"]
+    return "\n  ".join(lines)
 
 
 def response_csv(run: Trajectory) -> str:

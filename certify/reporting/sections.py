@@ -122,6 +122,7 @@ def simulation(findings: Findings, written: bool) -> str:
     check, counts = findings.simulation, Counter[str]()
     for run in check.runs:
         counts[run.label] += run.log_ratios.shape[1]
+    counts.update(check.further)
     tested = ["Every run was tested against each proved envelope."] if findings.evidence.claims else []
     tested += [f"V was evaluated at {check.V_evaluations} times, and had to fall."] * bool(check.V_evaluations)
     return blocks(
