@@ -11,13 +11,14 @@ from bounds.deadline import Deadline, OutOfTime
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
 from bounds.margins.edge import EdgeSearch
+from bounds.margins.period import PeriodSearch
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.frontier import push
 from bounds.proving.prover import Prover
 from bounds.search.counterexample import Counterexample
 
-TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 3e-3}
+TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 3e-3, "sample_time": 5e-3}
 BUDGET_WITHOUT_EDGE = 5.0
 
 
@@ -46,7 +47,8 @@ def bracket(
     proved_as_given: DecayClaim | None = None,
 ) -> Bracket:
     """Narrow the margin in `parameter` until it is tight or the deadline comes."""
-    search = EdgeSearch(loop, parameter, deadline.share(0.5), lambda: progress(certified, search.unstable))
+    kind = PeriodSearch if parameter == "sample_time" else EdgeSearch
+    search = kind(loop, parameter, deadline.share(0.5), lambda: progress(certified, search.unstable))
     claim, certified = proved_as_given, search.given if proved_as_given else None
     prover, out_of_time = Prover(deadline), False
     try:
