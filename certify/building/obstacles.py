@@ -18,9 +18,12 @@ MOST_ENTRIES = 20_000  # of the modes' closed loops; past it, exact roots would 
 
 def obstacles_in(loop: Loop, smith_model: Model | None) -> tuple[str, ...]:
     if smith_model is not None and (poles := _lasting(smith_model.A)):
+        remedy = 'Use the predictor "none", or an observer with the predictor "average".'
+        if not _lasting(loop.modes[0].A):
+            remedy = 'Choose a stable model, such as "average": {"mode": 1}.'
         return (
             f"Smith's predictor runs its model in open loop, so the model's {_named(poles[0])} stays in the closed "
-            'loop whatever the gains. Use the predictor "none", or an observer with the predictor "average".',
+            f"loop whatever the gains. {remedy}",
         )
     found: dict[str, list[int]] = {}
     with suppress(*NUMERICAL_FAILURES), np.errstate(all="ignore"):

@@ -41,6 +41,11 @@ def remarks_on(document: Document, loop: Loop, plant: Model, controller_shares_s
             f"The controller assumes the top-level delay of {decimal(loop.delay)}, which is outside the plant's own "
             "delays; controller.delay sets another."
         )
+    if controller.get("predictor") == "smith" and len(assumed) == 1 < len(set(loop.modes[0].delays.flat)):
+        yield (
+            f"Smith's model has the one dead time {decimal(assumed[0])}, while the plant has several; "
+            "controller.delay also takes one for each input, or rows of them."
+        )
     if "lyapunov_Q" in document and not loop.is_ideal:
         yield "lyapunov_Q is not used: the closed-form bound needs one known delay and a continuous controller."
 

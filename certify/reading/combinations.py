@@ -1,5 +1,9 @@
 """Keys that would have no effect beside each other are refused, never ignored. docs/limits.md lists them."""
 
+from typing import Any
+
+import numpy as np
+
 from bounds.exact import rational
 from certify.reading.compensators import COMPENSATORS
 from certify.reading.controller import kind_in, predictor_in, reads_outputs
@@ -21,7 +25,7 @@ def check_combinations(document: Document, sizes: Sizes) -> None:
     if "lyapunov_Q" in document and (reads_outputs(controller) or kind == "gains" or predictor == "current_mode"):
         raise bad("lyapunov_Q", "it serves only the closed-form bound, which does not cover this controller; remove it")
     for index, mode in enumerate(document["modes"], 1):
-        if "delay" in mode and "tf" in mode and all(_timed(mode)):
+        if "delay" in mode and "tf" in mode and _overruled(mode["delay"], mode["tf"]):
             raise bad(f"modes[{index}].delay", "has no effect, as each entry of tf has its own; keep one or the other")
 
 
@@ -29,9 +33,13 @@ def has_disturbance(document: Document) -> bool:
     return any("disturbance" in part for part in (document, *document["modes"]))
 
 
-def _timed(plant: Document) -> list[bool]:
-    """Whether each entry that is not zero has a dead time of its own."""
-    return ["delay" in entry for row in rows_of(plant["tf"]) for entry in row if any(entry["num"])] or [False]
+def _overruled(delay: Any, transfer: Any) -> bool:
+    """Whether the entries' own dead times leave nothing of this delay, or contradict its rows."""
+    rows = rows_of(transfer)
+    offered = np.broadcast_to(np.array(delay, dtype=object), (len(rows), len(rows[0])))
+    live = [(entry, given) for row, line in zip(rows, offered) for entry, given in zip(row, line) if any(entry["num"])]
+    differing = any(entry.get("delay", given) != given for entry, given in live)
+    return differing and (np.ndim(delay) == 2 or all("delay" in entry for entry, _ in live))
 
 
 def _compensator(controller: Document, kind: str, predictor: str) -> None:
@@ -47,8 +55,8 @@ def _compensator(controller: Document, kind: str, predictor: str) -> None:
     average = controller.get("average", "mean")
     if predictor == "none" and average != "mean":
         raise bad("controller.average", f'has no effect on {kind} alone; remove it, or add "predictor": "smith"')
-    if "delay" in controller and "tf" in average and any(_timed(average)):
-        raise bad("controller.delay", "controller.average.tf has dead times too; keep one or the other")
+    if "delay" in controller and "tf" in average and _overruled(controller["delay"], average["tf"]):
+        raise bad("controller.delay", "controller.average.tf has other dead times; keep one or the other")
 
 
 def _feedback(controller: Document, kind: str, predictor: str) -> None:

@@ -69,8 +69,11 @@ def check_modes(value: Any, place: str) -> list[Document]:
 
 def _requirements(value: Any) -> Document:
     required: Document = {}
-    for key, item in fields(value, "require", (), ("decay_rate", "spread", *RANGES, "disturbance_gain")).items():
-        place = f"require.{key}"
+    ordered = (*RANGES, "disturbance_gain")
+    given = fields(value, "require", (), ("decay_rate", "spread", *ordered))
+    # Existing hashes have the first two in the file's own order.
+    for key in sorted(given, key=lambda key: ordered.index(key) if key in ordered else -1):
+        item, place = given[key], f"require.{key}"
         if key in RANGES:
             required[key] = check_range(item, place)
         else:

@@ -20,6 +20,7 @@ def tf(num, den):
     [
         ([tf([1], [1, -1])], {**PI, "predictor": "smith"}, "Smith's predictor runs its model in open loop"),
         ([tf([1], [1, 0])], {**PI, "predictor": "smith"}, "model's pole 0, which never decays"),
+        ([tf([1], [1, k, k, k * k - 0.5]) for k in (1, 9)], {**PI, "predictor": "smith"}, "Choose a stable model"),
         ([tf([1, -2], [1, -1, -2])], PI, "The plant's unstable pole 2 is cancelled by a zero of its own"),
         ([tf([1], [1, -2])], tf([1, -2], [1, 1]), "The plant's unstable pole 2 is cancelled by a zero,"),
         ([tf([1], [1, 0, -2])], tf([1, -(2**0.5)], [1, 1]), "The plant's unstable pole 1.414 is cancelled"),
@@ -54,6 +55,7 @@ def test_lasting_factors_agree_with_the_roots():
     [
         ("heater_smith", {}, "observable canonical form, with nothing cancelled. The modes have equal orders"),
         ("wood_berry", {}, "delays run from 1 to 7. A range or a margin of the delay is about the top-level 1"),
+        ("wood_berry", {"controller": {**PI, "predictor": "smith", "delay": 1}}, "model has the one dead time 1"),
         ("heater_smith", {"disturbance": "input"}, "does not pass through the delay"),
         ("pendulum_observer", {"controller": {"K": [1] * 4}, "disturbance": "input"}, "reads the whole state"),
         ("steering", {"modes": {**document("steering")["modes"][0], "delay": 2}}, "assumes the top-level delay of 0.4"),

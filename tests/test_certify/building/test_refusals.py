@@ -87,7 +87,7 @@ REFUSED = [
     (pid(observer={"L": 1}), "controller.observer: has no effect on pid", "remove it"),
     (pid(average={"mode": 1}), "controller.average: has no effect on pid", '"smith"'),
     (pid(predictor="average"), 'controller.predictor: "average" predicts the state', '"smith"'),
-    (pid(predictor="smith", delay=1, average={"tf": {**LAG, "delay": 1}}), "controller.delay:", "keep one"),
+    (pid(predictor="smith", delay=2, average={"tf": {**LAG, "delay": 1}}), "controller.delay:", "keep one"),
     (pid(predictor="smith", average={"tf": [[LAG, LAG]]}), "controller.average: expected 1 output and 1", "shape"),
     (heater(lyapunov_Q=1), "lyapunov_Q: it serves only the closed-form bound", "remove it"),
     # Controllers on the state

@@ -175,6 +175,7 @@ def lag(gain, **keys):
         ([{"tf": lag(1, delay=3)}, {"tf": lag(2, delay=9)}], {}, [[5]]),
         ([{"tf": lag(1, delay=3)}, {"tf": lag(2, delay=3)}], {}, [[3]]),
         ([{"tf": lag(1, delay=3)}, {"tf": lag(2, delay=9)}], {"average": {"mode": 2}}, [[9]]),
+        ([{"tf": lag(1, delay=3), "delay": 3}], {"delay": 7, "average": {"tf": lag(1, delay=7)}}, [[7]]),
         ([{"tf": lag(1, delay=3)}], {"delay": 4}, [[4]]),
         ([{"tf": lag(1)}], {"average": {"tf": {"num": [1], "den": [1, 2, 1], "delay": 7}}}, [[7]]),
         ([{"tf": [[lag(1, delay=d), lag(1)], [0, lag(1, delay=1)]]} for d in (2, 4)], {}, [[3, 5], [5, 1]]),
