@@ -79,9 +79,10 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 def read_document(path: PathLike) -> Reading:
     """Each note is also given as a warning."""
-    data, suffix = read_bytes(path, limits.FILE_BYTES), Path(path).suffix.lower()
+    suffix = Path(path).suffix.lower()
+    data = read_bytes(path, limits.WORKSPACE_BYTES if suffix == ".mat" else limits.FILE_BYTES)
     if suffix == ".mat" or data.startswith(b"MATLAB"):
-        from certify.reading.matlab import parse_mat
+        from certify.reading.matlab.description import parse_mat
 
         description, notes = parse_mat(data)
         for note in notes:

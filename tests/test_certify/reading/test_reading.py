@@ -147,8 +147,8 @@ def test_bad_mat_files(read, content, message):
 
 
 def test_an_ambiguous_stack_is_named(read):
-    with pytest.warns(UserWarning, match="stacking is ambiguous"):
-        assert read(mat(B=B), "s.mat") == read(CLEAN)
+    with pytest.raises(certify.InputError, match="stacking is ambiguous"):
+        read(mat(B=B), "s.mat")
 
 
 def test_standard_input(read, monkeypatch):

@@ -1,0 +1,64 @@
+"""The controller in a workspace. What rests on a customary name alone is said in a note."""
+
+from typing import Any
+
+import numpy as np
+
+from certify.reading.matlab import names
+from certify.reading.matlab.arrays import Cell
+from certify.reading.matlab.workspace import Workspace
+from certify.reading.values import Document, bad
+
+_KEYS = {
+    **{key: key for key in (*names.KINDS, *names.SETTINGS) if key != "gains"},
+    **{f"controller_{key}": key for key in ("tf", "ss", "delay")},
+}
+
+
+def find_controller(workspace: Workspace) -> Document:
+    """All but `gains`, which is split into modes with the plant."""
+    for gain in workspace.find("K"):
+        if isinstance(gain.value, Cell) or np.shape(gain.value)[2:] not in ((), (1,)):
+            raise bad(gain.name, "expected one numeric array; for a gain in each mode, call it gains")
+        if isinstance(gain.value, dict):
+            raise bad(gain.name, "expected a numeric array, found a struct; for a model, save controller.ss")
+    controller = {key: value for name, key in _KEYS.items() if (value := workspace.take(name)) is not None}
+    kinds = [
+        found[0].name for key in (*names.KINDS, "controller_tf", "controller_ss") if (found := workspace.find(key))
+    ]
+    if len(kinds) > 1:
+        problem = f"ambiguous: {kinds[0]} gives the controller too"
+        raise bad(kinds[1], f"{problem}; keep exactly one of K, poles and the other kinds, and clear the rest")
+    if not kinds:
+        controller["pid"] = _pid(workspace)
+    elif "observer" not in controller and not controller.keys() & {"pid", "tf", "ss"}:
+        controller.update(_observer(workspace))
+    return controller
+
+
+def _pid(workspace: Workspace) -> Document:
+    """From the arguments of MATLAB's pid(Kp, Ki, Kd, Tf)."""
+    terms = {name: value for name in names.PID_TERMS if (value := workspace.take(name)) is not None}
+    if not terms.keys() - {"Tf"}:
+        choices = "K, poles, gains, Kp with Ki, or a struct called controller"
+        raise bad("K", f"missing; save the controller as one of {choices}")
+    for standard, parallel in (("Ti", "Ki"), ("Td", "Kd"), ("Kc", None)):
+        if (found := workspace.find(standard)) and parallel not in terms:
+            remedy = "save the gains as Kp, Ki = Kp/Ti and Kd = Kp*Td, and clear it"
+            raise bad(found[0].name, f"ambiguous: it may belong to a PID in another form; {remedy}")
+    if "Kd" not in terms:
+        terms.pop("Tf", None)  # it filters nothing, or is the final time of a run
+    workspace.notes.append(f"the controller was read as a PID in parallel form, from {', '.join(terms)}")
+    return {names.PID_TERMS[name]: value for name, value in terms.items()}
+
+
+def _observer(workspace: Workspace) -> Document:
+    """L is an observer's gain by custom, but also a length and a dead time, so its shape must agree."""
+    gain, outputs = workspace.agreed("L"), workspace.find("C")
+    if gain is None or not outputs or not isinstance(gain.value, np.ndarray) or gain.value.size == 1:
+        return {}
+    C: Any = outputs[0].value.items[0] if isinstance(outputs[0].value, Cell) else outputs[0].value
+    if gain.value.shape[::-1] not in (np.shape(C)[:2], np.shape(C)[-2:]):
+        return {}
+    workspace.notes.append(f"{gain.name} was read as an observer's gain; if the whole state is measured, clear it")
+    return {"observer": {"L": workspace.take("L")}}
