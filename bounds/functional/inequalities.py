@@ -56,7 +56,7 @@ class Posed:
         self.T, onto_z = state_coordinates(space)
         self.onto_w = variable_coordinates(space, self.T, onto_z, list(zip(self.cases, bounds)))
         self.weights, falling = self._weights(products)
-        self.problem, self._is_size = self._assemble(falling)
+        self.problem, self.is_size = self._assemble(falling)
 
     def _terms(self, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
         space, m = self.space, self.goal.model.loop.inputs
@@ -168,14 +168,14 @@ class Posed:
         sizes /= np.sqrt(sizes[-1])
         other = np.eye(self.space.width) * sizes[-1] * OTHER_SCALE
         measure = block_diag((directions * sizes) @ directions.T, other[len(sizes) :, len(sizes) :])
-        scaling = np.where(self._is_size[:, None, None], measure, other)
+        scaling = np.where(self.is_size[:, None, None], measure, other)
         scaled = replace(
             problem,
             left=problem.left @ scaling,
             right=problem.right @ scaling[problem.block],
             constants=scaling.mT[:, None] @ problem.constants @ scaling[:, None],
         )
-        return scaled, np.where(self._is_size, 1.0, OTHER_WEIGHT)
+        return scaled, np.where(self.is_size, 1.0, OTHER_WEIGHT)
 
 
 def _filled(parts: list[Array], q: int) -> Array:

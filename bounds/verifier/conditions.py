@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from flint import arb, arb_mat
@@ -14,15 +14,25 @@ from bounds.verifier.dynamics import Dynamics, Signals
 from bounds.verifier.imperfections.base import Imperfection
 from bounds.verifier.imperfections.hold import hold
 from bounds.verifier.imperfections.rounding import rounding
-from bounds.verifier.tracks import check_jumps, check_tracks, flow_conditions
+from bounds.verifier.tracks import Region, check_jumps, check_tracks, flow_conditions
 
 SLOPE_WEIGHT = "slope remainder"  # r′
 
 
 class Conditions:
-    """For a functional on a loop with these imperfections. Those of sampling are always added."""
+    """For a functional on a loop with these imperfections. Those of sampling are always added.
 
-    def __init__(self, loop: Loop, functional: Functional, imperfections: Sequence[Imperfection], tick: Tick) -> None:
+    With `regions`, V has other matrices in each. The caller proves that they cover all y, and that V is continuous.
+    """
+
+    def __init__(
+        self,
+        loop: Loop,
+        functional: Functional,
+        imperfections: Sequence[Imperfection],
+        tick: Tick,
+        regions: Sequence[Region] = (),
+    ) -> None:
         self.loop, self.functional, self.tick = loop, functional, tick
         self.imperfections = [*imperfections, *((hold(loop), rounding(loop)) if loop.sample_time else ())]
         variables = {name: size for own in self.imperfections for name, size in own.variables.items()}
@@ -33,7 +43,8 @@ class Conditions:
         for name, weight in self.weights.items():
             require_definite(weight, f"the weight of the {name} is not positive")
         self.dynamics = Dynamics(loop, functional, variables, tick)
-        self.P = [balls(matrix) for matrix in functional.P]
+        self._in_pieces = bool(regions)
+        self.regions = regions or [Region([balls(matrix) for matrix in functional.P], require_definite)]
         self.slope_r = self.weights[SLOPE_WEIGHT][0, 0] if SLOPE_WEIGHT in sizes else arb(0)
 
     def check_above(self, lower: float) -> None:
@@ -49,9 +60,10 @@ class Conditions:
             blocks += [least] * segment.order
         blocks += [metric * 0] * len(dynamics.moments)
         floor = congruent(diagonal(*blocks), dynamics.to_z)
-        for matrix in self.P:
-            self.tick()
-            require_definite(matrix + floor, "V is not shown to be large enough")
+        for region in self.regions:
+            for matrix in region.P:
+                self.tick()
+                region.require_positive(matrix + floor, "V is not shown to be large enough")
 
     def check_below(self, upper: float) -> None:
         """V, with what the imperfections owe to the initial data, is below upper·(|ξ|² + ‖U‖²)."""
@@ -64,29 +76,35 @@ class Conditions:
             room = metric * on_input - balls(segment.S) - balls(segment.R) * length
             require_definite(room, "S + DR is not shown to be small enough")
             blocks += [room] * segment.order
-        ceiling = diagonal(*blocks)
-        for matrix in self.P:
-            self.tick()
-            require_definite(ceiling - congruent(matrix, dynamics.basis), "V is not shown to be small enough")
+        # The difference is better conditioned in z, but a region is a set of y.
+        ceiling = congruent(diagonal(*blocks), dynamics.to_z) if self._in_pieces else diagonal(*blocks)
+        for region in self.regions:
+            for matrix in region.P:
+                self.tick()
+                room = ceiling - (matrix if self._in_pieces else congruent(matrix, dynamics.basis))
+                region.require_positive(room, "V is not shown to be small enough")
 
     def check_falling(self, spreads: Sequence[Fraction], failure: str = "in mode {mode}") -> None:
         """The cover, the flow at each of these spreads, and the jumps."""
-        loop, tracks, y = self.loop, self.functional.tracks, self.dynamics.y
+        loop = self.loop
         check_tracks(loop, self.functional)
         for spread in set(spreads):
             for index, mode in enumerate(loop.spread(spread).modes):
-                conditions = [c for track in tracks if track.mode == index for c in flow_conditions(track, self.P)]
                 # Until the next sample, the controller may still run the law of any earlier mode.
                 for law in range(len(loop.modes)) if loop.scheduled and loop.sample_time else [index]:
-                    signals = self.dynamics.signals(mode, law)
-                    supply = self.supply(signals)
-                    for start, node, slope in conditions:
-                        if law == index or start < loop.sample_time:
-                            self.tick()
-                            change = y.transpose() * (self.P[node] * signals.flow + slope * y * 0.5)
-                            where = failure.format(mode=index + 1)
-                            require_definite(-(change + change.transpose() + supply), f"V is not shown to fall {where}")
-        check_jumps(tracks, self.P, self.tick)
+                    where = failure.format(mode=index + 1)
+                    self._check_flow(index, self.dynamics.signals(mode, law), f"V is not shown to fall {where}")
+        for region in self.regions:
+            check_jumps(self.functional.tracks, region, self.tick)
+
+    def _check_flow(self, mode: int, signals: Signals, failure: str) -> None:
+        supply, y = self.supply(signals), self.dynamics.y
+        for region, track in product(self.regions, (own for own in self.functional.tracks if own.mode == mode)):
+            for start, node, slope in flow_conditions(track, region.P):
+                if signals.law == mode or start < self.loop.sample_time:
+                    self.tick()
+                    change = y.transpose() * (region.P[node] * signals.flow + slope * y * 0.5)
+                    region.require_positive(-(change + change.transpose() + supply), failure)
 
     def supply(self, signals: Signals) -> arb_mat:
         """A bound on the change of V's integrals, plus the imperfections' terms."""

@@ -1,13 +1,22 @@
 """How P moves with the switching: the cover, the slopes and the jumps of Theorem 1 in docs/proof.md."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import pairwise
+from typing import NamedTuple
 
 from flint import arb_mat
 
 from bounds.claims import Functional, Track
 from bounds.loop import Loop
-from bounds.verifier.balls import Tick, ball, require, require_definite
+from bounds.verifier.balls import Tick, ball, require
+
+
+class Region(NamedTuple):
+    """V's matrices where y lies in some set, and the proof that a form in (y, …) is positive there."""
+
+    P: list[arb_mat]
+    require_positive: Callable[[arb_mat, str], None]
 
 
 def check_tracks(loop: Loop, functional: Functional) -> None:
@@ -44,7 +53,7 @@ def flow_conditions(track: Track, P: list[arb_mat]) -> list[tuple[Fraction, int,
     return coefficients
 
 
-def check_jumps(tracks: tuple[Track, ...], P: list[arb_mat], tick: Tick) -> None:
+def check_jumps(tracks: tuple[Track, ...], region: Region, tick: Tick) -> None:
     jumps = {
         (node, tracks[target].nodes[0])
         for track in tracks
@@ -55,4 +64,4 @@ def check_jumps(tracks: tuple[Track, ...], P: list[arb_mat], tick: Tick) -> None
     for before, after in sorted(jumps):
         tick()
         if before != after:
-            require_definite(P[before] - P[after], "V may rise at a switch")
+            region.require_positive(region.P[before] - region.P[after], "V may rise at a switch")

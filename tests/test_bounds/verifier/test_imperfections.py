@@ -240,10 +240,10 @@ def proof(loop, **goal):
     return next(filter(None, (Prover(NEVER).attempt(target, rung) for rung in ladder(target)[:2])), None)
 
 
-def test_the_hold_is_sharp_on_an_integrator():
-    """x(k + 1) = (1 − h) x(k) decays exactly for h < 2."""
-    claim = proof(integrator(sample_time=1.99))
-    assert claim and "fall" in verifier.objection(integrator(sample_time=2.01), claim)
+def test_the_hold_reaches_wirtingers_limit_on_an_integrator():
+    """The lag's loop gain is 2h/π · |s/(s + 1)|."""
+    claim = proof(integrator(sample_time=1.56))
+    assert claim and "fall" in verifier.objection(integrator(sample_time=1.58), claim)
     assert "weights" in verifier.objection(integrator(), claim)
     assert "weights" in verifier.objection(integrator(sample_time=0.01), proof(integrator()))
 
