@@ -38,7 +38,7 @@ def _worst_unsampled(model: Model, effort: Effort, deadline: Deadline, seeds: Se
         return Worst(held, ())
     if (order := cycle_order(model, held)) > search_order(model):
         flows = Flows(project(model, order).closed())
-    shortest, finest, longest = _duration_range(model)
+    shortest, finest, longest = duration_range(model)
     starts = [split(seed.signal, unit) for seed in seeds]
     if effort.grid and not (flows.matrices[0] == flows.matrices).all():
         grid = shortest + np.concatenate([[0], np.geomspace(finest, longest, effort.grid - 1)])
@@ -132,7 +132,7 @@ def _product(steps: Array) -> Array:
     return total
 
 
-def _duration_range(model: Model) -> tuple[float, float, float]:
+def duration_range(model: Model) -> tuple[float, float, float]:
     """The shortest stay to try, and the least and the most to add to it."""
     sizes = np.abs(model.poles)
     fast = max(float(np.abs(model.poles.imag).max()), float(np.median(sizes)), float(sizes.max()) / 30) or 1.0
