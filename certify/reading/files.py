@@ -92,6 +92,7 @@ def read_document(path: PathLike) -> Reading:
 
 
 def _parse_text(text: str, suffix: str) -> Any:
+    syntax.check_polynomials(text)
     if suffix in _PARSERS:
         return _PARSERS[suffix](text)
     first = re.search(r"^[ \t]*(?!#|%|//)(\S.*)", text, re.MULTILINE)

@@ -39,6 +39,15 @@ def check_nesting(text: str) -> None:
         raise _too_deep()
 
 
+def check_polynomials(text: str) -> None:
+    """A polynomial has no length to expect, so only the spacing shows the decimal comma in [16,7, 1]."""
+    for match in re.finditer(r"""\b(num|den)["']?\s*+[:=]\s*+\[([^\[\].]*+)\]""", text, re.IGNORECASE):
+        if re.search(r"\d,\d", match[2]) and re.search(r",\s++\S", match[2]):
+            line = text.count("\n", 0, match.start()) + 1
+            remedy = "write decimals with a point, and space the commas between entries alike"
+            raise InputError(f"line {line}: {match[1]} is ambiguous, as it may have a decimal comma; {remedy}")
+
+
 def parse_json(text: str) -> Any:
     """JSON with comments and trailing commas. Both are blanked out, so errors keep their line and column."""
     marks = sum(text.count(mark) for mark in '"#%*[{\u00a0\u202f') + text.count("//")

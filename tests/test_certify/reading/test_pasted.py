@@ -159,3 +159,11 @@ def test_the_end_of_a_mistaken_number_is_not_a_comment(tmp_path, value):
     assert certify.load(save(tmp_path / "s.json", text.replace("VALUE", "5% seconds"))).delay == 5
     with pytest.raises(certify.InputError, match="write a plain number"):
         certify.load(save(tmp_path / "s.json", text.replace("VALUE", value)))
+
+
+def test_a_decimal_comma_does_not_lengthen_a_polynomial(tmp_path):
+    text = "delay: 1\nmodes:\n  - tf: {num: [1], den: DEN}\ncontroller: {pid: {kp: 1}}\n"
+    for den in ("[16,7,1]", "[16, 7, 1]"):
+        assert len(certify.load(save(tmp_path / "s.yaml", text.replace("DEN", den))).modes[0][0]) == 2
+    with pytest.raises(certify.InputError, match="line 3: den is ambiguous"):
+        certify.load(save(tmp_path / "s.yaml", text.replace("DEN", "[16,7, 1]")))

@@ -1,0 +1,150 @@
+"""No call depends on a setting of the caller's process, or leaves one changed."""
+
+import decimal
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import flint
+import matplotlib
+import mpmath
+import numpy as np
+import pytest
+from support import path
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import bounds
+import certify
+from bounds.process import numerical_work, silenced
+
+MODES = [([[1, 1], [1, 2]], [[0], [1]]), ([[1.01, 0.99], [1.01, 2.01]], [[0], [1]])]
+
+
+def settings():
+    return {
+        "mpmath": mpmath.mp.prec,
+        "decimal": repr(decimal.getcontext()),
+        "flint": flint.ctx.prec,
+        "numpy": (np.geterr(), np.get_printoptions(), np.random.get_state()[1].tolist()),
+        "warnings": list(warnings.filters),
+        "threads": [library["num_threads"] for library in threadpool_info()],
+        "environment": dict(os.environ),
+        "matplotlib": dict(dict.items(matplotlib.rcParams)),
+    }
+
+
+@contextmanager
+def awkward_process():
+    with (
+        mpmath.workdps(3),
+        decimal.localcontext(prec=2, rounding=decimal.ROUND_UP, Emax=9, traps=list(decimal.getcontext().traps)),
+        flint.ctx.workprec(4),
+        np.errstate(all="raise"),
+        np.printoptions(precision=1, threshold=1, legacy="1.13"),
+        warnings.catch_warnings(action="error"),
+        threadpool_limits(2),
+        matplotlib.rc_context({"lines.linewidth": 9, "font.size": 30}),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setattr(decimal.DefaultContext, "rounding", decimal.ROUND_UP)
+        patch.setattr(decimal.DefaultContext, "Emax", 9)
+        patch.setitem(decimal.DefaultContext.traps, decimal.Inexact, True)
+        yield
+
+
+def closed_form(_):
+    c = bounds.constants(MODES, [[np.float64(-13.1005) + 1e-13, -8.01]], 1, 0.3)
+    close = bounds.constants([([[1]], [[1]]), ([[1.00001]], [[1]])], [[-2]], 0.1, 1)
+    return [c.norm_K, c.norm_P, *bounds.limits(c), bounds.alpha(c, eps=1e-14), bounds.nu1(c), *bounds.envelope(close)]
+
+
+def computed_gains(_):
+    modes = [(np.diag([np.float64(a) / 3, -1.234567]), [[1, 2], [0, 0]]) for a in (1, 2, 4)]
+    fast = [(np.random.default_rng(0).integers(-4000, 4000, (4, 4)), np.eye(4, 2))]
+    systems = [
+        certify.System(modes, np.float64(1) / 7, {"poles": [-1, -1.234567], "average": "minimax"}),
+        certify.System(modes, 1e12, {"lqr": {"Q": np.diag([1, 1e-200]), "R": np.eye(2)}}),
+        certify.System(fast, 0, {"poles": [-1, -2, -3, -4]}),
+    ]
+    return [(system.to_json(), system.problem.loop.law[0].K.tolist()) for system in systems]
+
+
+def check_and_report(folder):
+    result = certify.check(path("scalar_close_modes"))
+    certificate = result.write(folder).with_name("certificate.json")
+    figures = [file.read_bytes() for file in sorted(folder.glob("*.png"))]
+    return result.to_dict()["closed_form"], certificate.read_text(), certify.verify(certificate).summary(), figures
+
+
+def response(_):
+    return certify.simulate(path("resonance_short_dwell")).to_dict()
+
+
+@pytest.mark.parametrize("call", [closed_form, computed_gains, check_and_report, response])
+def test_the_same_answer_in_an_awkward_process(call, tmp_path):
+    expected = call(tmp_path / "usual")
+    with awkward_process():
+        before = settings()
+        found = call(tmp_path / "awkward")
+        assert settings() == before
+    assert found == expected
+
+
+def test_closed_form_numbers_are_ordinary_mpmath_numbers():
+    values = closed_form(None)
+    assert {type(value) for value in values} == {mpmath.mpf}
+    assert pickle.loads(pickle.dumps(values)) == values
+
+
+def test_calls_that_overlap_keep_one_blas_thread_until_the_last_has_left():
+    with threadpool_limits(2):
+        before, first, second = settings()["threads"], numerical_work(), numerical_work()
+        with ThreadPoolExecutor(1) as other:
+            first.__enter__()
+            other.submit(second.__enter__).result()
+            first.__exit__(None, None, None)
+            during = settings()["threads"]
+            other.submit(second.__exit__, None, None, None).result()
+        assert (set(during), settings()["threads"]) == ({1}, before)
+
+
+def test_silence_holds_on_its_own_thread_only_and_keeps_the_callers_new_filters():
+    inside, leave = threading.Event(), threading.Event()
+
+    def quiet():
+        with silenced():
+            warnings.warn("hidden", stacklevel=1)
+            inside.set()
+            leave.wait(60)
+
+    with warnings.catch_warnings(record=True, action="always") as shown, ThreadPoolExecutor(1) as other:
+        before, work = list(warnings.filters), other.submit(quiet)
+        inside.wait(60)
+        warnings.warn("heard", stacklevel=1)
+        warnings.simplefilter("error", BytesWarning)
+        leave.set()
+        work.result()
+        assert [str(warning.message) for warning in shown] == ["heard"]
+        assert warnings.filters == [("error", None, BytesWarning, None, 0), *before]
+
+
+def test_a_sweep_on_threads_leaves_the_process_as_it_was():
+    certify.sweep(path("scalar_close_modes"), delay=[0.1])  # libraries add filters as they are imported
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        before = settings()
+        certify.sweep(path("scalar_close_modes"), delay="0.1:1:8", executor=pool)
+        assert settings() == before
+
+
+def test_worker_processes_leave_the_start_method_open():
+    script = (
+        "import multiprocessing; from certify.runtime import run_all; list(run_all(abs, [(1,), (2,)], 2, None));"
+        "print(multiprocessing.get_start_method(allow_none=True))"
+    )
+    found = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert found == "None\n" or sys.platform != "linux"  # elsewhere, spawning itself fixes it
