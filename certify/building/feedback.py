@@ -24,9 +24,8 @@ def laws_of(controller: Document, plants: Sequence[Plant], average: Plant, delay
         plant = plants[index] if own else average
         modelled = Plant(plant.A * 0, plant.B * 0) if predictor == "none" else plant
         if "K" in controller or "gains" in controller:
-            K = exact(
-                (controller["K"] if "K" in controller else controller["gains"][index]) * controller.get("sign", 1)
-            )
+            given = controller["K"] if "K" in controller else controller["gains"][index]
+            K = exact(given * controller.get("sign", 1))
         else:
             place = f"controller.{kind_in(controller)}" + f" for mode {index + 1}" * own
             K = _designed(controller, plant if predictor == "none" else _as_predicted(plant, delays, place), place)

@@ -18,9 +18,7 @@ def check_loop(loop: Loop, document: Document) -> None:
             problem = f"the plant's delays all shift with `delay`, and the shortest, {decimal(loop.plant_delays[0])},"
             raise bad(f"require.{key}", f"{problem} would be negative; start the range at {decimal(least)} or above")
     if "varying_delay" in required and loop.scheduled:
-        problem = (
-            "it cannot be proved where U jumps at a switch, as it does if the gain, the predictor or C follows the mode"
-        )
+        problem = "not covered where the gain, the predictor or C follows the mode, as U then jumps at a switch"
         raise bad("require.varying_delay", f"{problem}; use require.delay, or one K and one C for all modes")
     start, states = document.get("simulation", {}).get("xc0"), loop.size - loop.states
     if start is not None and len(start) != states:
@@ -29,11 +27,9 @@ def check_loop(loop: Loop, document: Document) -> None:
     for index, (given, mode) in enumerate(zip(document["modes"], loop.modes), 1):
         if "tf" in given:
             _check_numbers(f"modes[{index}].tf", mode.A, mode.B)
-    if reads_outputs(document["controller"]):
-        key, own = (
-            "observer" if "observer" in document["controller"] else kind_in(document["controller"]),
-            loop.controller,
-        )
+    controller, own = document["controller"], loop.controller
+    if reads_outputs(controller):
+        key = "observer" if "observer" in controller else kind_in(controller)
         _check_numbers(f"controller.{key}", own.A, own.L, own.B, own.direct)
 
 

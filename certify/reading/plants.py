@@ -1,6 +1,6 @@
 """The plant's modes: matrices or transfer functions, with their own delays, outputs and disturbances."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from certify import limits
@@ -60,25 +60,31 @@ def channel_grids(given: Document, prefix: str, states: int) -> dict[str, Grid |
         if isinstance(value, str) and value.strip().isalpha():
             grids["disturbance"] = choice(value, place, ("input",))
         else:
-            grids["disturbance"] = _columns(grid(value, place, flat_is_row=states == 1), states, "disturbances")
+            W = grid(value, place, flat_is_row=states == 1)
+            W.refuse_commas()
+            grids["disturbance"] = W.checked(states, _limit_columns(W, "disturbances"))
     if "performance" in given:
-        Z = grid(given["performance"], f"{prefix}performance", flat_is_row=states > 1)
-        grids["performance"] = Z.checked(Z.shape[0], states)
+        grids["performance"] = _output_grid(given["performance"], f"{prefix}performance", states)
     return grids
 
 
-def numbers_in(grids: dict[str, Any], without: Collection[str] = ()) -> Document:
-    kept = {key: item for key, item in grids.items() if key not in without}
-    return {key: item.numbers() if isinstance(item, Grid) else item for key, item in kept.items()}
+def numbers_in(grids: dict[str, Any]) -> Document:
+    return {key: item.numbers() if isinstance(item, Grid) else item for key, item in grids.items()}
 
 
-def _columns(found: Grid, rows: int, what: str) -> Grid:
-    if found.shape[1] > limits.INPUTS:
-        raise bad(
-            found.place, f"expected at most {limits.INPUTS} columns (the limit on {what}), found {found.shape[1]}"
-        )
-    found.refuse_commas()
-    return found.checked(rows, found.shape[1])
+def _limit_columns(found: Grid, what: str) -> int:
+    columns = found.shape[1]
+    if columns > limits.INPUTS:
+        raise bad(found.place, f"expected at most {limits.INPUTS} columns (the limit on {what}), found {columns}")
+    return columns
+
+
+def _output_grid(value: Any, place: str, states: int, rows: int | None = None) -> Grid:
+    """C or Z. With one state, nothing tells two rows from a decimal comma."""
+    found = grid(value, place, flat_is_row=states > 1)
+    if states == 1:
+        found._replace(turned=False).refuse_commas()
+    return found.checked(rows or found.shape[0], states)
 
 
 def _matrices(given: Sequence[Document], places: Sequence[str], inputs_known: bool) -> tuple[list[Document], Sizes]:
@@ -93,28 +99,25 @@ def _matrices(given: Sequence[Document], places: Sequence[str], inputs_known: bo
             raise bad(A.place, f"expected a square matrix, found {A.shape[0]} × {A.shape[1]}; give it row by row")
         n = (grids[0]["A"] if grids else A).shape[0]
         A, B = A.checked(n, n), grid(mode["B"], f"{here}.B", flat_is_row=n == 1)
-        m = (grids[0]["B"] if grids else B).shape[1]
-        if m > limits.INPUTS:
-            raise bad(B.place, f"expected at most {limits.INPUTS} columns (the limit on inputs), found {m}")
+        m = _limit_columns(grids[0]["B"] if grids else B, "inputs")
         if not inputs_known:
             B.refuse_commas()
         own = {"A": A, "B": B.checked(n, m)}
         if ("C" in mode) != ("C" in given[0]):
             raise bad(f"{here}.C", "one mode has a C and another has none; give it in every mode")
         if "C" in mode:
-            C = grid(mode["C"], f"{here}.C", flat_is_row=n > 1)
-            own["C"] = C.checked((grids[0]["C"] if grids else C).shape[0], n)
+            own["C"] = _output_grid(mode["C"], f"{here}.C", n, grids[0]["C"].shape[0] if grids else None)
         if "D" in mode:
             if "C" not in mode:
                 raise bad(f"{here}.D", 'a feedthrough needs a C; if this is the mode\'s delay, call it "delay"')
             own["D"] = grid(mode["D"], f"{here}.D", flat_is_row=True)
         grids.append(own)
-    for D in (own["D"] for own in grids if "D" in own):
+    for D in (own.pop("D") for own in grids if "D" in own):
         if D.numbers().any():
             remedy = "add the sensor's lag as a state, or call it \"delay\" if it is the mode's delay"
             raise feedthrough(D.place, "D is not zero", remedy)
     outputs = grids[0].get("C", grids[0]["A"]).shape[0]
-    return [numbers_in(own, without="D") for own in grids], Sizes(n, m, outputs, len(grids))
+    return [numbers_in(own) for own in grids], Sizes(n, m, outputs, len(grids))
 
 
 def _transfers(given: Sequence[Document], places: Sequence[str]) -> tuple[list[Document], Sizes]:

@@ -127,6 +127,8 @@ REFUSED = [
     (state(performance=[1, 0]), "performance: has no effect without a disturbance", '"input"'),
     (state({**PLANT, "performance": [1, 0]}), "modes[1].performance: has no effect", '"input"'),
     (state(require={"disturbance_gain": 1}), "require.disturbance_gain: there is no disturbance", '"input"'),
+    (heater(disturbance="input", performance="0,5"), "performance: ambiguous", "point"),
+    (heater(disturbance="0,5"), "disturbance: ambiguous", "point"),
     (state(disturbance="output"), "disturbance: unknown value", "input"),
     (state(disturbance=[1, 2, 3]), "disturbance: expected 2 rows", "found 3"),
     (state({**PLANT, "disturbance": "input"}, PLANT), "modes[2].disturbance: missing", "zeros"),
