@@ -1,55 +1,72 @@
-"""From a problem to its findings: the verdict, the sharpest claims, the requirements and the cross-check."""
+"""From a problem to its findings: the verdict, the sharpest claims, the cross-check and the requirements."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 from bounds.deadline import Deadline
-from bounds.proving.prover import Prover
+from bounds.numeric.model import build_model
 from certify.analysis.crosscheck import CrossCheck, cross_check
-from certify.analysis.findings import Findings
+from certify.analysis.delay_ranges import unstable_end
+from certify.analysis.findings import Findings, Refutation
 from certify.analysis.margins import find_margins
 from certify.analysis.nearest import nearest_proved
 from certify.analysis.requirements import judge
-from certify.analysis.sharpening import Sharpening, ranked
-from certify.analysis.verdict import Evidence, Status, gather
+from certify.analysis.sharpening import sharpened
+from certify.analysis.verdict import Status, gather
 from certify.problem import Problem
 from certify.runtime import Progress, numerical_work
 
 VERDICT_SHARE = 0.9  # the rest is kept for a decay rate, or else for the nearest proof
-# Of the time left once there is a verdict. The rest is kept for the cross-check.
-SHARPENING_SHARE = 0.8
+SHARPENING_SHARE = 0.8  # of the time left once there is a verdict; the rest is kept for the cross-check
+LAST_MOMENT = 1.0  # seconds that the cross-check gets even after the deadline, so that a late verdict is tested
 
 
 def investigate(problem: Problem, method: str, seconds: float, margins: bool, progress: Progress) -> Findings:
     """`seconds` is for the verdict, and for each margin."""
     with numerical_work():
         deadline = Deadline(seconds)
-        findings = _verdict(problem, method, deadline, progress)
+        progress("looking for a counterexample or a proof")
+        evidence = gather(problem.loop, problem.document.get("lyapunov_Q"), method, deadline.share(VERDICT_SHARE))
+        findings = Findings(problem, method, evidence)
+        if evidence.status is Status.STABLE and evidence.model and method != "closed-form":
+            findings = sharpened(findings, evidence.model, deadline.share(SHARPENING_SHARE), progress)
+        progress("cross-checking by simulation")
+        findings = _refuted(replace(findings, simulation=simulated_check(findings, deadline)), deadline)
+        judged = tuple(judge(findings, key, value) for key, value in problem.requirements.items())
+        findings = replace(findings, requirements=judged)
         if not margins:
             return _with_nearest(findings, deadline, progress)
         known = findings.evidence.claims[0] if findings.evidence.status is Status.STABLE else None
         return replace(findings, margins=find_margins(problem, seconds, progress, known))
 
 
-def _verdict(problem: Problem, method: str, deadline: Deadline, progress: Progress) -> Findings:
-    progress("looking for a counterexample or a proof")
-    evidence = gather(problem.loop, problem.document.get("lyapunov_Q"), method, deadline.share(VERDICT_SHARE))
-    sharp, model, required = Sharpening(evidence), evidence.model, problem.requirements
-    rate = required.get("decay_rate", Fraction(0))
-    if evidence.status is Status.STABLE and model and method != "closed-form":
-        prover = Prover(deadline.share(SHARPENING_SHARE), evidence.worst and evidence.worst.pace)
-        if "spread" in required:
-            progress("proving the required spread")
-            sharp.cover_spread(model, prover.within(0.8), required["spread"])
-        progress("finding the fastest provable decay")
-        sharp.find_rates(model, prover.within(0.75), rate)
-        progress("finding the radius")
-        sharp.find_radius(model, prover)
-    evidence = replace(evidence, claims=ranked(sharp.claims, rate))
-    judged = tuple(judge(evidence, method, sharp.spread, key, value) for key, value in required.items())
-    progress("cross-checking by simulation")
-    simulation = simulated_check(problem, evidence, deadline)
-    return Findings(problem, method, evidence, sharp.radius, sharp.spread, judged, simulation, None, sharp.cut_short)
+def simulated_check(findings: Findings, deadline: Deadline, brief: bool = False) -> CrossCheck:
+    evidence = findings.evidence
+    if evidence.model is None:
+        return CrossCheck(notes=("the loop could not be simulated, as it is too large or beyond floating point",))
+    found = ([*evidence.claims, *findings.range_claims], evidence.worst, evidence.counterexample)
+    return cross_check(findings.problem, evidence.model, *found, _at_least_a_moment(deadline), brief)
+
+
+def _at_least_a_moment(deadline: Deadline) -> Deadline:
+    return Deadline(max(deadline.remaining, LAST_MOMENT))
+
+
+def _refuted(findings: Findings, deadline: Deadline) -> Findings:
+    """With the counterexample to show: the loop's own, or else one at a required delay."""
+    problem, evidence, check = findings.problem, findings.evidence, findings.simulation
+    if evidence.model is None:
+        return findings
+    if evidence.counterexample:
+        return replace(findings, refutation=Refutation(problem, evidence.model, evidence.counterexample, check.replay))
+    in_ranges = (span.unstable for span in findings.ranges if span.unstable)
+    unstable = next(in_ranges, None) if findings.ranges else unstable_end(problem, _at_least_a_moment(deadline))
+    if unstable is None:
+        return findings
+    there, found = problem.at_true_delay(unstable.delay), unstable.counterexample
+    model = build_model(there.loop)
+    replayed = cross_check(there, model, (), None, found, _at_least_a_moment(deadline), brief=True)
+    check = replace(check, violations=(*check.violations, *replayed.violations))
+    return replace(findings, simulation=check, refutation=Refutation(there, model, found, replayed.replay))
 
 
 def _with_nearest(findings: Findings, deadline: Deadline, progress: Progress) -> Findings:
@@ -58,11 +75,3 @@ def _with_nearest(findings: Findings, deadline: Deadline, progress: Progress) ->
         return findings
     progress("looking for the nearest loop that can be proved")
     return replace(findings, nearest=nearest_proved(findings.problem.loop, findings.evidence, deadline))
-
-
-def simulated_check(problem: Problem, evidence: Evidence, deadline: Deadline, brief: bool = False) -> CrossCheck:
-    """It gets a moment even after the deadline, so that a late verdict is still tested."""
-    if evidence.model is None:
-        return CrossCheck(notes=("the loop could not be simulated, as it is too large or beyond floating point",))
-    found = (evidence.claims, evidence.worst, evidence.counterexample)
-    return cross_check(problem, evidence.model, *found, Deadline(max(deadline.remaining, 1.0)), brief)

@@ -6,13 +6,20 @@ from functools import cached_property
 from typing import NamedTuple
 
 from bounds.claims import Claim, RadiusClaim
+from bounds.margins.delay_edge import Unstable
 from bounds.margins.spread_cover import SpreadCover
+from bounds.margins.tolerance import CLOSE, Tolerance
+from bounds.numeric.candidates import Counterexample
+from bounds.numeric.model import Model
 from bounds.synthesis.gains import is_hurwitz
 from certify.analysis.crosscheck import CrossCheck
+from certify.analysis.delay_ranges import RequiredRange, Span, span_around
 from certify.analysis.margins import Edges
 from certify.analysis.nearest import Nearest
+from certify.analysis.simulation import Trajectory
 from certify.analysis.verdict import Evidence, Status
 from certify.problem import Problem
+from certify.text import decimal
 
 EXIT_CODES = {Status.STABLE: 1, Status.UNSTABLE: 1, Status.UNDECIDED: 3, Status.INCONSISTENT: 4}
 
@@ -24,6 +31,15 @@ class Requirement(NamedTuple):
     detail: str
 
 
+class Refutation(NamedTuple):
+    """`problem` is the one given, or else that one at a required true delay. It grows under `counterexample`."""
+
+    problem: Problem
+    model: Model
+    counterexample: Counterexample
+    replay: Trajectory | None
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
     """The first of `evidence.claims` is the headline one."""
@@ -33,17 +49,24 @@ class Findings:
     evidence: Evidence
     radius: RadiusClaim | None = None
     spread: SpreadCover | None = None
+    ranges: tuple[RequiredRange, ...] = ()
+    tolerance: Tolerance | None = None
+    cut_short: bool = False
+    refutation: Refutation | None = None
     requirements: tuple[Requirement, ...] = ()
     simulation: CrossCheck = field(default_factory=CrossCheck)
     margins: Edges | None = None
-    cut_short: bool = False
     nearest: tuple[Nearest, ...] = ()
 
-    @property
+    @cached_property
     def contradictions(self) -> list[str]:
         evidence, found = self.evidence, list(self.simulation.violations)
         if evidence.status is Status.INCONSISTENT:
             found.insert(0, "there is both a certificate and a counterexample")
+        covering = self.range_claims + (self.margins.range_claims if self.margins else [])
+        for delay, _ in self.unstable_delays:
+            if span_around(covering, delay) or (delay == self.problem.loop.delay and evidence.claims):
+                found.append(f"the true delay {decimal(delay)} is both certified and unstable")
         if self.margins:
             found += self.margins.contradictions(evidence.status)
         return found
@@ -54,7 +77,8 @@ class Findings:
 
     @property
     def passed(self) -> bool:
-        return self.status is Status.STABLE and all(need.proved for need in self.requirements)
+        proved = {need.key for need in self.requirements if need.proved}
+        return self.status is Status.STABLE and proved >= self.problem.requirements.keys()
 
     @property
     def verdict(self) -> str:
@@ -62,7 +86,35 @@ class Findings:
 
     @property
     def exit_code(self) -> int:
+        if self.status is Status.UNDECIDED and self.refutation:
+            return EXIT_CODES[Status.UNSTABLE]
         return 0 if self.passed else EXIT_CODES[self.status]
+
+    @property
+    def range_claims(self) -> list[Claim]:
+        required = (claim for span in self.ranges for claim in span.claims)
+        return [*required, *(self.tolerance.claims if self.tolerance else ())]
+
+    @property
+    def tolerated_delay(self) -> Span | None:
+        """The constant true delays that the certificate covers, with the controller unchanged."""
+        return span_around(self.range_claims, self.problem.loop.delay) if self.status is Status.STABLE else None
+
+    @property
+    def unstable_delays(self) -> list[Unstable]:
+        """Every true delay that was found unstable with the controller unchanged, nearest first."""
+        found = [span.unstable for span in self.ranges if span.unstable]
+        found += self.tolerance.unstable if self.tolerance else ()
+        found += self.margins.unstable_delays if self.margins else ()
+        return sorted(found, key=lambda unstable: abs(unstable.delay - self.problem.loop.delay))
+
+    @property
+    def fragile_at(self) -> list[Fraction]:
+        """For a stable loop: the nearest unstable true delay on each side, if that is within 5% of the given one."""
+        given = self.problem.loop.delay
+        close = [delay for delay, _ in self.unstable_delays if abs(delay - given) <= CLOSE * given]
+        sides = {delay > given: delay for delay in reversed(close)}
+        return sorted(sides.values()) if self.status is Status.STABLE else []
 
     @cached_property
     def sign_is_suspect(self) -> bool:
@@ -79,4 +131,4 @@ class Findings:
             return []
         spreads = self.spread.claims if self.spread else []
         claims: list[Claim | None] = [*self.evidence.claims, self.evidence.closed_form, *spreads, self.radius]
-        return [claim for claim in dict.fromkeys(claims) if claim]
+        return [claim for claim in dict.fromkeys([*claims, *self.range_claims]) if claim]

@@ -13,6 +13,7 @@ from bounds.deadline import Deadline
 from bounds.exact import Array, rounded
 from certify import limits
 from certify.analysis.engine import simulated_check
+from certify.analysis.findings import Findings
 from certify.analysis.verdict import Obstacle, Status, gather
 from certify.problem import Problem
 from certify.reading.values import at_least_zero, bad, describe, integer, items
@@ -109,8 +110,8 @@ def _point(problem: Problem, place: dict[str, Fraction], seconds: float) -> Poin
     for parameter, value in place.items():
         loop = loop.varied(parameter, value)
     with numerical_work():
-        evidence = gather(loop, problem.document.get("lyapunov_Q"), "auto", deadline)
-        contradicted = simulated_check(problem, evidence, deadline, brief=True).violations
+        evidence = gather(loop, problem.document.get("lyapunov_Q"), "auto", deadline, prove_cycles=False)
+        contradicted = simulated_check(Findings(problem, "auto", evidence), deadline, brief=True).violations
     status = Status.INCONSISTENT if contradicted else evidence.status
     late = status is Status.UNDECIDED and evidence.obstacle is Obstacle.TIME
     return Point(status.value, evidence.closed_form is not None, evidence.worst_rate, late)

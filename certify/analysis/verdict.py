@@ -61,6 +61,10 @@ class Obstacle(StrEnum):
         "the predictor's e^{ĀD} is so large that rounding errors swamp the search and the solver: "
         "such a loop tolerates almost no error in the model, so shorten the delay"
     )
+    NO_RATE = (
+        "the loop is stable, but so near the edge that no decay rate above 0 was proved in the time: "
+        "raise --time-limit, or move it away from the edge"
+    )
     RANGE = "the loop's numbers are beyond the range of floating point: check the delay and the units"
 
 
@@ -96,10 +100,11 @@ class Evidence:
         return Status.STABLE if self.claims else Status.UNDECIDED
 
 
-def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline) -> Evidence:
+def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline, prove_cycles: bool = True) -> Evidence:
+    """Without `prove_cycles`, a growing cycle need only be confirmed by simulation."""
     evidence = Evidence()
     try:
-        for found in _stages(loop, Q, method, Prover(deadline)):
+        for found in _stages(loop, Q, method, Prover(deadline), prove_cycles):
             evidence = found
     except OutOfTime:
         return replace(evidence, obstacle=Obstacle.TIME)
@@ -114,7 +119,7 @@ def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline) -> Evid
     return evidence
 
 
-def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover) -> Iterator[Evidence]:
+def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover, prove_cycles: bool) -> Iterator[Evidence]:
     """The evidence as it grows, so that a stage which fails loses nothing that came before it."""
     constants = loop_constants(loop, Q)
     yield Evidence(constants)
@@ -124,7 +129,7 @@ def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover) -> Iterato
     with np.errstate(over="raise", invalid="raise"):
         model = build_model(loop)
     yield (evidence := replace(evidence, model=model))
-    yield (evidence := _searched(evidence, model, QUICK, prover))
+    yield (evidence := _searched(evidence, model, QUICK, prover, prove_cycles))
     if method == "closed-form":
         applies = constants is not None and constants.P is not None and constants.switches is not None
         yield replace(evidence, obstacle=Obstacle.CLOSED_FORM if applies else Obstacle.NO_CLOSED_FORM)
@@ -136,17 +141,17 @@ def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover) -> Iterato
         return
     yield (evidence := _proved(evidence, model, prover, 0, CHEAP_SECONDS))
     if not evidence.functional:
-        yield (evidence := _searched(evidence, model, THOROUGH, prover))
+        yield (evidence := _searched(evidence, model, THOROUGH, prover, prove_cycles))
     if not evidence.functional and not evidence.counterexample:
         yield _last_attempt(evidence, model, prover)
 
 
-def _searched(evidence: Evidence, model: Model, effort: Effort, prover: Prover) -> Evidence:
+def _searched(evidence: Evidence, model: Model, effort: Effort, prover: Prover, prove_cycles: bool) -> Evidence:
     # A search that fails must not stand in the way of a proof.
     with suppress(*NUMERICAL_FAILURES), np.errstate(over="raise", invalid="raise"):
         worst = worst_signals(model, effort, prover.deadline, evidence.worst.cycles if evidence.worst else ())
         evidence, prover.pace = replace(evidence, worst=worst), worst.pace
-        evidence = replace(evidence, counterexample=establish(model, worst, prover.deadline))
+        evidence = replace(evidence, counterexample=establish(model, worst, prover.deadline, prove_cycles))
     return evidence
 
 

@@ -25,7 +25,7 @@ class Margin:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Margins:
-    """`spread`, `delay` and `dwell_time`, each varied alone with K and the average held fixed."""
+    """Each parameter is varied alone, with the gains and the average held fixed."""
 
     system: System
     edges: Edges
@@ -35,12 +35,28 @@ class Margins:
         return self._margin("spread")
 
     @property
+    def shorter_delay(self) -> Margin:
+        """The plant's true delay, with the controller unchanged. All from the given delay to `certified` is proved."""
+        return self._margin("shorter_delay")
+
+    @property
+    def longer_delay(self) -> Margin:
+        """The same on the other side."""
+        return self._margin("longer_delay")
+
+    @property
     def delay(self) -> Margin:
+        """With the controller rebuilt for each delay. This is not a tolerance."""
         return self._margin("delay")
 
     @property
     def dwell_time(self) -> Margin:
         return self._margin("dwell_time")
+
+    @property
+    def sample_time(self) -> Margin:
+        """`certified` is one period, below the first unstable one found."""
+        return self._margin("sample_time")
 
     def to_dict(self) -> dict[str, Any]:
         return margins_dict(self.edges)
@@ -55,7 +71,7 @@ class Margins:
         return margins_summary(self.edges)
 
     def plot(self) -> "Figure":
-        from certify.reporting.figures import margins_figure
+        from certify.reporting.margin_figure import margins_figure
 
         return margins_figure(self.edges, shown=True)
 
@@ -71,7 +87,7 @@ class Margins:
 
 
 def margins(system: System | PathLike, *, time_limit: float = TIME_LIMIT, progress: Progress = silent) -> Margins:
-    """How far the spread, the delay and the dwell time are from the edge of stability, from both sides.
+    """How far the spread, the delays, the dwell time and the period are from the edge of stability, from both sides.
 
     `time_limit` is in seconds for each; on reaching it the bracket so far is returned.
     """

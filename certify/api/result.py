@@ -47,6 +47,12 @@ class Result:
         return self.findings.exit_code
 
     @property
+    def tolerated_delay(self) -> tuple[float, float] | None:
+        """The least and the greatest constant true delay that are proved, with the controller unchanged."""
+        span = self.to_dict()["tolerated_delay"]
+        return span and (span[0], span[1])
+
+    @property
     def margins(self) -> Margins | None:
         return Margins(self.system, self.findings.margins) if self.findings.margins else None
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bounds.deadline import Deadline
-from certify.analysis.verification import audit
+from certify.analysis.verification import all_of_growth, audit
 from certify.api.system import System, as_system
 from certify.certificate.file import read_certificate
 from certify.reading.files import PathLike
@@ -15,12 +15,16 @@ from certify.runtime import TIME_LIMIT, checked_time_limit
 
 @dataclass(frozen=True)
 class Verification:
-    """Whether a certificate is `valid`; if so what it `proved`. `matched` is None without a system to compare."""
+    """Whether a certificate is `valid`; if so what it `proved`. `matched` is None without a system to compare.
+
+    `proves` is "stability" or "instability" if it is valid. The object is true only for a valid proof of stability.
+    """
 
     valid: bool
     reason: str
     proved: tuple[str, ...] = ()
     matched: bool | None = None
+    proves: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -29,13 +33,14 @@ class Verification:
             "reason": self.reason,
             "proved": list(self.proved),
             "matched": self.matched,
+            "proves": self.proves,
         }
 
     def summary(self) -> str:
         return "\n  ".join([f"{'VALID' if self.valid else 'INVALID'}: {self.reason}", *self.proved])
 
     def __bool__(self) -> bool:
-        return self.valid
+        return self.valid and self.proves != "instability"
 
 
 def verify(path: PathLike, system: System | PathLike | None = None, *, time_limit: float = TIME_LIMIT) -> Verification:
@@ -43,5 +48,7 @@ def verify(path: PathLike, system: System | PathLike | None = None, *, time_limi
     deadline = Deadline(checked_time_limit(time_limit))
     name, loop, claims = read_certificate(path)
     found = audit(name, loop, claims, None if system is None else as_system(system).problem, deadline)
-    valid = found.objection is None
-    return Verification(valid, audit_reason(found), tuple(map(describe_claim, claims)) if valid else (), found.matched)
+    if found.objection is not None:
+        return Verification(False, audit_reason(found), matched=found.matched)
+    proves = "instability" if all_of_growth(claims) else "stability"
+    return Verification(True, audit_reason(found), tuple(map(describe_claim, claims)), found.matched, proves)

@@ -22,17 +22,19 @@ def _steps(findings: Findings) -> Iterator[str]:
         yield from findings.problem.blueprint.obstacles
     if sign_hint(findings):
         yield f"{sign_hint(findings)}. The law here is U = +K·prediction; python-control and MATLAB use −K."
-    if findings.status == Status.UNDECIDED:
+    if findings.status == Status.UNDECIDED and not findings.problem.blueprint.obstacles:
         yield sentence(evidence.obstacle)
     if findings.status == Status.STABLE and findings.method == "closed-form":
         yield "Run again without `--method closed-form`: the functional proves far more."
-    if findings.cut_short:
+    if findings.cut_short or any(cover.out_of_time for span in findings.ranges for cover in span.covers.values()):
         yield "Raise `--time-limit`: it stopped the search for sharper claims."
     if evidence.counterexample and evidence.worst:
         if max(held.rate for held in evidence.worst.held) < 0:
             yield "Switch less often. Each mode is stable when held, so a long enough dwell time cures this."
         else:
             yield "Change the controller, or shorten the delay. A held mode is unstable, so no dwell time helps."
+    if findings.refutation and not evidence.counterexample:
+        yield "Lower the gain, or narrow the range of delays. `--margins` shows the range that this controller allows."
     blueprint = findings.problem.blueprint
     if blueprint.predictor == "none" and blueprint.loop.span and not blueprint.obstacles:
         yield f'Compensate the delay with `"predictor": "{"average" if blueprint.gains else "smith"}"`.'

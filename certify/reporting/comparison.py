@@ -8,9 +8,18 @@ from certify.reporting.describe import as_read
 from certify.reporting.markup import blocks, bullets, figure, footer, reading, short, table
 from certify.reporting.numbers import lower
 from certify.reporting.result_data import result_dict
-from certify.text import markdown, plain
+from certify.text import decimal, markdown, plain
 
-_HEADERS = ("Predictor", "Verdict", "Status", "ε", "Proved decay", "Worst growth", "Simulated growth")
+_HEADERS = (
+    "Predictor",
+    "Verdict",
+    "Status",
+    "ε",
+    "Proved decay",
+    "Worst growth",
+    "Simulated growth",
+    "Tolerated delay",
+)
 
 
 def comparison_dict(found: Alternatives) -> dict[str, Any]:
@@ -44,6 +53,7 @@ def _row_dict(row: Row) -> dict[str, Any]:
         "decay_rate": (data.get("certificate") or {}).get("fastest_decay_rate"),
         "worst_rate": data.get("worst_rate"),
         "simulated_rate": row.response.growth_rate if row.response else None,
+        "tolerated_delay": data.get("tolerated_delay"),
         "note": row.note,
     }
 
@@ -56,7 +66,8 @@ def _cells(row: Row) -> list[str]:
     data = _row_dict(row)
     proved = lower(row.findings.evidence.fastest_rate) if row.findings and data["decay_rate"] is not None else "–"
     epsilon, *rates = (short(data[key], 6) for key in ("epsilon", "worst_rate", "simulated_rate"))
-    return [row.name, data["verdict"] or "–", data["status"] or "–", epsilon, proved, *rates]
+    tolerated = " to ".join(map(decimal, (row.findings and row.findings.tolerated_delay) or ())) or "–"
+    return [row.name, data["verdict"] or "–", data["status"] or "–", epsilon, proved, *rates, tolerated]
 
 
 def _notes(found: Alternatives) -> list[str]:

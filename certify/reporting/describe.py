@@ -55,9 +55,13 @@ def describe_requirement(key: str, value: Any) -> str:
 
 
 def describe_signal(signal: Signal) -> str:
+    return _describe_stays([(mode, fraction(stay or 0)) for mode, stay in signal])
+
+
+def _describe_stays(signal: Sequence[tuple[int, Fraction]]) -> str:
     if len(signal) == 1:
         return f"mode {signal[0][0] + 1} held for ever"
-    return "the repeated cycle " + ", ".join(f"mode {mode + 1} for {decimal(fraction(stay))}" for mode, stay in signal)
+    return "the repeated cycle " + ", ".join(f"mode {mode + 1} for {decimal(stay)}" for mode, stay in signal)
 
 
 def counterexample_dict(found: "Counterexample | None") -> dict[str, Any] | None:
@@ -70,24 +74,24 @@ def method_of(claim: DecayClaim) -> str:
     return "closed-form" if isinstance(claim.proof, ClosedFormProof) else "functional"
 
 
-def _throughout(delays: DelayRange | None) -> str:
-    if delays is None:
-        return ""
-    kind = "for a true delay that moves anywhere" if delays.varying else "at every constant true delay"
-    return f" {kind} from {decimal(delays.low)} to {decimal(delays.high)}"
-
-
 def describe_claim(claim: Claim) -> str:
     if isinstance(claim, GrowthClaim):
-        return f"INSTABILITY: growth at a rate of at least {decimal(claim.growth_rate)}"
+        growth = f"growth at a rate of at least {decimal(claim.growth_rate)}"
+        return f"INSTABILITY: {growth} under {_describe_stays(claim.stays)}"
     if isinstance(claim, RadiusClaim):
         return f"radius {decimal(claim.radius)}: any modes that close to the centre are stable under any switching"
     if isinstance(claim, GainClaim):
-        return f"disturbance gain at most {decimal(claim.gain)}{_throughout(claim.delays)}"
+        return f"disturbance gain at most {decimal(claim.gain)}{_throughout(claim.delays) if claim.delays else ''}"
+    rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"
     if isinstance(claim, RangeClaim):
-        rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"
         return rate + _throughout(claim.delays)
     low, high = sorted(claim.spread)
     where = f" at spread {decimal(low)}" if low == high else f" at every spread from {decimal(low)} to {decimal(high)}"
-    rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"
     return f"{rate} with overshoot {decimal(claim.overshoot)}{'' if claim.spread == ONLY_AS_GIVEN else where}"
+
+
+def _throughout(delays: DelayRange) -> str:
+    span = f"{decimal(delays.low)} to {decimal(delays.high)}"
+    if delays.varying:
+        return f" for a true delay that moves at any speed within {span}"
+    return f" at every constant true delay from {span}"

@@ -1,4 +1,4 @@
-"""The figures of responses, envelopes and margins."""
+"""The figures of responses and envelopes."""
 
 import math
 from collections.abc import Sequence
@@ -9,18 +9,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bounds.claims import DecayClaim
+from bounds.exact import Array
+from bounds.loop import Loop
 from bounds.search.counterexample import Counterexample
 from bounds.signals import period
-from certify.analysis.margins import Edges, title
 from certify.analysis.simulation import Trajectory
 from certify.analysis.watching import Run, log_envelope
-from certify.reporting.canvas import BLUE, GREEN, GREY, RED, canvas, decades, default_style, legend
+from certify.reporting.canvas import BLUE, GREY, RED, canvas, decades, default_style, legend
 from certify.reporting.numbers import lower, upper
-from certify.text import decimal
 
 MOST_LABELLED = 6
+HIDDEN = 1e-6  # of the largest value at the end of a growing run
 VISIBLE_GROWTH = 3.0  # e to this power
-NORM = "|X| + ‖U‖"
+
+
+def norm_label(with_controller: bool) -> str:
+    return "|(X, x_c)| + ‖U‖" if with_controller else "|X| + ‖U‖"
 
 
 @default_style()
@@ -28,7 +32,7 @@ def response_figure(response: Trajectory, shown: bool = False) -> Figure:
     figure, (states, inputs, norm, modes) = canvas(response.name, [1.9, 1.3, 1.5, 0.7], shown, right=0.88)
     _draw_values(states, inputs, response, math.inf)
     norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2)
-    decades(norm, NORM)
+    decades(norm, norm_label(len(response.controller_states) > 0))
     draw_signal(modes, response)
     return figure
 
@@ -40,7 +44,7 @@ def counterexample_figure(replay: Trajectory, found: Counterexample, delay: floa
     figure, (states, inputs, modes, gap, norm) = canvas(replay.name, heights, False, right=0.8, sharex=False)
     gap.remove()
     early = min(_first_cycles(found, delay), replay.time[-1])
-    _draw_values(states, inputs, replay, early)
+    _draw_values(states, inputs, replay, early, growing=True)
     draw_signal(modes, replay)
     switches = replay.time[1:][(np.diff(replay.modes) != 0) & (replay.time[1:] < early)]
     for axes in (states, inputs):
@@ -55,7 +59,7 @@ def counterexample_figure(replay: Trajectory, found: Counterexample, delay: floa
     norm.plot(ends, line, "--", color=RED, linewidth=1, label=f"growth rate\nabout {found.growth_rate:.4g}")
     norm.axvspan(0, early, color=GREY, alpha=0.2, linewidth=0, label="shown above")
     norm.set(xlabel="time", xlim=ends)
-    decades(norm, NORM)
+    decades(norm, norm_label(len(replay.controller_states) > 0))
     legend(norm)
     return figure
 
@@ -70,18 +74,32 @@ def _first_cycles(found: Counterexample, delay: float) -> float:
     return min(visible, swings) + 2 * delay
 
 
-def _draw_values(states: Axes, inputs: Axes, response: Trajectory, until: float) -> None:
+def _draw_values(states: Axes, inputs: Axes, response: Trajectory, until: float, growing: bool = False) -> None:
     kept = slice(int(np.searchsorted(response.time, until)) + 1)
     exponent = response.exponent[kept]
-    top = int(exponent[np.argmax(exponent + np.log10(np.abs(response.states[:, kept]).max(axis=0) + 1e-320))])
+    measured = _most_telling(response, growing)
+    top = int(exponent[np.argmax(exponent + np.log10(np.abs(measured[2][:, kept]).max(axis=0) + 1e-320))])
     scale = 10.0 ** np.minimum(exponent - top, 0)
-    for axes, letter, name, rows in ((states, "x", "states", response.states), (inputs, "u", "input", response.inputs)):
+    for axes, (letter, name, rows) in ((states, measured), (inputs, ("u", "input", response.inputs))):
         for number, row in enumerate(rows, 1):
             axes.plot(response.time[kept], row[kept] * scale, linewidth=1.2, label=f"{letter}{number}")
         axes.set_ylabel(f"{name} / 1e{top}" if top else name)
         axes.grid(alpha=0.3)
         if 1 < len(rows) <= MOST_LABELLED:
             legend(axes)
+
+
+def _most_telling(response: Trajectory, growing: bool) -> tuple[str, str, Array]:
+    """The outputs if there are any, as their user thinks in them; but a cancelled pole grows only in the states."""
+    choices = [
+        ("y", "outputs", response.outputs),
+        ("x", "states", response.states),
+        ("xc", "controller's states", response.controller_states),
+    ]
+    choices = [choice for choice in choices if len(choice[2])]
+    last = slice(-len(response.time) // 10, None)
+    sizes = [np.abs(rows[:, last]).max() for *_, rows in choices]
+    return next((c for c, size in zip(choices, sizes) if not growing or size >= HIDDEN * max(sizes)), choices[0])
 
 
 def draw_signal(axes: Axes, response: Trajectory) -> None:
@@ -92,7 +110,7 @@ def draw_signal(axes: Axes, response: Trajectory) -> None:
 
 
 @default_style()
-def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[DecayClaim]) -> Figure:
+def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[DecayClaim], loop: Loop) -> Figure:
     figure, (axes,) = canvas(name, [3.2], False, right=0.78)
     for run in runs:
         lines = axes.plot(run.times, run.log_ratios / math.log(10), color=GREY, linewidth=0.6, alpha=0.7)
@@ -103,27 +121,6 @@ def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[DecayClaim]
         style = ("-", "--", ":", "-.")[index % 4]
         axes.plot(ends, log_envelope(claim, ends) / math.log(10), style, color=BLUE, label=label)
     axes.set(xlabel="time", xlim=ends)
-    decades(axes, f"{NORM}, relative to its start")
+    decades(axes, f"{norm_label(loop.size > loop.states)}, relative to its start")
     legend(axes)
-    return figure
-
-
-@default_style()
-def margins_figure(edges: Edges, shown: bool = False) -> Figure:
-    figure, panels = canvas(edges.problem.name, [1.2] * 3, shown, right=0.72, sharex=False, hspace=0.45)
-    for axes, (parameter, found) in zip(panels, edges.brackets.items()):
-        points = (
-            ("given", found.given, "o", "black"),
-            ("certified", found.certified, "^", GREEN),
-            ("unstable", found.unstable, "v", RED),
-        )
-        reach = 1.15 * float(max(value for _, value, _, _ in points if value is not None)) or 1.0
-        for level, (label, value, marker, colour) in zip((0, -0.4, 0.4), points):
-            x, text = (math.nan, "none found") if value is None else (float(value), decimal(value))
-            axes.plot(x, level, marker, color=colour, markersize=9, label=f"{label}: {text}", clip_on=False)
-        if covered := edges.proved_interval(parameter):
-            axes.axvspan(covered[0], min(covered[1], reach), color=GREEN, alpha=0.15, label="proved throughout")
-        axes.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-        axes.set(xlim=(0, reach), ylim=(-1, 1), yticks=[], ylabel=title(parameter))
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
     return figure

@@ -1,28 +1,28 @@
 """A report, and the files that go beside it."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from bounds.claims import Claim
-from bounds.numeric.model import Model
-from bounds.search.counterexample import Counterexample
-from certify.analysis.findings import Findings
-from certify.analysis.margins import spoken
+from certify.analysis.findings import Findings, Refutation
+from certify.analysis.margins import TRUE_DELAYS, Edges, spoken
 from certify.analysis.replay import replay_horizon
 from certify.analysis.verdict import Status
 from certify.certificate.file import certificate_text
 from certify.output import SIGNATURE
 from certify.problem import Problem, signal_list
 from certify.reporting.canvas import image
-from certify.reporting.figures import counterexample_figure, envelope_figure, margins_figure, response_figure
+from certify.reporting.figures import counterexample_figure, envelope_figure, response_figure
+from certify.reporting.margin_figure import margins_figure
 from certify.reporting.report import report
 from certify.reporting.result_data import result_dict
 from certify.reporting.sections import shows_envelope, shows_response
 from certify.text import decimal, exact_json, shortened
 
+File = tuple[str, str | bytes]
 # A replay grows by e to this power, so that its start hardly affects the measured rate.
 REPLAY_GROWTH, REPLAY_TIME_SCALES = 200.0, 4000
 
@@ -30,44 +30,53 @@ REPLAY_GROWTH, REPLAY_TIME_SCALES = 200.0, 4000
 @np.errstate(all="ignore")
 def check_folder(findings: Findings) -> dict[str, str | bytes]:
     data = json.dumps(result_dict(findings), indent=2, allow_nan=False) + "\n"
-    return {**_attachments(findings), "result.json": data, "report.md": report(findings, written=True)}
+    return {**dict(_attachments(findings)), "result.json": data, "report.md": report(findings, written=True)}
 
 
-def _attachments(findings: Findings) -> dict[str, str | bytes]:
-    name, loop = findings.problem.name, findings.problem.loop
-    evidence, check = findings.evidence, findings.simulation
-    files: dict[str, str | bytes] = {}
+def _attachments(findings: Findings) -> Iterator[File]:
+    problem, check = findings.problem, findings.simulation
     if findings.certified:
-        files["certificate.json"] = certificate_text(name, loop, findings.certified)
+        yield "certificate.json", certificate_text(problem.name, problem.loop, findings.certified)
     if check.response and shows_response(findings):
-        files["response.png"] = image(response_figure(check.response))
+        yield "response.png", image(response_figure(check.response))
     if shows_envelope(findings):
-        files["envelope.png"] = image(envelope_figure(name, check.runs, evidence.claims))
-    if evidence.counterexample and evidence.model:
-        files["counterexample.json"] = _replay_file(findings.problem, evidence.model, evidence.counterexample)
-        if check.replay:
-            files["counterexample.png"] = image(
-                counterexample_figure(check.replay, evidence.counterexample, float(loop.span))
-            )
+        yield "envelope.png", image(envelope_figure(problem.name, check.runs, findings.evidence.claims, problem.loop))
+    if findings.refutation:
+        yield from _counterexample_files(findings.refutation)
     for parameter, value, claim in findings.nearest:
-        files[f"certificate-{parameter}.json"] = _certificate_at(findings.problem, parameter, value, [claim])
+        yield f"certificate-{parameter}.json", _certificate_at(problem, parameter, value, [claim])
     if findings.margins:
-        files["margins.png"] = image(margins_figure(findings.margins))
-        for parameter, found in findings.margins.brackets.items():
-            if found.claim and found.certified is not None and findings.status != Status.INCONSISTENT:
-                text = _certificate_at(findings.problem, parameter, found.certified, [found.claim])
-                files[f"certificate-{parameter}.json"] = text
-    return files
+        yield "margins.png", image(margins_figure(findings.margins))
+        if findings.status is not Status.INCONSISTENT:
+            yield from _margin_certificates(findings.margins)
+
+
+def _counterexample_files(refutation: Refutation) -> Iterator[File]:
+    problem, model, found, replay = refutation
+    horizon = replay_horizon(model, found, REPLAY_GROWTH, REPLAY_TIME_SCALES)
+    start = {"x0": found.x0} if found.xc0 is None else {"x0": found.x0, "xc0": found.xc0}
+    simulation = {**start, "horizon": horizon, "signal": signal_list(found.signal)}
+    description = f"{SIGNATURE}. Under this signal the loop grows at a rate of about {found.growth_rate:.6g}."
+    kept = {key: value for key, value in problem.document.items() if key not in ("$schema", "description")}
+    yield "counterexample.json", exact_json({"description": description, **kept, "simulation": simulation}) + "\n"
+    if replay:
+        yield "counterexample.png", image(counterexample_figure(replay, found, float(problem.loop.span)))
+    if found.claim:
+        yield "certificate-unstable.json", certificate_text(problem.name, problem.loop, [found.claim])
+
+
+def _margin_certificates(edges: Edges) -> Iterator[File]:
+    problem = edges.problem
+    for name, found in edges.brackets.items():
+        parameter = "true_delay" if name in TRUE_DELAYS else name
+        if found.cover:
+            yield f"certificate-{name}.json", certificate_text(problem.name, problem.loop, found.cover)
+        elif found.claim and found.certified is not None:
+            yield f"certificate-{name}.json", _certificate_at(problem, parameter, found.certified, [found.claim])
+        if found.unstable is not None and found.counterexample and (growth := found.counterexample.claim):
+            yield f"certificate-{name}-unstable.json", _certificate_at(problem, parameter, found.unstable, [growth])
 
 
 def _certificate_at(problem: Problem, parameter: str, value: Fraction, claims: Sequence[Claim]) -> str:
     about = f"{shortened(problem.name, 500)} at {spoken(parameter)} {decimal(value)}"
     return certificate_text(about, problem.loop.varied(parameter, value), claims)
-
-
-def _replay_file(problem: Problem, model: Model, found: Counterexample) -> str:
-    horizon = replay_horizon(model, found, REPLAY_GROWTH, REPLAY_TIME_SCALES)
-    simulation = {"x0": found.x0, "horizon": horizon, "signal": signal_list(found.signal)}
-    description = f"{SIGNATURE}. Under this signal the loop grows at a rate of about {found.growth_rate:.6g}."
-    kept = {key: value for key, value in problem.document.items() if key not in ("$schema", "description")}
-    return exact_json({"description": description, **kept, "simulation": simulation}) + "\n"

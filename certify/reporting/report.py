@@ -7,13 +7,14 @@ from certify.analysis.findings import Findings
 from certify.analysis.verdict import Status
 from certify.reporting import advice, formulas, sections
 from certify.reporting.closed_form_table import constants_of, threshold
+from certify.reporting.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.describe import describe_requirement, describe_signal, method_of
 from certify.reporting.given_controller import controller_section
 from certify.reporting.given_plant import plant_section
 from certify.reporting.guarantee import guarantee, not_covered
 from certify.reporting.markup import blocks, footer, reading, short, table
 from certify.reporting.summary import nearest_proved, reason
-from certify.text import markdown, rough
+from certify.text import decimal, markdown, rough
 
 Row = tuple[str, str, str]
 
@@ -25,6 +26,7 @@ def report(findings: Findings, written: bool) -> str:
         f"**Status: {findings.status}.** {reason(findings)}",
         reading(findings.problem),
         f"**Guaranteed:** {guarantee(findings)}",
+        _delay_lines(findings),
         nearest_proved(findings) if findings.nearest else None,
         table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         advice.what_to_try(findings),
@@ -41,6 +43,11 @@ def report(findings: Findings, written: bool) -> str:
     )
 
 
+def _delay_lines(findings: Findings) -> str | None:
+    note, warning = tolerance_note(findings), fragility_warning(findings)
+    return note and f"**Tolerated delay:** {note}" + (f" **Warning:** {warning}" if warning else "")
+
+
 def _checks(findings: Findings) -> Iterator[Row]:
     yield _search(findings)
     yield _closed_form(findings)
@@ -55,12 +62,11 @@ def _checks(findings: Findings) -> Iterator[Row]:
 
 def _search(findings: Findings) -> Row:
     evidence, name = findings.evidence, "Counterexample search"
-    if found := evidence.counterexample:
-        return (
-            name,
-            "found, proved" if found.proved else "found, numerical",
-            f"growth rate {short(found.growth_rate)}",
-        )
+    if findings.refutation:
+        problem, _, found, _ = findings.refutation
+        where = "" if problem is findings.problem else f" at a true delay of {decimal(problem.loop.delay)}"
+        outcome = "found, proved" if found.proved else "found, numerical"
+        return name, outcome, f"growth rate about {short(found.growth_rate)}{where}"
     if evidence.worst is None:
         return name, "inconclusive", "it ran out of time or of precision"
     worst = evidence.worst.overall
@@ -85,7 +91,7 @@ def _functional(findings: Findings) -> Row:
             shape = "common to all modes" if len(functional.P) == 1 else "follows the mode and the time in it"
             return name, "verified", f"order {functional.order}, {shape}; checked in ball arithmetic"
         if method_of(claim) != "closed-form":
-            shape = "stepped from sample to sample" if findings.problem.loop.sample_time else "beyond one quadratic"
+            shape = "by exact stepping" if findings.problem.loop.sample_time else "beyond one quadratic"
             return name, "verified", f"{shape}; checked in ball arithmetic"
     if findings.method == "closed-form":
         return name, "not tried", "--method closed-form was chosen"

@@ -12,7 +12,7 @@ from certify.analysis.verdict import Status
 from certify.output import SIGNATURE
 from certify.problem import Problem
 from certify.reporting.closed_form_table import constants_of
-from certify.reporting.describe import counterexample_dict, method_of
+from certify.reporting.describe import counterexample_dict, describe_loop, method_of
 from certify.reporting.margin_notes import margins_dict
 from certify.reporting.numbers import json_lower, json_upper
 from certify.reporting.summary import reason
@@ -24,22 +24,32 @@ def result_dict(findings: Findings) -> dict[str, Any]:
     evidence = findings.evidence
     stable = findings.status is Status.STABLE
     margins = margins_dict(findings.margins) if findings.margins else None
-    simulation = findings.simulation
+    simulation, tolerated = findings.simulation, findings.tolerated_delay
     return {
         "format": FORMAT,
         "name": findings.problem.name,
         "verdict": findings.verdict,
         "status": findings.status.value,
         "reason": reason(findings),
+        "read": describe_loop(findings.problem.loop),
+        "notes": list(findings.problem.notes),
         "epsilon": findings.problem.loop.epsilon,
         "controller": _controller_dict(findings.problem),
         "closed_form": constants_of(findings),
         "certificate": _certificate_dict(evidence.claims) if stable else None,
         "radius": json_lower(findings.radius.radius) if findings.radius and stable else None,
-        "counterexample": counterexample_dict(evidence.counterexample),
+        "counterexample": _counterexample_dict(findings),
+        "tolerated_delay": tolerated and [json_upper(tolerated[0]), json_lower(tolerated[1])],
+        "fragile_at": [float(delay) for delay in findings.fragile_at],
+        "disturbance_gain": None,
+        "nearest_proved": {parameter: float(value) for parameter, value, _ in findings.nearest} or None,
         "worst_rate": evidence.worst_rate,
         "requirements": {
-            need.key: {"required": np.array(need.value, float).tolist(), "proved": need.proved and stable}
+            need.key: {
+                "required": np.array(need.value, float).tolist(),
+                "proved": need.proved and stable,
+                "detail": need.detail,
+            }
             for need in findings.requirements
         },
         "simulation": {
@@ -51,6 +61,13 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "input_sha256": findings.problem.sha256,
         "generator": SIGNATURE,
     }
+
+
+def _counterexample_dict(findings: Findings) -> dict[str, Any] | None:
+    if findings.refutation is None:
+        return None
+    problem, _, found, _ = findings.refutation
+    return {**(counterexample_dict(found) or {}), "delay": float(problem.loop.delay)}
 
 
 def _certificate_dict(claims: Sequence[DecayClaim]) -> dict[str, Any]:

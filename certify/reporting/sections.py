@@ -9,29 +9,30 @@ from certify.reporting.closed_form_table import constants_of, threshold
 from certify.reporting.describe import describe_signal, method_of
 from certify.reporting.margin_notes import margin_note
 from certify.reporting.markup import blocks, bullets, figure, sentence, short, table
-from certify.reporting.numbers import disc
+from certify.reporting.numbers import disc, lower
 from certify.text import decimal
 
 
 def counterexample(findings: Findings, written: bool) -> str | None:
-    found = findings.evidence.counterexample
-    if found is None:
+    if findings.refutation is None:
         return None
-    if found.root is None or found.radius is None:
+    problem, _, found, replay = findings.refutation
+    if found.claim is None:
         basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
+    elif found.root is not None and found.radius is not None:
+        basis = (
+            f"Instability is proved: ball arithmetic encloses a characteristic root {disc(found.root, found.radius)}."
+        )
     else:
-        enclosed = disc(found.root, found.radius)
-        basis = f"Instability is proved: ball arithmetic encloses a characteristic root {enclosed}."
+        basis = f"Instability is proved in ball arithmetic, with a rate of at least {lower(found.claim.growth_rate)}."
+    where = "" if problem is findings.problem else f" at a true delay of {decimal(problem.loop.delay)}"
     return blocks(
-        "## Counterexample",
+        f"## Counterexample{where}",
         f"Under {describe_signal(found.signal)}, the response grows at a rate of about "
         f"{short(found.growth_rate)}.\n{basis}",
-        figure(
-            "counterexample",
-            "How the signal pumps the loop, and its growth",
-            written and bool(findings.simulation.replay),
-        ),
+        figure("counterexample", "How the signal pumps the loop, and its growth", written and bool(replay)),
         "Replay it with `certify simulate counterexample.json`." if written else None,
+        "`certify verify certificate-unstable.json` proves it again." if written and found.claim else None,
     )
 
 
@@ -67,8 +68,9 @@ def margins(findings: Findings, written: bool) -> str | None:
         return None
     return blocks(
         "## Margins",
-        "Each parameter is varied alone, with K, Ā and B̄ held fixed; the predictor follows the delay. The spread\n"
-        "scales each mode's distance from the centre. Stability need not be monotone in the spread or the delay.",
+        "Each parameter is varied alone, with the gains, Ā and B̄ held fixed. The true delays are the tolerance: the\n"
+        "plant's delay changes, and the controller does not. The spread scales each mode's distance from the centre.\n"
+        "Stability need not be monotone in the spread, the delay or the sample time.",
         margins_table(findings.margins),
         figure("margins", "The margins", written),
     )
@@ -79,7 +81,7 @@ def margins_table(found: Edges) -> str:
     for parameter in PARAMETERS:
         ends = found.brackets[parameter]
         values = ("–" if value is None else decimal(value) for value in (ends.given, ends.certified, ends.unstable))
-        rows.append((title(parameter), *values, margin_note(parameter, ends)))
+        rows.append((title(parameter), *values, margin_note(found, parameter)))
     return table(("Parameter", "Given", "Certified", "Unstable", "Meaning"), rows)
 
 
@@ -115,7 +117,7 @@ def shows_response(findings: Findings) -> bool:
 
 
 def shows_envelope(findings: Findings) -> bool:
-    return bool(findings.simulation.runs) and findings.status is not Status.UNSTABLE
+    return bool(findings.simulation.runs) and not findings.refutation
 
 
 def simulation(findings: Findings, written: bool) -> str:

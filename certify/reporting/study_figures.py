@@ -9,7 +9,7 @@ from certify.analysis.margins import title
 from certify.analysis.sweep import StabilityMap
 from certify.analysis.verdict import Status
 from certify.reporting.canvas import BLUE, GREY, RED, canvas, decades, default_style, legend
-from certify.reporting.figures import NORM, draw_signal
+from certify.reporting.figures import draw_signal, norm_label
 
 _MARKS = {
     Status.STABLE: ("certified stable", "o", BLUE),
@@ -31,7 +31,7 @@ def comparison_figure(comparison: Alternatives, shown: bool = False) -> Figure:
         norms.plot(row.response.norm_time, row.response.log10_norm, style, label=f"{row.name}: {row.findings.verdict}")
         if not index:
             draw_signal(modes, row.response)
-    decades(norms, NORM)
+    decades(norms, norm_label(any(len(row.response.controller_states) for row in simulated if row.response)))
     if simulated:
         size = 9 if len(simulated) <= MOST_IN_LEGEND else 6
         legend(norms, fontsize=size)

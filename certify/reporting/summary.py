@@ -2,7 +2,8 @@
 
 from certify.analysis.findings import Findings
 from certify.analysis.margins import spoken
-from certify.analysis.verdict import Status
+from certify.analysis.verdict import Obstacle, Status
+from certify.reporting.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.describe import as_read, describe_requirement, describe_signal, method_of
 from certify.reporting.margin_notes import margins_summary
 from certify.text import decimal, plain
@@ -25,7 +26,12 @@ def reason(findings: Findings) -> str:
         how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
         growth = f"grows at a rate of about {found.growth_rate:.4g} under {describe_signal(found.signal)}"
         return f"The loop {growth} ({how}){hint}.{why}"
-    return f"Undecided, because {evidence.obstacle}{hint}.{why}"
+    if findings.refutation:
+        delay = decimal(findings.refutation.problem.loop.delay)
+        why += f" At the required true delay of {delay} it is unstable."
+    explained = findings.problem.blueprint.obstacles and evidence.obstacle is Obstacle.MARGINAL
+    cause = "the loop is on the edge of stability" if explained else evidence.obstacle
+    return f"Undecided, because {cause}{hint}.{why}"
 
 
 def sign_hint(findings: Findings) -> str | None:
@@ -54,6 +60,10 @@ def summary(findings: Findings) -> str:
             f"Proved: {rates}; fastest rate {decimal(fastest)}"
             + (f"; radius {decimal(radius.radius)}." if radius else ".")
         )
+    if note := tolerance_note(findings):
+        lines.append(f"Tolerated delay: {note}")
+    if warning := fragility_warning(findings):
+        lines.append(f"Warning: {warning}")
     if findings.nearest:
         lines.append(nearest_proved(findings))
     return "\n  ".join(lines + (margins_summary(findings.margins).splitlines() if findings.margins else []))

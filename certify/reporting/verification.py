@@ -2,7 +2,7 @@
 
 import json
 
-from certify.analysis.verification import Audit
+from certify.analysis.verification import Audit, all_of_growth
 from certify.reporting.describe import describe_loop
 from certify.text import plain, shortened
 
@@ -17,4 +17,6 @@ def audit_reason(found: Audit) -> str:
     else:
         quoted = plain(json.dumps(shortened(found.name, 80), ensure_ascii=False))
         whose = f"its own system ({facts}), which was not compared with a file; it is named {quoted}"
+    if all_of_growth(found.claims):
+        return f"this certificate proves INSTABILITY, and is no PASS. Growth is proved for {whose}"
     return f"every claim is proved for {whose}"

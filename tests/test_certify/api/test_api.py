@@ -71,7 +71,7 @@ def test_margins_of_a_failing_loop_say_what_would_pass():
     assert margins.delay.certified < np.pi / 2 < margins.delay.unstable
     assert "would make the loop stable" in margins.delay.note and "no dwell time helps" in margins.to_markdown()
     assert any("delay margin" in line for line in lines)
-    assert len(margins.plot().axes) == 3
+    assert len(margins.plot().axes) == 5
     pyplot.close("all")
 
 

@@ -1,0 +1,37 @@
+"""How wrong the delay may be: the proved range, and a warning where that is very little."""
+
+from certify.analysis.findings import Findings
+from certify.analysis.verdict import Status
+from certify.reporting.numbers import upper
+from certify.text import decimal
+
+
+def tolerance_note(findings: Findings) -> str | None:
+    """It follows the words "Tolerated delay". None unless the loop is stable."""
+    if findings.status is not Status.STABLE:
+        return None
+    if (span := findings.tolerated_delay) is None:
+        return f"none is proved, because {_why_none(findings)}."
+    shifted = "; the other delays shift by as much" * (len(findings.problem.loop.plant_delays) > 1)
+    return f"{decimal(span[0])} to {decimal(span[1])}, proved with the controller unchanged{shifted}."
+
+
+def fragility_warning(findings: Findings) -> str | None:
+    given, delays = findings.problem.loop.delay, findings.fragile_at
+    if not delays:
+        return None
+    error = upper(100 * min(abs(delay - given) for delay in delays) / given, 2)
+    low, high = (decimal(given * percent / 100) for percent in (95, 105))
+    return (
+        f"the loop is unstable if the true delay is {' or '.join(map(decimal, delays))}, an error of only {error}%. "
+        "Few real delays are known that well. Lower the gain, or put the range that you need in "
+        f'`"require": {{"delay": [{low}, {high}]}}` and run `certify design`.'
+    )
+
+
+def _why_none(findings: Findings) -> str:
+    if findings.method == "closed-form":
+        return "the closed form covers only the delay as given; run again without --method closed-form"
+    if findings.tolerance and findings.tolerance.why_none:
+        return findings.tolerance.why_none
+    return "only the closed form proved this loop, and it covers only the delay as given"
