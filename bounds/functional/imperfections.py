@@ -34,8 +34,10 @@ def imperfections_of(goal: Goal) -> list[Imperfection]:
     model, found = goal.model, []
     if model.period:
         found.append(hold(model))
-    if goal.delays is not None:
-        found.append((delay_moments if model.loop.scheduled else delay_slope)(model, goal.delays))
+    if goal.delays is not None and not model.loop.scheduled:
+        found.append(delay_slope(model, goal.delays))
+    if goal.delays is not None and not goal.delays.varying:
+        found.append(delay_moments(model, goal.delays))
     if goal.gain is not None:
         found.append(disturbance(model, goal.gain))
     if goal.radius is not None:
@@ -66,7 +68,9 @@ def delay_slope(model: Model, delays: DelayRange) -> Imperfection:
     def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
         weighting = math.exp(space.rate * float(delays.reach + h) / model.time_unit)
         bound = space.law_slope(signals) * (size / model.time_unit * weighting)
-        return {name: _below(space.variable(name, m), bound) for name in gaps}, dict.fromkeys(gaps, bound)
+        # Beside the moments, a gap may be as large as the input itself.
+        sizes = dict.fromkeys(gaps, bound) if delays.varying else {}
+        return {name: _below(space.variable(name, m), bound) for name in gaps}, sizes
 
     weights = dict.fromkeys(gaps, np.full(m, model.time_unit**-0.5))
     return Imperfection({"slope e": m, **dict.fromkeys(gaps, m)}, weights, terms)

@@ -11,7 +11,7 @@ from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
 from bounds.margins.bracket import Bracket
 from bounds.margins.delay_cover import Pieces
-from bounds.margins.delay_edge import DelaySearch, between
+from bounds.margins.delay_edge import DelaySearch, between, held_edge
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import CHEAP_SECONDS, Prover
 
@@ -19,7 +19,7 @@ RESOLUTION = 2e-3  # of the distance to the edge
 # How much of that distance shapes up to so many seconds aim for. The last few per cent cost the most.
 AIMS = ((CHEAP_SECONDS, 0.99), (1.0, 0.975), (float("inf"), 0.955))
 SECONDS_WITHOUT_EDGE = 1.0
-LONGEST = 20  # time scales
+LONGEST, LONGEST_HELD = 20, 10**6  # time scales: for cycles, and for the crossing of a held mode's root
 SHARES = (0.003, 0.015, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 1.0)
 
 
@@ -32,7 +32,7 @@ def delay_margin(
 ) -> Bracket:
     """Narrow the margin on one side of the given delay until it is tight or the deadline comes."""
     given, search, prover = loop.delay, DelaySearch(loop, deadline.share(0.4)), Prover(deadline)
-    limit = given + rounded(LONGEST * time_scale(loop), 2) if longer else loop.least("true_delay")
+    limit = _longest(loop) if longer else loop.least("true_delay")
     claims: list[Claim] = []
     reached, out_of_time = given, False
     try:
@@ -60,3 +60,10 @@ def delay_margin(
     searched = (min(given, limit), max(given, limit))
     out_of_time = out_of_time or "time" in prover.skipped_for
     return Bracket(given, reached if claims else None, None, unstable, found, searched, out_of_time, tuple(claims))
+
+
+def _longest(loop: Loop) -> Fraction:
+    """A gently tuned loop's edge can lie very far out."""
+    scale = time_scale(loop)
+    edge = held_edge(loop, loop.delay, loop.delay + rounded(LONGEST_HELD * scale, 2))
+    return loop.delay + rounded(max(LONGEST * scale, 1.2 * float((edge or 0) - loop.delay)), 2)

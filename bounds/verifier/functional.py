@@ -74,7 +74,7 @@ def _check_throughout(
         in_order = loop.least("true_delay") <= delays.low <= delays.about <= delays.high
         require(in_order, "the delays are negative or out of order")
         loop = loop.varied("true_delay", delays.about)
-        imperfections = [*imperfections, delay_error(loop, delays)]
+        imperfections = [*imperfections, *delay_error(loop, delays)]
     conditions = Conditions(loop, functional, imperfections, tick, regions)
     conditions.check_above(0.0)
     conditions.check_falling(ONLY_AS_GIVEN)

@@ -15,13 +15,14 @@ from bounds.verifier.imperfections.base import Imperfection, Weights
 MAIN, ROUNDING = Fraction(1001, 1000), 10_000
 
 
-def delay_error(loop: Loop, delays: DelayRange) -> Imperfection:
-    """For the loop at the true delay `delays.about`."""
+def delay_error(loop: Loop, delays: DelayRange) -> list[Imperfection]:
+    """For the loop at the true delay `delays.about`. Each bound on the gaps is used wherever it holds."""
     require(not (loop.scheduled and delays.varying), "a varying delay is not covered where U jumps at switches")
-    return (_by_moments if loop.scheduled else _by_slope)(loop, delays)
+    bounds = [by_slope] * (not loop.scheduled) + [by_moments] * (not delays.varying)
+    return [bound(loop, delays) for bound in bounds]
 
 
-def _by_slope(loop: Loop, delays: DelayRange) -> Imperfection:
+def by_slope(loop: Loop, delays: DelayRange) -> Imperfection:
     """Lemma 6: the gap is at most the law's change across the error."""
     m, h, names = loop.inputs, loop.sample_time, _names(loop, "gap")
     window = math.ceil(delays.reach / h) * h if h else delays.reach
@@ -40,7 +41,7 @@ def _by_slope(loop: Loop, delays: DelayRange) -> Imperfection:
     return Imperfection({"slope e": m, **dict.fromkeys(names, m)}, dict.fromkeys(names, m), term, None)
 
 
-def _by_moments(loop: Loop, delays: DelayRange) -> Imperfection:
+def by_moments(loop: Loop, delays: DelayRange) -> Imperfection:
     """Lemma 7: the gap's integral is a small further state. It needs no slope, so U may jump."""
     m, gaps, arrivals, moments = loop.inputs, *(_names(loop, kind) for kind in ("gap", "arrival", "moment"))
 

@@ -23,7 +23,7 @@ from bounds.proving.prover import Prover
 from bounds.verifier import stepped_law
 from bounds.verifier.balls import balls, midpoints
 from bounds.verifier.dynamics import Dynamics
-from bounds.verifier.imperfections.delay_error import delay_error
+from bounds.verifier.imperfections.delay_error import by_moments, by_slope
 from bounds.verifier.imperfections.disturbance import disturbance
 from bounds.verifier.imperfections.hold import hold
 from bounds.verifier.imperfections.rounding import rounding
@@ -177,7 +177,7 @@ def test_the_holds_term():
 )
 def test_the_term_for_a_wrong_delay(period, varying, product):
     loop = general_loop().varied("sample_time", F(period))
-    s = Sample(loop, delay_error(loop, DelayRange(F("0.9"), F("1.3"), F(1), varying)))
+    s = Sample(loop, by_slope(loop, DelayRange(F("0.9"), F("1.3"), F(1), varying)))
     b, of_rounding = product * math.exp(2 * RATE * (0.3 + period)), 4e4 / period**2 if period else 0
     expected = sum(
         b * (1.001 * s.square(name, s.slope) + of_rounding * s.square(name, s.at("rounding u")))
@@ -187,9 +187,9 @@ def test_the_term_for_a_wrong_delay(period, varying, product):
     assert s.term == pytest.approx(expected, rel=1e-9)
 
 
-def test_the_term_for_a_wrong_delay_in_a_scheduled_loop():
+def test_the_moments_term():
     loop = general_loop(scheduled=True)
-    s = Sample(loop, delay_error(loop, DelayRange(F("0.7"), F("1.1"), F(1))))
+    s = Sample(loop, by_moments(loop, DelayRange(F("0.7"), F("1.1"), F(1))))
     u, expected = s.at(s.signals.taps[0]) * math.exp(0.3 * RATE), 0
     moments, rates = s.at("y", s.dynamics.y.nrows())[-6:].reshape(3, 2), s.at(s.signals.flow)[-6:].reshape(3, 2)
     for k, tap in enumerate((0, 1, 4), 1):
@@ -282,11 +282,12 @@ def test_the_gain_of_a_first_order_lag_is_one():
 
 def test_a_range_is_sharp_where_small_gain_is():
     """About no delay, the gap's loop gain is μ·|s/(s + 1)|."""
-    loop, delays = integrator(), DelayRange(F(0), F("0.99"), F(0))
+    loop, delays = integrator(), DelayRange(F(0), F("0.999"), F(0), varying=True)
     claim = proof(loop, delays=delays)
     assert verifier.objection(integrator(5), claim) is None
     for change, failure in (
-        ({"high": F("1.01")}, "fall"),
+        ({"high": F("1.001")}, "fall"),
+        ({"varying": False}, "size"),
         ({"low": F(-1)}, "negative"),
         ({"about": F(1)}, "order"),
         ({"about": F("0.5")}, "order does not suit"),
