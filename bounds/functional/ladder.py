@@ -67,9 +67,9 @@ def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     base, modes = base_order(model), len(model.A)
     shapes: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
     if clocks and modes > 1 and model.dwell > 0:
-        span, settling = _time_scales(model, base, pace)
+        span, settling = time_scales(model, base, pace)
         for level, (_, beyond, _, orders) in enumerate(CLOCKS, 1):
-            knots = _knots(model.loop.dwell_time, span, settling * 1.5**level, beyond)
+            knots = clock_knots(model.loop.dwell_time, span, settling * 1.5**level, beyond)
             shapes.append((level, _with_stale_law(model, knots), orders))
     found = imperfections_of(goal)
     rungs = [
@@ -80,7 +80,7 @@ def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     return sorted(rungs, key=lambda rung: (rung.seconds, rung.shape))
 
 
-def _time_scales(model: Model, order: int, pace: float | None) -> tuple[float, float]:
+def time_scales(model: Model, order: int, pace: float | None) -> tuple[float, float]:
     """How long after the dwell time a switch is still worth telling apart, and how long a mode takes to settle."""
     centre = np.abs(np.linalg.eigvals(project(model, order, at_centre=True).closed()))
     half_turn = math.pi / max(centre.min(), 1e-6 * centre.max(), 1e-100) * model.time_unit
@@ -89,7 +89,7 @@ def _time_scales(model: Model, order: int, pace: float | None) -> tuple[float, f
     return half_turn if pace is None else 1.4 * pace, settling
 
 
-def _knots(dwell: Fraction, span: float, settling: float, beyond: int) -> tuple[Fraction, ...]:
+def clock_knots(dwell: Fraction, span: float, settling: float, beyond: int) -> tuple[Fraction, ...]:
     """Even pieces up to the dwell time, then `beyond` more. A P that has settled needs no more clock."""
     reach = min(dwell, round_up(settling, 3))
     within = max(1, min(math.ceil(float(reach) * max(beyond, 1) / span), 2 * beyond or 2))
@@ -131,5 +131,5 @@ def _rung(
     per_block = 3e-4 + 2e-8 * q**3 * (1 + scalars / 4)
     seconds = 0.008 + nodes * per_node + blocks * per_block + 2e-10 * (entries * unknowns) ** 3
     doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * q**2
-    shape = Shape(order, level, knots, seconds < SECOND_OPINION_SECONDS)
+    shape = Shape(order, level, knots, seconds < SECOND_OPINION_SECONDS and not imperfections)
     return Rung((0, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, shape)

@@ -26,7 +26,7 @@ from bounds.sdp.problem import Proposal
 EPSILON = 2.0**-52
 
 
-def claim_of(posed: Posed, proposal: Proposal) -> Claim:
+def claim_of(posed: Posed, proposal: Proposal, ceiling: Array | None = None) -> Claim:
     goal, functional = posed.goal, _functional(posed, proposal)
     if goal.radius is not None:
         weights = dict(functional.weights)
@@ -36,11 +36,14 @@ def claim_of(posed: Posed, proposal: Proposal) -> Claim:
         return GainClaim(goal.gain, functional, goal.delays)
     if goal.delays is not None:
         return RangeClaim(goal.rate, goal.delays, functional)
-    return replace(decay_claim(goal.model, functional), spread=goal.spread)
+    return replace(decay_claim(goal.model, functional, ceiling), spread=goal.spread)
 
 
-def decay_claim(model: Model, functional: Functional) -> DecayClaim:
-    """The functional's rate, with the overshoot that its extreme eigenvalues give."""
+def decay_claim(model: Model, functional: Functional, ceiling: Array | None = None) -> DecayClaim:
+    """The functional's rate, with the overshoot that its extreme eigenvalues give.
+
+    `ceiling` is a stack of matrices that bound V from above in place of P.
+    """
     loop, scale, segments = model.loop, functional.input_scale, functional.segments
     least = [segment.S * np.outer(scale, scale) for segment in segments]
     lengths = model.widths * model.time_unit
@@ -55,7 +58,7 @@ def decay_claim(model: Model, functional: Functional) -> DecayClaim:
     # Each bound is a largest eigenvalue in some coordinates, as only those are accurate in bad units.
     roots = np.linalg.cholesky(functional.P + from_y.T @ on_history(least) @ from_y)
     lower = np.linalg.norm(np.linalg.solve(roots, from_y.T[None]), 2, axis=(1, 2)).max() ** -2
-    upper = np.linalg.eigvalsh(to_y.T @ functional.P @ to_y + on_history(most)).max()
+    upper = np.linalg.eigvalsh(to_y.T @ (functional.P if ceiling is None else ceiling) @ to_y + on_history(most)).max()
     lower = min([lower, *(1 / np.linalg.norm(np.linalg.inv(matrix), 2) for matrix in least)]) * 0.999
     upper = max([upper, *(np.linalg.norm(matrix, 2) for matrix in most)]) * 1.001
     if loop.sample_time and (part := loop.span % loop.sample_time):
