@@ -11,7 +11,9 @@ from bounds.deadline import Deadline, OutOfTime
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.margins.delay_cover import DelayCover, cover_delays
 from bounds.margins.delay_edge import DelaySearch, Unstable
+from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
+from bounds.search.gain import largest_gain
 from certify.problem import Problem
 
 RANGE_KEYS = ("delay", "varying_delay")
@@ -20,11 +22,15 @@ Span = tuple[Fraction, Fraction]
 
 @dataclass(frozen=True, eq=False)
 class RequiredRange:
-    """`covers` has the attempt for "stability", and those for any required "decay_rate" and "disturbance_gain"."""
+    """`covers` has the attempt for "stability", and those for any required "decay_rate" and "disturbance_gain".
+
+    `excess` is a delay in the range, with a gain found there that is above the required one.
+    """
 
     key: str
     span: Span
     covers: dict[str, DelayCover]
+    excess: tuple[Fraction, float] | None = None
 
     @property
     def claims(self) -> list[Claim]:
@@ -60,10 +66,22 @@ def prove_ranges(problem: Problem, prover: Prover) -> tuple[RequiredRange, ...]:
         covers = {"decay_rate": cover(own.within(0.5 if gain else 0.75), rate=rate)} if rate else {}
         settled = rate and (covers["decay_rate"].complete or covers["decay_rate"].unstable)
         covers["stability"] = covers["decay_rate"] if settled else cover(own.within(0.5 if gain else 1))
-        if gain and covers["stability"].complete:
+        excess = None
+        if gain and covers["stability"].complete and not (excess := _excess(problem, (high, low), gain, own)):
             covers["disturbance_gain"] = cover(own, gain=gain)
-        ranges.append(RequiredRange(key, (low, high), covers))
+        ranges.append(RequiredRange(key, (low, high), covers, excess))
     return tuple(ranges)
+
+
+def _excess(problem: Problem, delays: Span, required: Fraction, prover: Prover) -> tuple[Fraction, float] | None:
+    """It saves the time that a proof of something false would take."""
+    deadline = prover.deadline.share(0.2)
+    with suppress(OutOfTime, *NUMERICAL_FAILURES):
+        for delay in delays:
+            found = largest_gain(build_model(problem.loop.varied("true_delay", delay)), deadline).gain
+            if found > required:
+                return delay, found
+    return None
 
 
 def unstable_end(problem: Problem, deadline: Deadline) -> Unstable | None:

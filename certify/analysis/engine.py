@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bounds.deadline import Deadline
 from bounds.numeric.model import build_model
+from bounds.simulator import Disturbance
 from certify.analysis.crosscheck import CrossCheck, cross_check
 from certify.analysis.delay_ranges import unstable_end
 from certify.analysis.findings import Findings, Refutation
@@ -43,8 +44,13 @@ def simulated_check(findings: Findings, deadline: Deadline, brief: bool = False)
     evidence = findings.evidence
     if evidence.model is None:
         return CrossCheck(notes=("the loop could not be simulated, as it is too large or beyond floating point",))
-    found = ([*evidence.claims, *findings.range_claims], evidence.worst, evidence.counterexample)
-    return cross_check(findings.problem, evidence.model, *found, _at_least_a_moment(deadline), brief)
+    claims, gain, peak = [*evidence.claims, *findings.range_claims], findings.gain, None
+    if gain and gain.claim:
+        claims.append(gain.claim)
+    if gain and gain.attained:
+        peak = gain.attained.signal, Disturbance((gain.attained.frequency,), gain.attained.direction[None, :, None])
+    found = (claims, evidence.worst, evidence.counterexample)
+    return cross_check(findings.problem, evidence.model, *found, _at_least_a_moment(deadline), brief, peak)
 
 
 def _at_least_a_moment(deadline: Deadline) -> Deadline:

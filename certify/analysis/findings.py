@@ -14,6 +14,7 @@ from bounds.numeric.model import Model
 from bounds.synthesis.gains import is_hurwitz
 from certify.analysis.crosscheck import CrossCheck
 from certify.analysis.delay_ranges import RequiredRange, Span, span_around
+from certify.analysis.gain import Gain
 from certify.analysis.margins import Edges
 from certify.analysis.nearest import Nearest
 from certify.analysis.simulation import Trajectory
@@ -51,6 +52,7 @@ class Findings:
     spread: SpreadCover | None = None
     ranges: tuple[RequiredRange, ...] = ()
     tolerance: Tolerance | None = None
+    gain: Gain | None = None
     cut_short: bool = False
     refutation: Refutation | None = None
     requirements: tuple[Requirement, ...] = ()
@@ -67,6 +69,8 @@ class Findings:
         for delay, _ in self.unstable_delays:
             if span_around(covering, delay) or (delay == self.problem.loop.delay and evidence.claims):
                 found.append(f"the true delay {decimal(delay)} is both certified and unstable")
+        if self.gain and not self.gain.consistent:
+            found.append("a disturbance was found whose gain is above the certified one")
         if self.margins:
             found += self.margins.contradictions(evidence.status)
         return found
@@ -131,4 +135,5 @@ class Findings:
             return []
         spreads = self.spread.claims if self.spread else []
         claims: list[Claim | None] = [*self.evidence.claims, self.evidence.closed_form, *spreads, self.radius]
-        return [claim for claim in dict.fromkeys([*claims, *self.range_claims]) if claim]
+        claims += [*self.range_claims, self.gain.claim if self.gain else None]
+        return [claim for claim in dict.fromkeys(claims) if claim]

@@ -36,6 +36,18 @@ def _decay_rate(findings: Findings, required: Fraction) -> Judgement:
     return _throughout(findings, "decay_rate", detail, lambda span: span.proves(rate=required))
 
 
+def _disturbance_gain(findings: Findings, required: Fraction) -> Judgement:
+    gain = findings.gain
+    if gain is None:
+        return False, "the closed form gives no bound on a disturbance's effect"
+    detail = "no bound was proved" if gain.certified is None else f"the least proved bound is {decimal(gain.certified)}"
+    if gain.attained and gain.attained.gain > required:
+        detail += f", and one disturbance has a gain of about {gain.attained.gain:.5g}"
+    if gain.certified is None or gain.certified > required:
+        return False, detail
+    return _throughout(findings, "disturbance_gain", detail, lambda span: span.proves(gain=required))
+
+
 def _throughout(findings: Findings, key: str, detail: str, holds: Callable[[RequiredRange], bool]) -> Judgement:
     """Of a requirement that is met at the given delay."""
     wanted = [name for name in RANGE_KEYS if name in findings.problem.requirements]
@@ -46,6 +58,8 @@ def _throughout(findings: Findings, key: str, detail: str, holds: Callable[[Requ
         return True, "it holds at the given delay, and throughout the required range of delays"
     cover = unmet[0].covers.get(key) if unmet else None
     detail += " at the given delay, but the requirement is not proved throughout the required range of delays"
+    if key == "disturbance_gain" and unmet and (excess := unmet[0].excess):
+        detail += f", where a gain of about {excess[1]:.5g} was found at {decimal(excess[0])}"
     if key == "decay_rate" and cover and cover.worst and cover.worst[1] < 0:
         detail += f", where the slowest decay found is about {-cover.worst[1]:.4g}, at {decimal(cover.worst[0])}"
     return False, detail
@@ -83,4 +97,8 @@ def _unstable_at(delay: Fraction, rate: float) -> str:
     return f"at a true delay of {decimal(delay)} the loop is unstable, and grows at a rate of about {rate:.4g}"
 
 
-_JUDGES: dict[str, Callable[[Findings, Fraction], Judgement]] = {"decay_rate": _decay_rate, "spread": _spread}
+_JUDGES: dict[str, Callable[[Findings, Fraction], Judgement]] = {
+    "decay_rate": _decay_rate,
+    "spread": _spread,
+    "disturbance_gain": _disturbance_gain,
+}

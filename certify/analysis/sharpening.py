@@ -1,4 +1,4 @@
-"""Once stability is proved: the requirements, the fastest decay, the tolerated delay and the radius."""
+"""Once stability is proved: the requirements, any gain, the fastest decay, the tolerated delay and the radius."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +21,7 @@ from bounds.proving.prover import Prover
 from bounds.proving.radius import prove_radius
 from certify.analysis.delay_ranges import prove_ranges
 from certify.analysis.findings import Findings
+from certify.analysis.gain import find_gain
 from certify.analysis.verdict import Obstacle
 from certify.runtime import Progress
 
@@ -40,6 +41,9 @@ def sharpened(findings: Findings, model: Model, deadline: Deadline, progress: Pr
         work.keep(spread=(cover := SpreadCover(required["spread"])))
         with work.unless_cut_short():
             cover.prove(model, prover.within(0.8))
+    if problem.loop.disturbances:
+        progress("bounding the disturbance gain")
+        work.keep(gain=find_gain(model, prover.within(0.6), required.get("disturbance_gain")))
     if evidence.functional:
         progress("finding the fastest provable decay")
         work.find_rates(prover.within(0.7), *evidence.functional, rate)

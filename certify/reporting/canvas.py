@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -64,14 +65,14 @@ def decades(axes: Axes, label: str) -> None:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"{10**power:.4g}"))
     else:
         axes.set_ylim(min(low, math.floor(high) - 1), high)
-        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: _power_of_ten(power)))
+        powers_of_ten(axes.yaxis)
     axes.set_ylabel(label)
     axes.grid(alpha=0.3)
 
 
-def _power_of_ten(power: float) -> str:
-    return "10" + str(round(power)).translate(_SUPERSCRIPTS)
+def powers_of_ten(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, integer=True))
+    axis.set_major_formatter(FuncFormatter(lambda power, _: "10" + str(round(power)).translate(_SUPERSCRIPTS)))
 
 
 def image(figure: Figure, kind: str = "png") -> bytes:

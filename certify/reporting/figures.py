@@ -30,7 +30,7 @@ def norm_label(with_controller: bool) -> str:
 @default_style()
 def response_figure(response: Trajectory, shown: bool = False) -> Figure:
     figure, (states, inputs, norm, modes) = canvas(response.name, [1.9, 1.3, 1.5, 0.7], shown, right=0.88)
-    _draw_values(states, inputs, response, math.inf)
+    draw_rows([(states, *_most_telling(response, growing=False)), (inputs, "u", "input", response.inputs)], response)
     norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2)
     decades(norm, norm_label(len(response.controller_states) > 0))
     draw_signal(modes, response)
@@ -44,7 +44,7 @@ def counterexample_figure(replay: Trajectory, found: Counterexample, delay: floa
     figure, (states, inputs, modes, gap, norm) = canvas(replay.name, heights, False, right=0.8, sharex=False)
     gap.remove()
     early = min(_first_cycles(found, delay), replay.time[-1])
-    _draw_values(states, inputs, replay, early, growing=True)
+    draw_rows([(states, *_most_telling(replay, growing=True)), (inputs, "u", "input", replay.inputs)], replay, early)
     draw_signal(modes, replay)
     switches = replay.time[1:][(np.diff(replay.modes) != 0) & (replay.time[1:] < early)]
     for axes in (states, inputs):
@@ -74,15 +74,15 @@ def _first_cycles(found: Counterexample, delay: float) -> float:
     return min(visible, swings) + 2 * delay
 
 
-def _draw_values(states: Axes, inputs: Axes, response: Trajectory, until: float, growing: bool = False) -> None:
-    kept = slice(int(np.searchsorted(response.time, until)) + 1)
-    exponent = response.exponent[kept]
-    measured = _most_telling(response, growing)
-    top = int(exponent[np.argmax(exponent + np.log10(np.abs(measured[2][:, kept]).max(axis=0) + 1e-320))])
+def draw_rows(panels: Sequence[tuple[Axes, str, str, Array]], run: Trajectory, until: float = math.inf) -> None:
+    """Each panel has its axes, its rows' letter, its label and its rows. All share the first one's power of ten."""
+    kept = slice(int(np.searchsorted(run.time, until)) + 1)
+    exponent = run.exponent[kept]
+    top = int(exponent[np.argmax(exponent + np.log10(np.abs(panels[0][3][:, kept]).max(axis=0) + 1e-320))])
     scale = 10.0 ** np.minimum(exponent - top, 0)
-    for axes, (letter, name, rows) in ((states, measured), (inputs, ("u", "input", response.inputs))):
+    for axes, letter, name, rows in panels:
         for number, row in enumerate(rows, 1):
-            axes.plot(response.time[kept], row[kept] * scale, linewidth=1.2, label=f"{letter}{number}")
+            axes.plot(run.time[kept], row[kept] * scale, linewidth=1.2, label=f"{letter}{number}")
         axes.set_ylabel(f"{name} / 1e{top}" if top else name)
         axes.grid(alpha=0.3)
         if 1 < len(rows) <= MOST_LABELLED:

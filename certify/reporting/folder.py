@@ -16,6 +16,7 @@ from certify.output import SIGNATURE
 from certify.problem import Problem, signal_list
 from certify.reporting.canvas import image
 from certify.reporting.figures import counterexample_figure, envelope_figure, response_figure
+from certify.reporting.gain_figures import frequency_figure, step_figure
 from certify.reporting.margin_figure import margins_figure
 from certify.reporting.report import report
 from certify.reporting.result_data import result_dict
@@ -41,6 +42,10 @@ def _attachments(findings: Findings) -> Iterator[File]:
         yield "response.png", image(response_figure(check.response))
     if shows_envelope(findings):
         yield "envelope.png", image(envelope_figure(problem.name, check.runs, findings.evidence.claims, problem.loop))
+    if findings.gain and findings.gain.held and findings.status is Status.STABLE:
+        yield "frequency.png", image(frequency_figure(problem.name, findings.gain))
+    if check.step and findings.status is Status.STABLE:
+        yield "step.png", image(step_figure(check.step))
     if findings.refutation:
         yield from _counterexample_files(findings.refutation)
     for parameter, value, claim in findings.nearest:

@@ -43,7 +43,7 @@ def _terms(problem: Problem) -> Iterator[str]:
     over = "delay" if len(loop.taps) <= 2 else f"{decimal(loop.span)}, which is the longest delay"
     yield f"where ‖U‖ is the L² norm of the input over the last {over}."
     if any("tf" in mode for mode in problem.document["modes"]):
-        yield "X is the state of the plant's realisation below, and not its output."
+        yield "X is the state of the plant's realisation, as named below."
     if loop.size > loop.states:
         own = [words for key, words in _OWN_STATES.items() if key in controller]
         own += ["the Smith model's states"] * (problem.predictor == "smith")
@@ -80,7 +80,11 @@ def _gaps(findings: Findings) -> Iterator[str]:
         yield "Errors in the delays one by one: a proved range shifts them all by the same amount."
     if len(loop.controller.laws) > 1:
         yield "A controller that learns of a switch late, or takes one mode for another."
-    unknown = "Noise, disturbances that enter elsewhere than W" if loop.disturbances else "Disturbances, noise"
+    unknown = (
+        "Noise, disturbances that enter elsewhere than W"
+        if findings.gain and findings.gain.claim
+        else "Disturbances, noise"
+    )
     yield f"{unknown}, and any error in the modes that no proved spread or radius covers."
     if loop.dwell_time and len(loop.modes) > 1:
         yield "Switching that is faster than the dwell time."

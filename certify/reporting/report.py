@@ -9,6 +9,7 @@ from certify.reporting import advice, formulas, sections
 from certify.reporting.closed_form_table import constants_of, threshold
 from certify.reporting.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.describe import describe_requirement, describe_signal, method_of
+from certify.reporting.gain_notes import gain_note
 from certify.reporting.given_controller import controller_section
 from certify.reporting.given_plant import plant_section
 from certify.reporting.guarantee import guarantee, not_covered
@@ -27,11 +28,13 @@ def report(findings: Findings, written: bool) -> str:
         reading(findings.problem),
         f"**Guaranteed:** {guarantee(findings)}",
         _delay_lines(findings),
+        (gain := gain_note(findings)) and f"**Disturbance gain:** {gain}",
         nearest_proved(findings) if findings.nearest else None,
         table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         advice.what_to_try(findings),
         sections.counterexample(findings, written),
         sections.decay(findings, written),
+        sections.disturbance(findings, written),
         sections.margins(findings, written),
         plant_section(findings.problem),
         controller_section(findings.problem),

@@ -13,6 +13,7 @@ from certify.output import SIGNATURE
 from certify.problem import Problem
 from certify.reporting.closed_form_table import constants_of
 from certify.reporting.describe import counterexample_dict, describe_loop, method_of
+from certify.reporting.gain_notes import gain_dict
 from certify.reporting.margin_notes import margins_dict
 from certify.reporting.numbers import json_lower, json_upper
 from certify.reporting.summary import reason
@@ -41,7 +42,7 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "counterexample": _counterexample_dict(findings),
         "tolerated_delay": tolerated and [json_upper(tolerated[0]), json_lower(tolerated[1])],
         "fragile_at": [float(delay) for delay in findings.fragile_at],
-        "disturbance_gain": None,
+        "disturbance_gain": gain_dict(findings),
         "nearest_proved": {parameter: float(value) for parameter, value, _ in findings.nearest} or None,
         "worst_rate": evidence.worst_rate,
         "requirements": {

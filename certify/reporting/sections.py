@@ -7,6 +7,7 @@ from certify.analysis.margins import PARAMETERS, Edges, title
 from certify.analysis.verdict import Status
 from certify.reporting.closed_form_table import constants_of, threshold
 from certify.reporting.describe import describe_signal, method_of
+from certify.reporting.gain_notes import attaining_input
 from certify.reporting.margin_notes import margin_note
 from certify.reporting.markup import blocks, bullets, figure, sentence, short, table
 from certify.reporting.numbers import disc, lower
@@ -60,6 +61,20 @@ def decay(findings: Findings, written: bool) -> str | None:
         table(("Decay rate ξ", "Overshoot ρ", "Proof"), rows),
         "The time limit stopped the search for sharper claims." if findings.cut_short else None,
         "`certify verify certificate.json` proves them again, with no solver." if written else None,
+    )
+
+
+def disturbance(findings: Findings, written: bool) -> str | None:
+    gain = findings.gain
+    if gain is None or findings.status is not Status.STABLE:
+        return None
+    return blocks(
+        "## Disturbance gain",
+        "This is the largest ‖z‖/‖w‖ in L², from rest and at the given delay, over every disturbance and every\n"
+        "allowed switching signal.",
+        attaining_input(gain.attained) if gain.attained else None,
+        figure("frequency", "Each held mode's frequency response, under the bound", written and bool(gain.held)),
+        figure("step", "The response to a unit step in each entry of w", written and bool(findings.simulation.step)),
     )
 
 

@@ -5,6 +5,7 @@ from certify.analysis.margins import spoken
 from certify.analysis.verdict import Obstacle, Status
 from certify.reporting.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.describe import as_read, describe_requirement, describe_signal, method_of
+from certify.reporting.gain_notes import gain_note
 from certify.reporting.margin_notes import margins_summary
 from certify.text import decimal, plain
 
@@ -64,6 +65,8 @@ def summary(findings: Findings) -> str:
         lines.append(f"Tolerated delay: {note}")
     if warning := fragility_warning(findings):
         lines.append(f"Warning: {warning}")
+    if note := gain_note(findings):
+        lines.append(f"Disturbance gain: {note}")
     if findings.nearest:
         lines.append(nearest_proved(findings))
     return "\n  ".join(lines + (margins_summary(findings.margins).splitlines() if findings.margins else []))

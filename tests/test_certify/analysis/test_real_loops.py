@@ -66,3 +66,33 @@ def test_a_pid_is_compared_with_and_without_smiths_predictor():
     system = certify.System([{"tf": {"num": [5], "den": [38, 1]}}], 80, {"pid": {"kp": 0.2, "ki": 0.005}})
     verdicts = {name: result.verdict for name, result in certify.compare(system).results.items()}
     assert verdicts == {"smith": "PASS", "none": "FAIL"}
+
+
+@pytest.mark.parametrize("name", ["cruise_disturbed", "example_1_disturbed"])
+def test_the_gain_is_within_two_per_cent_of_a_held_modes(name):
+    gain, held = real(name).to_dict()["disturbance_gain"], REFERENCE[name]["held_gain"]
+    assert held * 0.9999 <= gain["attained"] <= gain["certified"] <= 1.02 * held
+    assert f"at most {gain['certified']}" in real(name).summary()
+
+
+def test_a_sampled_loop_says_what_it_guarantees_and_what_not():
+    report = certify.check(certify.System([(1, 1)], 1, {"K": -2, "sample_time": "1/16"})).to_markdown()
+    said = ["# PASS", "sample time 0.0625", "between samples too", "Jitter", "at run time", "this one is sampled"]
+    assert [words for words in said if words not in report] == [] and "replaced by a sum" not in report
+
+
+@pytest.mark.parametrize(
+    ("controller", "names"),
+    [
+        (
+            {"gains": [[[-1]], [[-2]]], "predictor": "none"},
+            ["current_mode", "mean", "minimax", "mode 1", "mode 2", "none"],
+        ),
+        ({"K": -1, "observer": {"poles": [-3]}}, ["mean", "minimax", "mode 1", "mode 2", "per_mode", "none"]),
+        ({"pid": {"kp": 1}}, ["smith", "smith, mode 1", "smith, mode 2", "none"]),
+    ],
+)
+def test_every_alternative_suits_the_kind_of_controller(controller, names):
+    system = certify.System([{"A": a, "B": 1, "C": 1} for a in (-1, -2)], 0.1, controller, 1)
+    rows = certify.compare(system, time_limit=1e-9).alternatives.rows
+    assert [row.name for row in rows if row.findings] == names
