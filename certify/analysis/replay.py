@@ -29,10 +29,10 @@ def replayed(
 ) -> Trajectory:
     horizon = replay_horizon(model, found, REPLAY_GROWTH, 40 if brief else 400)
     starts = with_random_starts(constant_start(model.loop, found.x0, found.xc0), model, rng)
-    swing = math.tau / abs(found.root.imag) if found.root and found.root.imag and not brief else 0.0
+    swing = math.tau / abs(found.root.imag) if found.root and found.root.imag else 0.0
     close = min(CLOSE_SWINGS * swing + 2 * float(model.loop.span), horizon) if swing else 0.0
     # A swing that lasts many spans would otherwise be crossed in a few strides.
-    marks = np.linspace(0, close, 12 * CLOSE_SWINGS) if swing > 4 * model.time_unit else ()
+    marks = np.linspace(0, close, 12 * CLOSE_SWINGS) if swing > 4 * model.time_unit and not brief else ()
     windows = watcher.simulate(model, found.signal, starts, horizon, marks)
     trajectory = record(
         name, watcher.watch("the counterexample", model, found.signal, horizon, windows), horizon, close
