@@ -2,7 +2,7 @@ import sys
 
 from tabulate import tabulate
 
-from benchmarks import certificates, process, sharpness, simulation
+from benchmarks import certificates, process, sampling, sharpness, simulation
 
 PARTS = {
     "process": process.whole_process,
@@ -13,6 +13,9 @@ PARTS = {
     "horizon": simulation.longer_horizon,
     "studies": process.studies,
     "sharpness": sharpness.spread_brackets,
+    "period": sampling.near_the_edge,
+    "period-gaps": sampling.between_the_methods,
+    "period-soundness": sampling.random_loops,
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

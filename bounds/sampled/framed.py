@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from bounds.verifier.stepped_flow import Stage
 from bounds.verifier.stepped_maps import stretches
 
 FAST = 2.5  # poles beyond this, per cell, are left out of a frame
-POSED, CHECKED = (0.0, 0.5, 1.0), tuple(np.linspace(0, 1, 9).tolist())
+CHECKED = np.linspace(0, 1, 13).tolist()  # shares of a stage at which a solution is tried
 DEGREES = (2, 3, 4, 6, 8, 11, 14, 18)
 REFINEMENTS = 4
 Block = tuple[list[Term], Array | None]
@@ -32,13 +33,19 @@ class _Motion(NamedTuple):
 
 
 class FramedForms:
-    """In a stage, P runs straight from one unknown to the next, as seen by an observer who moves with a mean plant.
+    """In a stage, P is a Bézier curve of unknowns, of low `order`, in a frame that moves with a mean plant.
 
-    Such a frame takes up the large terms that the predictor cancels, which a polynomial of low degree would miss.
+    Such a frame takes up the large terms that the predictor cancels, which such a curve alone would miss.
     """
 
     def __init__(
-        self, goal: Goal, knots: tuple[Fraction, ...], stages: tuple[Stage, ...], ends: list[Steps], T: Array
+        self,
+        goal: Goal,
+        knots: tuple[Fraction, ...],
+        stages: tuple[Stage, ...],
+        ends: list[Steps],
+        T: Array,
+        order: int,
     ) -> None:
         self._stages, self._goal, self._steps = stages, goal, ends[0]
         loop, (shorter, longer), h = goal.model.loop, shifts_of(goal), goal.model.loop.sample_time
@@ -52,13 +59,18 @@ class FramedForms:
             self._lengths.append(length := float((end - start) / h))
             self._motions.append([_Motion(mode, self._into_y @ row @ self._to_w) for mode, row in rows])
             self._frames.append(_slow_part(np.mean([row for _, row in rows], axis=0), length))
-        # Each stage's start is an unknown, and so is the end of one that ends at a sample.
-        last = [index for index, stage in enumerate(stages) if not stages[stage.then].cell]
-        own = {index: unknown for unknown, index in enumerate(last, len(stages))}
-        self._ends, self._last = [own.get(index, stage.then) for index, stage in enumerate(stages)], last
+        # A stage ends at the unknown with which the next starts, unless a sample comes between them.
+        self._last = [index for index, stage in enumerate(stages) if not stages[stage.then].cell]
+        fresh = count(len(stages))
+        self._points = [
+            [index, *islice(fresh, order - 1), next(fresh) if index in self._last else stage.then]
+            for index, stage in enumerate(stages)
+        ]
+        self._ends, self._unknowns = [points[-1] for points in self._points], next(fresh)
+        self._order, self._posed = order, ((1 - np.cos(np.linspace(0, np.pi, order + 2))) / 2).tolist()
 
     def solve(self, deadline: Deadline, measure: Array | None) -> Array | None:
-        conditions = Conditions(len(self._stages) + len(self._last), len(self._T), measure)
+        conditions = Conditions(self._unknowns, len(self._T), measure)
         for index in self._last:
             stage = self._stages[index]
             for mode in stage.modes if self._goal.model.loop.scheduled else stage.modes[:1]:
@@ -67,7 +79,7 @@ class FramedForms:
                 )
         for index in range(len(self._stages)):
             deadline.check()
-            for terms, constant in (block for at in POSED for block in self._blocks(index, at)):
+            for terms, constant in (block for at in self._posed for block in self._blocks(index, at)):
                 conditions.add(*terms, constant=constant)
         for _ in range(REFINEMENTS):
             if (P := conditions.solve(deadline)) is None:
@@ -87,7 +99,9 @@ class FramedForms:
     def bezier(self, P: Array, deadline: Deadline) -> Array:
         """Each stage's Bézier points, at the least degree whose error is small beside the slack."""
         stages = range(len(self._stages))
-        slack = min(np.linalg.eigvalsh(_value(b, P))[0] for k in stages for at in POSED for b in self._blocks(k, at))
+        slack = min(
+            np.linalg.eigvalsh(_value(b, P))[0] for k in stages for at in self._posed for b in self._blocks(k, at)
+        )
         speeds = [sum(np.linalg.norm(G) for _, G in self._motions[k]) / len(self._motions[k]) for k in stages]
         for degree in DEGREES:
             deadline.check()
@@ -118,9 +132,17 @@ class FramedForms:
 
     def _parts(self, index: int, at: float) -> list[tuple[int, Array, float, float]]:
         """P is the sum of weight · Fᵀ P_k F over these (k, F, weight, the weight's slope)."""
-        length = self._lengths[index]
-        start = (index, self._frame(index, -at * length), 1 - at, -1 / length)
-        return [start, (self._ends[index], self._frame(index, (1 - at) * length), at, 1 / length)]
+        length, order = self._lengths[index], self._order
+
+        def bernstein(k: int, degree: int) -> float:
+            return math.comb(degree, k) * at**k * (1 - at) ** (degree - k) if 0 <= k <= degree else 0.0
+
+        slopes = [order * (bernstein(k - 1, order - 1) - bernstein(k, order - 1)) / length for k in range(order + 1)]
+        return [
+            (unknown, self._frame(index, (k / order - at) * length), bernstein(k, order), slopes[k])
+            for k, unknown in enumerate(self._points[index])
+            if bernstein(k, order) or slopes[k]
+        ]
 
     def _form(self, index: int, at: float, sign: float = 1) -> list[Term]:
         return [square(k, F, sign * weight) for k, F, weight, _ in self._parts(index, at) if weight]

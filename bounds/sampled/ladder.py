@@ -20,8 +20,11 @@ CELLS = (1, 2, 4, 8, 16)
 FINE_CELLS = 40
 # (cells in a period, at least; ages told apart; memory)
 AGES = ((1, 8, 1), (2, 10, 3), (4, 12, 4))
-# (cells in a period, at least; the most cells for which switches are barred)
-CLOCKS = ((1, 3), (1, 12), (2, 12), (1, 48), (4, 32))
+# (cells in a period, at least; order)
+COMMON = ((1, 1), (1, 2), (1, 3), (2, 3), (4, 3), (10, 3))
+# The same, and the most cells for which switches are barred.
+CLOCKS = ((1, 1, 3), (1, 1, 12), (1, 2, 12), (2, 2, 16), (1, 1, 48), (1, 2, 48), (4, 2, 32))
+STIFF = 30  # the fastest pole times the period, from which the stays' enclosures get dear
 
 
 def stepped_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
@@ -73,21 +76,23 @@ def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Rung | None]:
     turn = float(np.abs(model.poles).max()) * model.period
 
     def rung(name: tuple[int, int], shape: Periodic, stages: int, forms: int) -> Rung | None:
-        blocks = stages * (1 + 3 * motions * count / forms) + 3 * (len(shape.knots) - 1) * forms * (forms - 1)
-        degree = 3 + 6 * min(turn / (len(shape.knots) - 1), 1.5)
-        return _rung(name, shape, size, stages + stages // (len(shape.knots) - 1), 2, 4 * blocks, blocks * degree)
+        cells, order = len(shape.knots) - 1, shape.order
+        families = stages * (1 + motions * count / forms) + cells * forms * (forms - 1)
+        blocks, checks = families * (order + 2) * (order + 1) * 1.5, families * (6 + 12 * min(turn / cells, 1.5))
+        return _rung(name, shape, size, stages * order + stages // cells, order + 1, blocks, checks)
 
-    for level, cells in enumerate(CELLS):
-        # Where the stays have a proof of their own, this one is for stiff modes and for very many.
-        if level < 2 or (turn > cells / 40 and not (point and loop.dwell_time >= h)):
+    for level, (cells, order) in enumerate(COMMON):
+        # Where the stays have a proof of their own, this one is only for stiff modes and for very many.
+        if level < 2 or (turn > cells / 8 and not (point and loop.dwell_time >= h)):
             knots = knots_for(goal, cells)
-            yield rung((1, level), Periodic(knots), len(knots) - 1, 1)
+            yield rung((1, level), Periodic(knots, order), len(knots) - 1, 1)
     tried = set()
-    for level, (cells, most) in enumerate(CLOCKS if count > 1 and loop.dwell_time * 20 > h else ()):
+    clocks = count > 1 and loop.dwell_time * 20 > h and not (point and turn < STIFF)
+    for level, (cells, order, most) in enumerate(CLOCKS if clocks else ()):
         knots = knots_for(goal, cells * math.ceil(h / loop.dwell_time))
         cells = len(knots) - 1
         barred = min(loop.dwell_time, h * math.ceil(most / cells))
-        if (shape := Periodic(knots, barred)) not in tried and not (point and turn < 30):
+        if (shape := Periodic(knots, order, barred)) not in tried:
             tried.add(shape)
             yield rung((4, level), shape, count * cells * (1 + math.ceil(barred / h * cells)), count)
 

@@ -21,6 +21,7 @@ class Periodic:
     """One shape of proof. If switches are `barred` for a time after each, the form follows the mode and that time."""
 
     knots: tuple[Fraction, ...]
+    order: int = 1
     barred: Fraction = Fraction(0)
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
@@ -31,7 +32,7 @@ class Periodic:
         if T is None:
             return None
         stages = clock_stages(count, self.knots, self.barred) if self.barred else common_stages(count, self.knots)
-        forms = FramedForms(goal, self.knots, stages, ends, T)
+        forms = FramedForms(goal, self.knots, stages, ends, T, self.order)
         P = forms.solve(deadline, user_measure(ends[0], T) if least_overshoot else None)
         if P is None:
             return None
