@@ -21,11 +21,12 @@ class Effort(NamedTuple):
     samples: int  # random cycles of each length
     lengths: tuple[int, ...]
     refined: int  # starting points for local optimisation, of each kind
+    lookaheads: int = 0  # rounds of the search for long cycles
 
 
 SEEDS_ONLY = Effort(0, 0, (), 0)
-QUICK = Effort(16, 60, (3, 4), 2)
-THOROUGH = Effort(32, 600, (3, 4, 5, 6, 8), 5)
+QUICK = Effort(16, 60, (3, 4), 2, 1)
+THOROUGH = Effort(32, 600, (3, 4, 5, 6, 8), 5, 3)
 
 
 class Worst(NamedTuple):

@@ -17,33 +17,33 @@ from bounds.numeric.model import TOO_SENSITIVE, Model
 from bounds.sampled import search as sampled
 from bounds.search.characteristic import characteristic_matrix
 from bounds.search.cycle_proof import prove_cycle
-from bounds.search.cycles import Flows, cycle_order, split
-from bounds.signals import period
+from bounds.search.cycles import cycle_order
+from bounds.search.flows import Flows, split
+from bounds.signals import Signal, period
 from bounds.simulator import SimulationFailed, Start, run
 from bounds.verifier import objection
 from bounds.verifier.root import RootDisc
 
-# A held mode is reported unless a cycle grows this much faster.
-CYCLE_ADVANTAGE = 1.005
-STEADY = 0.01
+STAY_COST = 1.005  # a signal with one more stay is reported only if it grows this much faster
+CYCLES_TRIED, MOST_STEPS = 3, 10
+STEADY, SLIGHT = 0.01, 1e-6  # growth that slight in one step could be the simulator's own error
 HIDDEN = 1e-6  # the plant's share of a solution that its state can't excite
 PROOF_SHARE = 0.5  # of the time left, for the proof of a cycle
 
 
 def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True) -> Counterexample | None:
     """The fastest growing candidate that stands up to its check. Without `prove`, a cycle need only be simulated."""
-    ranked = [(held.rate * CYCLE_ADVANTAGE, held) for held in worst.held]
-    ranked += [(cycle.rate, cycle) for cycle in worst.cycles[:3]]
     order = min(cycle_order(model, worst.held) + 10, HIGHEST_ORDER) if model.delayed else 0
-    unproved = None
-    for _, candidate in sorted(ranked, key=lambda entry: -entry[0]):
+    growing = [candidate for candidate in (*worst.held, *worst.cycles) if candidate.rate > 0]
+    unproved, cycles_tried = None, 0
+    for candidate in sorted(growing, key=lambda candidate: -candidate.rate / STAY_COST ** len(candidate.signal)):
         held = len(candidate.signal) == 1
-        if not candidate.rate > 0 or (unproved and not held):
+        cycles_tried += not held
+        if not held and (unproved or cycles_tried > CYCLES_TRIED):
             continue
         found = _of_sampled(model, candidate, deadline) if model.loop.sample_time else None
         if not found and not held:
-            found = _confirm(model, candidate, order, deadline)
-            found = with_proof(model, found, deadline) if found and prove else found
+            found = _of_cycle(model, candidate.signal, order, deadline, prove)
         elif not model.loop.sample_time:
             found = _enclose(model, candidate, deadline)
         if found and (found.proved or not prove):
@@ -83,38 +83,43 @@ def _of_sampled(model: Model, candidate: Candidate, deadline: Deadline) -> Count
     return replace(found, root=complex(proof.real, proof.imag), radius=proof.radius) if len(proof.stays) == 1 else found
 
 
-def _confirm(model: Model, candidate: Candidate, order: int, deadline: Deadline) -> Counterexample | None:
-    """Start the simulator on the predicted Floquet solution. Its size must then grow, and steadily."""
+def _of_cycle(model: Model, signal: Signal, order: int, deadline: Deadline, prove: bool) -> Counterexample | None:
     flows = Flows(project(model, order).closed())
-    rate, _, right, left = flows.dominant(*split(candidate.signal, model.time_unit))
-    rate, length, n = rate / model.time_unit, period(candidate.signal), model.loop.size
-    cycles = max(2, math.ceil(2 * float(model.loop.span) / length))
-    # Growth this slight could be the simulator's own error.
-    if not rate * cycles * length > 1e-6 or model.sensitivity > TOO_SENSITIVE:
+    rate, _, right, left = flows.dominant(*split(signal, model.time_unit))
+    rate, (x0, xc0) = rate / model.time_unit, _exciting_state(model, left)
+    measured = _simulated_rate(model, signal, rate, order, right, deadline)
+    found = Counterexample(signal, measured or rate, x0, xc0=xc0)
+    if prove and found.growth_rate > 0:
+        found = with_proof(model, found, deadline)
+    return found if measured or found.proved else None
+
+
+def _simulated_rate(
+    model: Model, signal: Signal, rate: float, order: int, solution: Array, deadline: Deadline
+) -> float | None:
+    """Start the simulator on the predicted Floquet solution. Its size must then grow, and steadily."""
+    length, parts = period(signal), np.stack([solution.real, solution.imag], axis=1)
+    step = length * max(2, math.ceil(2 * float(model.loop.span) / length))
+    # The Galerkin model knows no sampling, and converges slowly where U jumps.
+    rough = model.loop.scheduled or model.loop.sample_time > 0
+    if not (rough or rate * step > SLIGHT) or model.sensitivity > TOO_SENSITIVE:
         return None
-    parts = np.stack([right.real, right.imag], axis=1)
 
     def history(theta: Array) -> Array:
         return project(model, order).history(model, parts, theta) / model.input_scale[:, None]
 
-    start = Start(model.state_unmap @ parts[:n], history if order else None, cells=max(order, 1))
-    marks = length * cycles * np.arange(1, 5)
-    sizes: list[float] = []
-    try:
-        for window in run(model, candidate.signal, start, marks[-1], deadline, marks):
-            log_X, log_U = window.log_norms()
+    start = Start(model.state_unmap @ parts[: model.loop.size], history if order else None, cells=max(order, 1))
+    marks, sizes = step * np.arange(1, MOST_STEPS + 1), list[float]()
+    with suppress(SimulationFailed):
+        for window in run(model, signal, start, marks[-1], deadline, marks):
             for mark in marks[len(sizes) :]:
-                if (edge := window.edge_at(mark)) is not None:
-                    sizes.append(np.logaddexp.reduce(2 * np.concatenate([log_X[edge], log_U[edge]])) / 2)
-    except SimulationFailed:
-        return None
-    measured = np.diff(sizes) / (cycles * length)
-    if len(measured) < 3 or measured.min() * cycles * length < 1e-6:
-        return None
-    steady, as_predicted = np.ptp(measured) < STEADY * measured[-1], 0.5 < measured[-1] / rate < 2
-    if steady and as_predicted:
-        x0, xc0 = _exciting_state(model, left)
-        return Counterexample(candidate.signal, float(measured[-1]), x0, xc0=xc0)
+                if (edge := window.edge_at(mark)) is None:
+                    break
+                sizes.append(np.logaddexp.reduce([2 * log[edge] for log in window.log_norms()], axis=None) / 2)
+                growth = np.diff(sizes[-4:])
+                if len(growth) == 3 and np.ptp(growth) < STEADY * abs(growth[-1]):
+                    as_predicted = rough or 0.5 < growth[-1] / (rate * step) < 2
+                    return float(growth[-1] / step) if as_predicted and growth.min() > SLIGHT else None
     return None
 
 

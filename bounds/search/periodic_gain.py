@@ -13,7 +13,8 @@ from bounds.numeric.basis import gauss
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.galerkin import project, search_order
 from bounds.numeric.model import TOO_SENSITIVE, Model
-from bounds.search.cycles import duration_range, split, worst_signals
+from bounds.search.cycles import duration_range, worst_signals
+from bounds.search.flows import Flows, split
 from bounds.signals import Signal, period, switch_count
 from bounds.simulator import Disturbance, SimulationFailed, Start, run
 
@@ -34,7 +35,7 @@ def largest_periodic_gain(
     if not worst.overall.rate < 0 or model.sensitivity > TOO_SENSITIVE:
         return None
     settling = SETTLING / -worst.overall.rate
-    shortest, finest, longest = duration_range(model)
+    shortest, finest, longest = duration_range(model, Flows(project(model, search_order(model)).closed()))
     shortest = max(shortest, finest / 3, model.period / 2, 2 * settling / model.time_unit / MOST_SWITCHES)
     rng, count, starts = np.random.default_rng(0), len(model.A), []
     cycles = [split(cycle.signal, model.time_unit) for cycle in worst.cycles[:3]] * 8
