@@ -67,7 +67,7 @@ def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -
     equations = riccati_equations(conditions, {mode for mode, _ in stays})
     for k, (mode, time) in enumerate(stays):
         failure = f"V is not shown to fall in stay {k + 1}"
-        earlier = _solve_back(equations[mode], P[(k + 1) % len(P)], ball(time), failure, tick)
+        earlier = solve_back(equations[mode], P[(k + 1) % len(P)], ball(time), failure, tick)
         require_definite(P[k] - earlier, failure)
 
 
@@ -89,7 +89,7 @@ def riccati_equations(conditions: Conditions, modes: Iterable[int]) -> dict[int,
     return equations
 
 
-def _solve_back(equation: Riccati, last: arb_mat, time: arb, failure: str, tick: Tick) -> arb_mat:
+def solve_back(equation: Riccati, last: arb_mat, time: arb, failure: str, tick: Tick) -> arb_mat:
     """P at the start of a stay at whose end it is `last`. Each doubling also shows that P does not escape."""
     (A, G, Q), p = equation, last.nrows()
     # H = P − last starts from 0.
