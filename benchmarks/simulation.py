@@ -1,5 +1,6 @@
-"""The simulator: against a compiled integrator of delay equations, and over longer horizons."""
+"""The simulator: against a compiled integrator of delay equations, over longer horizons, and on other kinds of loop."""
 
+import json
 import tracemalloc
 import warnings
 from contextlib import chdir
@@ -107,3 +108,13 @@ def longer_horizon():
             "time ratio": long / short,
             "memory ratio": large / small,
         }
+
+
+def kinds_of_loop():
+    """Twenty delays of the paper's first example, as its controller moves away from the ideal one."""
+    given = json.loads(example("paper_example_1").read_text()) | {"simulation": {"horizon": 20}}
+    changes = [{}, {"delay": 1.005}, *({"sample_time": 10.0**-k} for k in (1, 3, 5))]
+    for change in changes:
+        subject = certify.System(**given | {"controller": given["controller"] | change})
+        (seconds,) = side_by_side(partial(certify.simulate, subject), rounds=3)
+        yield {"controller": json.dumps(change) if change else "as given", "seconds": seconds}

@@ -71,7 +71,7 @@ class Equations:
         self.amplification = float(np.abs(self.ahead).max(initial=1.0))
         self.drift = max((float(np.linalg.eigvals(term.G).real.max()) for term in terms), default=0.0)
         speeds = [*np.abs(model.poles.imag), *np.abs(frequencies) * model.time_unit]
-        self.fastest_turn = max(float(np.max(speeds)), 1e-9)
+        self.fastest_turn = float(np.max(speeds))
 
 
 def _distinct_terms(model: Model) -> tuple[list[Term], list[list[int | None]]]:

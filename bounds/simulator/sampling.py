@@ -112,7 +112,7 @@ class _Stepper:
         self._events = np.unique(np.concatenate([starts, marks[marks < end], [end]]))
         # A long period is also shown between its readings, closely enough to follow any oscillation.
         count = min(math.ceil(max(2.5 * equations.fastest_turn * period, 10 * course.resolution / end)), MOST_PHASES)
-        self._phases = np.union1d(np.arange(count) / count, periods.kinks[periods.kinks < 1 - 1e-9] * (count > 1))
+        self._phases = _joined(np.arange(count) / count, periods.kinks * (count > 1))
         self._views: dict[int, Array] = {}
 
     def window(self, start: int, x: Array, past: Array, deadline: Deadline) -> tuple[Array, Edges, Array]:
@@ -161,12 +161,19 @@ class _Stepper:
         """A period with a switch, a mark or the horizon inside it: its edges, and q at its end."""
         first, beyond = np.searchsorted(self._events, [reading, reading + 1])
         last = min(self.course.end - reading, 1.0)
-        phases = np.unique(np.concatenate([self._phases[self._phases < last], self._events[first:beyond] - reading]))
+        phases = _joined(np.union1d([0], self._events[first:beyond] - reading), self._phases[self._phases < last])
         modes, states = self.course.modes_at(reading + phases), [state]
         for mode, low, high in zip(modes.tolist(), phases.tolist(), [*phases[1:].tolist(), last]):
             states.append(states[-1] @ self.periods.flow(mode, low, high).T)
         x = np.array(states[:-1])[:, :, : self.periods.equations.model.loop.size]
         return Edges(np.full(len(phases), at), phases, modes, x), states[-1][:, : self.periods.size]
+
+
+def _joined(needed: Array, optional: Array) -> Array:
+    """The needed phases, with those of the others that are distinct times even late in a run."""
+    bounds = np.append(needed, 1)
+    after = np.maximum(np.searchsorted(bounds, optional), 1)
+    return np.union1d(needed, optional[np.minimum(bounds[after] - optional, optional - bounds[after - 1]) > 1e-7])
 
 
 def _snapped(times: Array) -> Array:

@@ -29,7 +29,7 @@ def run_continuous(equations: Equations, course: Course, start: Start, deadline:
     solutions = start.states.shape[1]
     x, log_scale = start.scaled_state(model), np.zeros(solutions)
     # Cells no wider than this cannot hide an oscillation between their nodes.
-    widest = max(min(4 / equations.fastest_turn, max(end / resolution, 1 / 64)), 1e-4)
+    widest = max(min(4 / max(equations.fastest_turn, 1e-9), max(end / resolution, 1 / 64)), 1e-4)
     even = np.linspace(0, 1, 2 ** max(0, math.ceil(-math.log2(widest))) + 1)
     edges = merged(cells.fixed_edges, np.concatenate([even, np.linspace(0, 1, start.cells + 1)]))
     given = start.scaled_history(model, (edges[:-1, None] + np.diff(edges)[:, None] * NODES - 1).ravel())

@@ -144,6 +144,13 @@ def test_the_replay_of_a_fast_swing_can_be_plotted():
     assert np.diff(replay.time[replay.time < 0.8]).max() < 0.01
 
 
+@pytest.mark.parametrize("period", [1 / 3, 0.5])
+def test_the_times_of_a_sampled_response_rise(period):
+    settings = {"horizon": 60, "signal": [[1, 1.1], [2, 1.3]]}
+    response = certify.simulate(real("example_1_disturbed", sample_time=period).replace(simulation=settings))
+    assert (np.diff(response.time) > 0).all()
+
+
 def test_a_sampled_response_holds_every_reading_and_names_its_signals():
     response = certify.simulate(real("heater_smith", sample_time=0.03).replace(simulation={"horizon": 900}))
     assert np.isin(np.arange(30_001) * 0.03, response.time).all()
