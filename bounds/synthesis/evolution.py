@@ -1,146 +1,130 @@
-"""The search over K, Ā and B̄ for the fastest decay under the worst signal. Its results are only candidates."""
+"""The search over a controller's free numbers, by evolution strategies. Its results are only candidates."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from cmaes import CMA, SepCMA
-from scipy.linalg import expm
 
-from bounds.deadline import Deadline
-from bounds.exact import Array, Exact, exact, floats, norm, rounded
+from bounds.deadline import Deadline, OutOfTime
+from bounds.exact import Array
 from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Plant
-from bounds.numeric.galerkin import project, search_order
-from bounds.numeric.model import Model
-from bounds.search.cycles import QUICK, Candidate, Flows, split, worst_signals
+from bounds.loop import Loop
+from bounds.synthesis.adversary import Adversary
+from bounds.synthesis.objective import HOPELESS, SHORT, Objective
+from bounds.synthesis.population import Population
 
-POOL = 8  # cycles in the objective at a time
-GENERATIONS = 12  # between searches for new cycles
-REACH = 8.0  # how far Ā and B̄ may move, in the units of `_Space`
-DIGITS = 7
-HOPELESS = 1e6
+MOST_GENERATIONS = 300  # of one run on a small loop
+ROUNDS = (6, 48)  # the fewest and the most generations between searches for new cycles
+SETTLED = 2e-4  # a spread of the costs, which are logarithms
+STALLED = 0.01  # their change over a long round
+LATER_NUMBERS = 0.05  # what it must be worth to change the numbers that are not tuned first
+BATCH_ENTRIES = 20_000  # controllers at a time × the entries of one's matrix
+
+
+class Tuning(Protocol):
+    """A kind of controller, as points. A step of 1 is a moderate change. The `first` numbers are tuned first."""
+
+    start: Array
+    first: int
+
+    def population(self, points: Array) -> tuple[Population, Array]:
+        """The controllers, brought within their bounds, and how far outside each was."""
 
 
 class Proposal(NamedTuple):
-    """A gain, and an average if that was free too, with the worst growth rate found under them."""
+    """`rate` is the worst growth found over the required delays."""
 
+    cost: float
     rate: float
-    K: Exact
-    average: Plant | None
+    point: Array
+
+    @property
+    def promising(self) -> bool:
+        """Whether it seems to meet the requirements."""
+        return self.cost < SHORT
 
 
-def propose(
-    model: Model, max_gain: float, free_average: bool, spread: float, seed: int, deadline: Deadline
-) -> Iterator[Proposal]:
-    """Ever better controllers, by evolution strategies against a growing pool of switching signals.
+class Search:
+    """The objective is a maximum of spectral abscissas, so it has a kink wherever it is good."""
 
-    The objective is a maximum of spectral abscissas, so it has a kink wherever it is good. It is taken with the
-    modes at `spread`, which is measured from the proposal's own centre.
-    """
-    space, rng = _Space(model, max_gain, spread), np.random.default_rng(seed)
-    order = search_order(model) + 1 if model.delayed else 0
-    gains, size = model.B[0, 0].size, model.loop.states + model.loop.inputs * order
-    effort = min(1.0, (14 / size) ** 1.5 * math.sqrt(3 / max(len(model.A), 3)))
-    best, best_point, pool = math.inf, space.start, worst_signals(model, QUICK, deadline).cycles[:3]
-    everything = len(space.start) if free_average else gains
-    for dimensions, step, evaluations in ((gains, 1.0, 1500), (everything, 0.5, 6000), (everything, 1.5, 6000)):
-        fixed = best_point[dimensions:]
+    def __init__(self, tuning: Tuning, objective: Objective, loop_at: Callable[[Array], Loop]) -> None:
+        self._tuning, self._objective, self._loop_at = tuning, objective, loop_at
+        self._adversary = Adversary(objective.scenarios)
+        self._size = max(scenario.dynamics.size for scenario in objective.scenarios)
+        self._visited: list[Array] = []
+
+    def proposals(self, start: Array, seed: int, deadline: Deadline, report: Callable[[float], None]) -> list[Proposal]:
+        """The best first. The deadline only cuts the search short."""
+        rng, everything = np.random.default_rng(seed), len(start)
+        self._visited.append(start)
+        with suppress(OutOfTime):
+            self._challenge(start, deadline)
+            for dimensions, step in ((self._tuning.first, 1.0), (everything, 0.5), (everything, 1.5)):
+                for point in self._run(self._ranked()[0].point, dimensions, step, int(rng.integers(2**31)), deadline):
+                    self._visited.append(point)
+                best = self._confirmed(deadline)
+                report(best.rate)
+                if best.promising and step < 1:
+                    break
+        return self._ranked()
+
+    def _run(self, start: Array, dimensions: int, step: float, seed: int, deadline: Deadline) -> Iterator[Array]:
+        """The best point of each round, with the rest of `start` held."""
         # The library needs two dimensions at least.
-        start = np.resize(best_point[:dimensions], max(dimensions, 2))
-        strategy = (CMA if dimensions <= 80 else SepCMA)(start, step, seed=int(rng.integers(2**31)))
-        for _ in range(math.ceil(evaluations * effort / GENERATIONS / strategy.population_size)):
-            for _ in range(GENERATIONS):
-                scored = []
-                for _ in range(strategy.population_size):
-                    deadline.check()
-                    sample = strategy.ask()
-                    scored.append((sample, space.cost(np.concatenate([sample[:dimensions], fixed]), order, pool)))
-                strategy.tell(scored)
-            point = np.concatenate([min(scored, key=lambda entry: entry[1])[0][:dimensions], fixed])
-            try:
-                worst = worst_signals(space.model_at(point), QUICK, deadline, pool[:2])
-            except NUMERICAL_FAILURES:
-                continue
-            pool = (*worst.cycles[:2], *pool)[:POOL]
-            if worst.overall.rate < best:
-                best, best_point = worst.overall.rate, point
-                yield space.proposal(point, best, free_average)
-            if strategy.should_stop() or np.ptp([cost for _, cost in scored]) < 1e-5 * abs(best * model.time_unit):
+        mean, count = np.resize(start[:dimensions], max(dimensions, 2)), 8 + int(5 * math.log(dimensions))
+        strategy = (CMA if dimensions <= 80 else SepCMA)(mean, step, seed=seed, population_size=count)
+        plants = max(self._adversary.modes, 3) * len(self._objective.scenarios)
+        effort = min(1.0, (24 / self._size) ** 1.5) * math.sqrt(3 / plants)
+        left, length = max(20, effort * min(40 + 10 * dimensions + 2 * dimensions**2, MOST_GENERATIONS)), ROUNDS[0]
+        medians = [math.inf]
+        while left > 0:
+            for _ in range(length):
+                samples = np.array([strategy.ask() for _ in range(count)])
+                points = np.hstack([samples[:, :dimensions], np.tile(start[dimensions:], (count, 1))])
+                costs = self._costs(points, deadline)
+                strategy.tell(list(zip(samples, costs)))
+                left, better = left - 1, np.sort(costs)[: count // 2]
+                medians.append(better[-1])
+                stalled = max(medians[-ROUNDS[1] :]) - min(medians[-ROUNDS[1] :]) < STALLED and better[-1] < SHORT
+                if settled := stalled or np.ptp(better) < SETTLED or strategy.should_stop():
+                    break
+            best = points[np.argmin(costs)]
+            yield best
+            surprised = self._challenge(best, deadline, everywhere=settled)
+            if settled and (not surprised or strategy.should_stop()):
+                return
+            length = int(np.clip(length // 2 if surprised else 2 * length, *ROUNDS))
+
+    def _costs(self, points: Array, deadline: Deadline) -> Array:
+        costs, batch = np.full(len(points), HOPELESS), max(1, BATCH_ENTRIES // self._size**2)
+        for at in range(0, len(points), batch):
+            deadline.check()
+            with suppress(*NUMERICAL_FAILURES), np.errstate(all="ignore"):
+                population, outside = self._tuning.population(points[at : at + batch])
+                costs[at : at + batch] = self._objective.scores(population, self._adversary.pools).cost + 0.3 * outside
+        return costs
+
+    def _challenge(self, point: Array, deadline: Deadline, everywhere: bool = True) -> bool:
+        if self._adversary.modes == 1:
+            return False
+        population, _ = self._tuning.population(point[None])
+        return self._adversary.challenge(self._loop_at(point), population, everywhere, deadline)
+
+    def _confirmed(self, deadline: Deadline) -> Proposal:
+        """The best point, once it has stood up to a search of every scenario."""
+        for _ in range(3):
+            if not self._challenge(self._ranked()[0].point, deadline):
                 break
+        return self._ranked()[0]
 
-
-class _Space:
-    """Controllers as vectors (K, Ā − Ā₀, B̄ − B̄₀) in the model's coordinates, each part scaled to about 1."""
-
-    def __init__(self, model: Model, max_gain: float, spread: float) -> None:
-        self.model, self.max_gain, self.spread = model, max_gain * (1 - 1e-6), spread
-        gain = np.sum([term.C for term in model.laws[0]], axis=0)
-        A, B = model.centre
-        limit = max_gain * np.linalg.norm(model.state_unmap, -2) * model.input_scale.min()
-        self.gain_unit = 0.2 * (np.abs(gain).max() or limit)
-        self.A_unit = max(np.abs(model.A - A).max(), 0.1 * min(np.abs(A).max(), 1))
-        self.B_unit = max(np.abs(model.B[:, -1] - B).max(), 0.1 * np.abs(B).max())
-        self.start = np.concatenate([gain.ravel() / self.gain_unit, np.zeros(A.size + B.size)])
-        ahead = model.state_unmap @ expm(np.array([A, *model.A]) * model.delayed) @ model.state_map
-        self.amplification = float(np.linalg.norm(ahead, 2, axis=(1, 2)).max())
-
-    def model_at(self, point: Array) -> Model:
-        return self._model_with(*self._parts(point)[:3])
-
-    def _model_with(self, K: Array, A: Array, B: Array) -> Model:
-        model = self.model
-        (given,) = model.laws
-        shared = tuple(term._replace(C=K / len(given)) for term in given)
-        law = (given[0]._replace(C=K, G=A, L=B),) if model.loop.is_average_predictor else shared
-        return replace(model.spread_about(self.spread, (A, B)), laws=(law,))
-
-    def cost(self, point: Array, order: int, pool: tuple[Candidate, ...]) -> float:
-        """The worst growth rate over held modes and the pool, plus a pull back inside the bounds."""
-        try:
-            with np.errstate(over="raise", invalid="raise"):
-                K, A, B, outside = self._parts(point)
-                flows = Flows(project(self._model_with(K, A, B), order).closed())
-                rate = flows.shift
-                for cycle in pool:
-                    modes, durations = split(cycle.signal, self.model.time_unit)
-                    rate = max(rate, float(flows.rates(flows.steps(modes, durations), durations.sum())))
-        except NUMERICAL_FAILURES:
-            return HOPELESS
-        return rate + (abs(rate) + 1e-3) * outside
-
-    def proposal(self, point: Array, rate: float, with_average: bool) -> Proposal:
-        model, (K, A, B, _) = self.model, self._parts(point)
-        user_K = self._in_user_units(K)
-        exact_K = exact(user_K, lambda entry: rounded(entry, DIGITS))
-        assert norm(exact_K) <= self.max_gain / (1 - 1e-6)
-        if not with_average:
-            return Proposal(rate, exact_K, None)
-        moves = (
-            model.state_unmap @ (A - model.centre[0]) @ model.state_map,
-            model.state_unmap @ (B - model.centre[1]) * model.input_scale,
-        )
-        average = (
-            exact(floats(centre) + move / model.time_unit, lambda entry: rounded(entry, DIGITS + 2))
-            for centre, move in zip(model.loop.centre, moves)
-        )
-        return Proposal(rate, exact_K, Plant(*average))
-
-    def _in_user_units(self, K: Array) -> Array:
-        return K @ self.model.state_map / self.model.input_scale[:, None]
-
-    def _parts(self, point: Array) -> tuple[Array, Array, Array, float]:
-        """K, Ā and B̄ brought within their bounds, and how far outside they were."""
-        A, B = self.model.centre
-        K, moves = point[: B.size].reshape(B.T.shape) * self.gain_unit, point[B.size :]
-        within = np.clip(moves, -REACH, REACH)
-        A_move, B_move = within[: A.size].reshape(A.shape), within[A.size :].reshape(B.shape)
-        A = A + self.A_unit * A_move
-        # An Ā that amplifies far more than any mode would be a way around the bound on the gain.
-        gains = (K, K @ expm(A * self.model.delayed) / self.amplification)
-        size = max(float(np.linalg.norm(self._in_user_units(gain), 2)) for gain in gains)
-        excess = max(size / self.max_gain / (1 - 1e-6), 1.0)
-        outside = excess - 1 + float(np.abs(moves - within).sum()) / REACH
-        return K / excess, A, B + self.B_unit * B_move, outside
+    def _ranked(self) -> list[Proposal]:
+        """The points visited, under every cycle that was ever found."""
+        points = np.array(self._visited)
+        with np.errstate(all="ignore"):
+            costs, rates = self._objective.scores(self._tuning.population(points)[0], self._adversary.archives)
+        first = self._tuning.first
+        costs += LATER_NUMBERS * (points[:, first:] != self._tuning.start[first:]).any(axis=1) * (costs < SHORT - 1)
+        return [Proposal(float(costs[k]), float(rates[k]), points[k]) for k in np.argsort(costs, kind="stable")]

@@ -83,9 +83,10 @@ def design(
     time_limit: float = TIME_LIMIT,
     progress: Progress = silent,
 ) -> Design:
-    """Search K, Ā and B̄ for the fastest proved decay that meets the requirements, with |K| ≤ `max_gain`.
+    """Tune the system's controller for the fastest proved decay that meets the requirements.
 
-    `max_gain` defaults to three times the present |K|. `time_limit` is for the whole search.
+    It keeps its kind, and its tolerance to the delay unless a range is required. `max_gain` bounds ‖K‖, or the peak
+    gain of a pid, tf or ss, and defaults to three times the present one. `time_limit` is for the whole search.
     """
     source, system = None if isinstance(system, System) else system, as_system(system)
     seconds, seed = checked_time_limit(time_limit), integer(seed, "seed", 0, 2**63)

@@ -1,0 +1,135 @@
+"""The numbers of a `pid`, `tf` or `ss`. Zeros stay zeros, so the controller keeps its structure."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bounds.exact import Array, exact, floats, rounded
+from bounds.loop import Loop
+from bounds.numeric.model import Model
+from bounds.synthesis.population import Population, population_of
+from certify.building import smith
+from certify.building.compensator import Compensator, acting_on_outputs, compensator_of
+from certify.problem import Problem
+from certify.reading.values import Document
+
+GAINS = ("kp", "ki", "kd", "num", "C", "D")  # C(s) is proportional to these
+DIGITS = 5
+INSIDE = 1 - 2e-3  # of the bound, which leaves room for the rounding
+STEP, FARTHEST = 0.4, 6.0  # as logarithms of the factor by which a number changes
+KNEE = 20  # a gain changes by factors down to its size over this, and below that it can pass through 0
+
+Change = Callable[[Fraction, str], Fraction]
+
+
+def compensator_size(problem: Problem) -> float:
+    return _peak(_compensator(problem.document["controller"], problem), _lowest_frequency(problem.loop))
+
+
+class CompensatorTuning:
+    """A point holds about the logarithm of each number's ratio to the given one."""
+
+    def __init__(self, problem: Problem, model: Model, max_gain: float) -> None:
+        self._problem, self._model, self._max_gain = problem, model, max_gain
+        self._lowest, self._kind = _lowest_frequency(problem.loop), problem.blueprint.kind
+        self._free = _marked(problem.document["controller"][self._kind], "")
+        keys: list[str] = []
+        _filled(self._free, lambda number, key: keys.append(key) or number)  # type: ignore[func-returns-value]
+        self._is_gain = np.isin(keys, GAINS)
+        self.first, self.start = len(keys), np.zeros(len(keys))
+        self._wired = acting_on_outputs
+        if problem.predictor == "smith":
+            copy = problem.blueprint.model
+            self._wired = partial(smith.predicting, model=copy, times=smith.assumed_dead_times(problem.document, copy))
+
+    def population(self, points: Array) -> tuple[Population, Array]:
+        compensators = [self._compensator(self._factors(point)) for point in points]
+        excesses = [self._excess(compensator) for compensator in compensators]
+        controllers = [
+            self._wired(each._replace(C=each.C / Fraction(excess), D=each.D / Fraction(excess)))
+            for each, excess in zip(compensators, excesses)
+        ]
+        outside = np.log(excesses) + np.maximum(np.abs(points) * STEP - FARTHEST, 0).sum(axis=1)
+        return population_of(self._model, controllers), outside
+
+    def controller(self, point: Array) -> Document:
+        factors = self._factors(point)
+        return self._with(factors / np.where(self._is_gain, self._excess(self._compensator(factors)), 1))
+
+    def _factors(self, point: Array) -> Array:
+        logs = np.clip(point * STEP, -FARTHEST, FARTHEST)
+        return np.where(self._is_gain, np.sinh(logs + math.asinh(KNEE)) / KNEE, np.exp(logs))
+
+    def _with(self, factors: Array) -> Document:
+        each = iter(factors.tolist())
+        numbers = _filled(self._free, lambda number, _: rounded(float(number) * (next(each) or 1e-9), DIGITS))
+        return {**self._problem.document["controller"], self._kind: numbers}
+
+    def _compensator(self, factors: Array) -> Compensator:
+        return _compensator(self._with(factors), self._problem)
+
+    def _excess(self, compensator: Compensator) -> float:
+        return max(_peak(compensator, self._lowest) / self._max_gain / INSIDE, 1.0)
+
+
+class _Free:
+    """Stands for a number that is tuned."""
+
+    def __init__(self, number: Fraction, key: str) -> None:
+        self.number, self.key = number, key
+
+
+def _marked(value: Any, key: str) -> Any:
+    if isinstance(value, dict):
+        return {name: _marked(item, name) for name, item in value.items()}
+    if key in ("filter", "delay") or (key in ("den", "A") and _has_chosen_poles(value, key)):
+        return value
+    if key == "den":
+        return [value[0], *_marked(value[1:], "poles")]
+    if isinstance(value, np.ndarray):
+        return exact(value, lambda number: _marked(number, "poles" if key == "A" else key))
+    if isinstance(value, list):
+        return [_marked(item, key) for item in value]
+    return _Free(value, key) if value else value
+
+
+def _filled(value: Any, change: Change) -> Any:
+    if isinstance(value, dict):
+        return {name: _filled(item, change) for name, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return exact(value, partial(_filled, change=change))
+    if isinstance(value, list):
+        return [_filled(item, change) for item in value]
+    return change(value.number, value.key) if isinstance(value, _Free) else value
+
+
+def _has_chosen_poles(value: Any, key: str) -> bool:
+    """Whether tuning would move a pole that does not decay. That is there to cancel a steady or periodic error."""
+    numbers, poles_of = floats(value), np.roots if key == "den" else np.linalg.eigvals
+    poles, moved = poles_of(numbers), poles_of(numbers * np.random.default_rng(0).uniform(0.9, 1.1, numbers.shape))
+    slack = 1e-7 * np.abs(poles).max(initial=0)
+    return any(np.abs(moved - pole).min() > slack for pole in poles[poles.real >= -slack])
+
+
+def _compensator(controller: Document, problem: Problem) -> Compensator:
+    return compensator_of(controller, problem.loop.inputs, len(problem.blueprint.model.C))
+
+
+def _lowest_frequency(loop: Loop) -> float:
+    """From which the gain counts. An integrator's has no bound below any."""
+    if loop.span:
+        return 1 / float(loop.span)
+    return float(np.abs(np.linalg.eigvals(floats(loop.centre.A))).max()) or 1.0
+
+
+def _peak(compensator: Compensator, lowest: float) -> float:
+    A, B, C, D = (floats(matrix) for matrix in compensator[:4])
+    poles = np.linalg.eigvals(A)
+    ringing = np.abs(poles[(poles.real < -1e-6 * np.abs(poles)) & (np.abs(poles) > lowest)])
+    s = 1j * np.concatenate([lowest * np.geomspace(1 + 1e-7, 1e4, 80), ringing])
+    responses = C @ np.linalg.solve(np.multiply.outer(s, np.eye(len(A))) - A, B) + D
+    return float(np.linalg.norm([*responses, D], 2, axis=(1, 2)).max())
