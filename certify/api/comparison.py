@@ -3,13 +3,12 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from certify.analysis.comparison import Alternatives, compare_controllers
 from certify.api.result import Result
+from certify.api.study import Study
 from certify.api.system import System, as_system
-from certify.output import write_folder
 from certify.reading.files import PathLike
 from certify.reporting.comparison import comparison_dict, comparison_report, comparison_summary
 from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Study):
     """`results` maps each predictor, such as "mean", "mode 1", "smith" or "none", to its `Result`."""
 
     system: System
@@ -49,20 +48,9 @@ class Comparison:
         return comparison_figure(self.alternatives, shown=True)
 
     def files(self) -> dict[str, str | bytes]:
-        """What `write` writes, by name."""
         from certify.reporting.study_folders import comparison_folder
 
         return comparison_folder(self.alternatives)
-
-    def write(self, folder: PathLike) -> Path:
-        """Write report.md, compare.png and result.json. Returns the report's path."""
-        return write_folder(folder, self.files())
-
-    def _repr_markdown_(self) -> str:
-        return self.to_markdown()
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def compare(

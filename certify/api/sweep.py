@@ -2,13 +2,12 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bounds.exact import Array, floats
 from certify.analysis.sweep import StabilityMap, grid_axes, map_stability
+from certify.api.study import Study
 from certify.api.system import System, as_system
-from certify.output import write_folder
 from certify.reading.files import PathLike
 from certify.reporting.sweep import sweep_csv, sweep_dict, sweep_report, sweep_summary
 from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Study):
     """`status` and `closed_form` have one dimension for each of `axes`, in the order of `sweep`'s arguments."""
 
     system: System
@@ -59,20 +58,9 @@ class Sweep:
         return sweep_figure(self.grid, shown=True)
 
     def files(self) -> dict[str, str | bytes]:
-        """What `write` writes, by name."""
         from certify.reporting.study_folders import sweep_folder
 
         return sweep_folder(self.grid)
-
-    def write(self, folder: PathLike) -> Path:
-        """Write report.md, sweep.png and sweep.csv. Returns the report's path."""
-        return write_folder(folder, self.files())
-
-    def _repr_markdown_(self) -> str:
-        return self.to_markdown()
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def sweep(

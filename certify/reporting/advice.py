@@ -42,5 +42,5 @@ def _steps(findings: Findings) -> Iterator[str]:
         yield "Sample faster: `--margins` finds the longest period that is proved."
     yield "`certify design FILE -o NEW_FILE` searches for a controller of this kind that passes."
     yield "`certify compare FILE` tries the other averages and predictors."
-    if not findings.margins:
+    if not findings.margins and findings.status is not Status.STABLE:
         yield "`certify FILE --margins` finds the spread, delay or dwell time at which the loop is stable."

@@ -56,8 +56,8 @@ def _state_names(problem: Problem) -> str | None:
     names, n = problem.blueprint.state_names, problem.loop.states
     if len(names) > MOST_STATES_NAMED or (len(names) == n and "tf" not in problem.document["modes"][0]):
         return None
-    own = f", and x_c is ({markdown(', '.join(names[n:]))})" * (len(names) > n)
-    return f"In the guarantee, X is ({markdown(', '.join(names[:n]))}){own}."
+    own = f", and x_c is ({markdown('; '.join(names[n:]))})" * (len(names) > n)
+    return f"In the guarantee, X is ({markdown('; '.join(names[:n]))}){own}."
 
 
 def _matrices_in(given: Document) -> str | None:

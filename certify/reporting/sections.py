@@ -10,7 +10,7 @@ from certify.reporting.describe import describe_signal, method_of
 from certify.reporting.gain_notes import attaining_input
 from certify.reporting.margin_notes import margin_note
 from certify.reporting.markup import blocks, bullets, figure, sentence, short, table
-from certify.reporting.numbers import disc, lower
+from certify.reporting.numbers import disc
 from certify.text import decimal
 
 
@@ -21,11 +21,10 @@ def counterexample(findings: Findings, written: bool) -> str | None:
     if found.claim is None:
         basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
     elif found.root is not None and found.radius is not None:
-        basis = (
-            f"Instability is proved: ball arithmetic encloses a characteristic root {disc(found.root, found.radius)}."
-        )
+        root = "Floquet exponent" if problem.loop.sample_time else "characteristic root"
+        basis = f"Instability is proved: ball arithmetic encloses a {root} {disc(found.root, found.radius)}."
     else:
-        basis = f"Instability is proved in ball arithmetic, with a rate of at least {lower(found.claim.growth_rate)}."
+        basis = f"Instability is proved: ball arithmetic shows a rate of at least {decimal(found.claim.growth_rate)}."
     where = "" if problem is findings.problem else f" at a true delay of {decimal(problem.loop.delay)}"
     return blocks(
         f"## Counterexample{where}",

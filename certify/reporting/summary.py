@@ -1,5 +1,6 @@
 """The verdict in a sentence, and in a few lines for the terminal."""
 
+from certify.analysis.delay_ranges import RANGE_KEYS
 from certify.analysis.findings import Findings
 from certify.analysis.margins import spoken
 from certify.analysis.verdict import Obstacle, Status
@@ -15,7 +16,8 @@ def reason(findings: Findings) -> str:
     if findings.status is Status.INCONSISTENT:
         return f"The checks contradict each other, which is a fault in certify: {findings.contradictions[0]}."
     if findings.status is Status.STABLE:
-        for need in findings.requirements:
+        # A range that fails is the cause of any rate or gain that fails over it.
+        for need in sorted(findings.requirements, key=lambda need: need.key not in RANGE_KEYS):
             if not need.proved:
                 wanted = describe_requirement(need.key, need.value)
                 return f"The loop is stable, but the required {wanted} is not proved: {need.detail}."

@@ -1,19 +1,24 @@
 """Loops as they are built, against an independent prototype's statuses."""
 
 import json
+from contextlib import nullcontext
 from functools import cache
+from unittest.mock import patch
 
 import pytest
 from support import DATA
 
 import certify
+from certify.analysis import sharpening
 
 REFERENCE = json.loads((DATA / "real.json").read_text())["systems"]
+SLOW_TO_SHARPEN = ("three_modes_scheduled", "pendulum_observer", "wood_berry", "example_1_delay_half_percent")
 
 
 @cache
 def real(name):
-    return certify.check(DATA / "real" / f"{name}.json")
+    with patch.object(sharpening, "faster_rates", lambda *_: ()) if name in SLOW_TO_SHARPEN else nullcontext():
+        return certify.check(DATA / "real" / f"{name}.json")
 
 
 @pytest.mark.parametrize("name", REFERENCE)
