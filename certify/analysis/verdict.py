@@ -22,6 +22,7 @@ from bounds.search.counterexample import Counterexample, establish
 from bounds.search.cycles import QUICK, THOROUGH, Effort, Worst, worst_signals
 
 METHODS = ("auto", "closed-form", "functional")
+FIRST_RUNG_SECONDS = 3.0
 
 
 class Status(StrEnum):
@@ -139,11 +140,14 @@ def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover, prove_cycl
         if rungs := prover.rungs(Goal(model)):
             yield _proved(evidence, model, prover, 0, min(rungs[0].seconds, CHEAP_SECONDS))
         return
-    yield (evidence := _proved(evidence, model, prover, 0, CHEAP_SECONDS))
+    # For a large loop, even the first rung costs less than a thorough search.
+    first = [rung.seconds for rung in prover.rungs(Goal(model))[:1] if rung.seconds <= FIRST_RUNG_SECONDS]
+    tried = max([CHEAP_SECONDS, *first])
+    yield (evidence := _proved(evidence, model, prover, 0, tried))
     if not evidence.functional:
         yield (evidence := _searched(evidence, model, THOROUGH, prover, prove_cycles))
     if not evidence.functional and not evidence.counterexample:
-        yield _last_attempt(evidence, model, prover)
+        yield _last_attempt(evidence, model, prover, tried)
 
 
 def _searched(evidence: Evidence, model: Model, effort: Effort, prover: Prover, prove_cycles: bool) -> Evidence:
@@ -160,7 +164,7 @@ def _proved(evidence: Evidence, model: Model, prover: Prover, above: float, up_t
     return replace(evidence, functional=found, claims=(found[0], *evidence.claims)) if found else evidence
 
 
-def _last_attempt(evidence: Evidence, model: Model, prover: Prover) -> Evidence:
+def _last_attempt(evidence: Evidence, model: Model, prover: Prover, tried: float) -> Evidence:
     rate = evidence.worst.overall.rate * model.time_unit if evidence.worst else -np.inf
     rounding = 1e-11 * max(float(np.abs(model.poles).max()), model.delayed)
     if -rounding <= rate <= 1e4 * rounding:
@@ -168,8 +172,8 @@ def _last_attempt(evidence: Evidence, model: Model, prover: Prover) -> Evidence:
     if rate > 0:
         # The growth may be an artefact of the search's model.
         unconfirmed = replace(evidence, obstacle=Obstacle.UNCONFIRMED)
-        return _proved(unconfirmed, model, prover, CHEAP_SECONDS, 50 * CHEAP_SECONDS)
-    evidence = _proved(evidence, model, prover, CHEAP_SECONDS, np.inf)
+        return _proved(unconfirmed, model, prover, tried, 50 * CHEAP_SECONDS)
+    evidence = _proved(evidence, model, prover, tried, np.inf)
     if evidence.functional or not prover.skipped_for:
         return evidence
     if "time" in prover.skipped_for:

@@ -109,9 +109,11 @@ def _simulate() -> _Parser:
 
 
 def _design() -> _Parser:
-    parser = _about_one_file("design", "Search for the controller with the best proved decay rate.", "the search")
+    parser = _about_one_file(
+        "design", "Tune the file's controller for the fastest proved decay that meets `require`.", "the search"
+    )
     parser.add_argument("-o", "--output", metavar="NEW_FILE", required=True, help="the system file to write")
-    gain = "the largest spectral norm of K (default 3 times the present one)"
+    gain = "the largest spectral norm of K, or peak gain of a pid, tf or ss (default 3 times the present one)"
     parser.add_argument("--max-gain", metavar="G", help=gain)
     parser.add_argument("--seed", metavar="N", default=0, help="the seed of the search (default 0)")
     return parser

@@ -58,10 +58,10 @@ def _terms(problem: Problem) -> Iterator[str]:
 
 
 def not_covered(findings: Findings) -> str:
-    return blocks("## What is not covered", bullets(_gaps(findings)))
+    return blocks("## What is not covered", bullets(gaps(findings)))
 
 
-def _gaps(findings: Findings) -> Iterator[str]:
+def gaps(findings: Findings) -> Iterator[str]:
     loop = findings.problem.loop
     proved = {need.key for need in findings.requirements if need.proved}
     yield "Saturation, rate limits, quantisation and any other nonlinearity."
