@@ -13,7 +13,7 @@ from bounds.search.counting import count_right_of
 
 RESOLUTION = 2e-5  # a root that lies further right by less than this share may be missed
 FASTEST_DECAY = 26.0  # for each delay: further left, e^{−sD} magnifies rounding errors into roots
-FEW_POINTS, MANY_POINTS = 3_000, 60_000
+POINTS = (3_000, 60_000)  # on one line
 NEWTON_STEPS, MOST_LINES = 60, 40
 CIRCLE = np.exp(2j * np.pi * (np.arange(6) + 0.25) / 6)
 BLURS = np.array([1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.05, 0.25])
@@ -42,8 +42,8 @@ def _rightmost(f: Characteristic, estimates: Array, deadline: Deadline) -> compl
     # At a high gain the Galerkin model's rightmost eigenvalues can be artefacts, so its slow ones start too.
     seeds = np.concatenate([estimates[:2], estimates[np.argsort(np.abs(estimates))[:1]]])
     known, best = np.zeros(0, complex), complex(estimates[0])
-    low, high, reach, points = -math.inf, math.inf, max(abs(best.real) / 4, floor), FEW_POINTS
-    line = floor_line = min(best.real, 0.0)
+    low, high, reach = -math.inf, math.inf, max(abs(best.real) / 4, floor)
+    line = past_best = min(best.real, 0.0)
     for _ in range(MOST_LINES):
         deadline.check()
         roots, blurs = _newton(f, np.unique(seeds), floor)
@@ -51,7 +51,7 @@ def _rightmost(f: Characteristic, estimates: Array, deadline: Deadline) -> compl
         known = np.concatenate([known, roots])
         if len(roots) and roots.real.max() > low:
             best, low = complex(roots[np.argmax(roots.real)]), float(beyond.max())
-            line = floor_line = low
+            line = past_best = low
             high = high if high > low else math.inf
         elif high - low <= RESOLUTION * (abs(line) + floor) or high <= -FASTEST_DECAY:
             break
@@ -60,19 +60,19 @@ def _rightmost(f: Characteristic, estimates: Array, deadline: Deadline) -> compl
         elif math.isfinite(low) or math.isfinite(high):
             line, reach = (low + reach if math.isfinite(low) else high - reach), 3 * reach
         line = max(line, -FASTEST_DECAY)
-        count, seeds = count_right_of(f, line, known[known.real > line - 0.5], points)
-        if count is None and not (_newton(f, seeds, floor)[0].real > line).any():
-            if points == MANY_POINTS:
-                break
-            points = MANY_POINTS
+        for points in POINTS:
             count, seeds = count_right_of(f, line, known[known.real > line - 0.5], points)
+            if count is not None or (_newton(f, seeds, floor)[0].real > line).any():
+                break
+        else:
+            break  # a chain of roots hugs the line for further than can be counted
         if count == 0:
-            if line == floor_line and len(known):
+            if line == past_best and len(known):
                 break
             high = line
         else:
             low = line
-            if count and line != floor_line:
+            if count and line != past_best:
                 best = complex(line, seeds[0].imag)
     return best if best.real <= high else complex(high)
 
