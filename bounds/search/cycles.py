@@ -69,11 +69,13 @@ def _optimised(
     if not effort.grid or (flows.matrices[0] == flows.matrices).all():
         return found
     grid = shortest + np.concatenate([[0], np.geomspace(finest, longest, effort.grid - 1)])
+    effort = effort._replace(refined=max(int(effort.refined / flows.dearness**0.3), 1))
     table = flows.table(grid, deadline)
     found += [climbed(*start) for start in screen(flows, grid, table, effort, deadline)]
+    keep = max(effort.refined - 1, 1)
     for _ in range(effort.lookaheads):
         best = max(flows.shift, *(rate for rate, _ in found))
-        found += [climbed(*start) for start in looking_ahead(flows, grid, table, best, effort.refined - 1, deadline)]
+        found += [climbed(*start) for start in looking_ahead(flows, grid, table, best, keep, deadline)]
         if max(rate for rate, _ in found) < best + 1e-4 / longest:
             break
     if effort.lookaheads > 1:

@@ -1,17 +1,22 @@
 """The growth rate of a cycle on the Galerkin model, and its local optimisation."""
 
-from collections.abc import Sequence
+import math
+from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eig, expm
-from scipy.optimize import minimize
+from scipy.linalg import expm
+from scipy.linalg.lapack import dgeev
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
+from bounds.failures import NumericalFailure, finite
+from bounds.search.ascent import ascend
 from bounds.signals import Signal
 
 TINY = 1e-300
+SMALL, WELL_APART = 32, 1e5
 
 Cycle = tuple[list[int], Array]  # modes, and durations in the model's time
 
@@ -33,12 +38,26 @@ class Flows:
     """The modes' ODEs ż = M_i z, shifted so that no held mode grows and long products stay in range."""
 
     def __init__(self, matrices: Array) -> None:
-        self.eigenvalues = np.linalg.eigvals(matrices)
+        self.eigenvalues, self._vectors = np.linalg.eig(matrices)
         self.shift = float(self.eigenvalues.real.max())
         self.matrices = matrices - self.shift * np.eye(matrices.shape[1])
+        # About how many times dearer a cycle is to evaluate than on a small loop.
+        self.dearness = max((matrices.shape[1] / SMALL) ** 2.5, 1.0)
 
-    def steps(self, modes: Sequence[int], durations: Array) -> Array:
-        return expm(self.matrices[list(modes)] * durations[:, None, None])
+    @cached_property
+    def _covectors(self) -> Array | None:
+        """The eigenvectors' inverse, unless they are too close to each other for accurate steps."""
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            inverse = np.linalg.inv(self._vectors)
+            return inverse if np.abs(inverse).max() < WELL_APART else None
+        return None
+
+    def steps(self, modes: list[int], durations: Array) -> Array:
+        if self._covectors is None:
+            return expm(self.matrices[modes] * durations[:, None, None])
+        # The floor keeps clear of subnormal numbers, which are slow.
+        decay = np.exp((self.eigenvalues[modes] - self.shift) * durations[:, None]) + 1e-100
+        return np.ascontiguousarray(((self._vectors[modes] * decay[:, None]) @ self._covectors[modes]).real)
 
     def table(self, grid: Array, deadline: Deadline) -> Array:
         """The step of each mode over each duration."""
@@ -53,35 +72,44 @@ class Flows:
         radii = np.abs(np.linalg.eigvals(_product(steps))).max(axis=-1)
         return np.log(radii + TINY) / periods + self.shift
 
-    def dominant(self, modes: Sequence[int], durations: Array) -> tuple[float, Array, Array, Array]:
+    def dominant(self, modes: list[int], durations: Array) -> tuple[float, Array, Array, Array]:
         """A cycle's growth rate, its gradient in the durations, and the right and left eigenvectors."""
-        steps = self.steps(modes, durations)
-        values, left, right = eig(_product(steps), left=True)
-        top = int(np.argmax(np.abs(values)))
-        forward, backward = [right[:, top]], left[:, top].conj()
-        for step in steps:
-            forward.append(step @ forward[-1])
-        overlap, slopes = backward @ forward[-1], np.zeros(len(steps))
-        for k in reversed(range(len(steps)) if abs(overlap) > 1e-200 else ()):
-            slopes[k] = (backward @ self.matrices[modes[k]] @ forward[k + 1] / overlap).real
-            backward = backward @ steps[k]
-        rate = float(np.log(abs(values[top]) + TINY) / durations.sum())
-        return rate + self.shift, (slopes - rate) / durations.sum(), right[:, top], left[:, top]
+        steps, length = self.steps(modes, durations), float(durations.sum())
+        radius, right, left = _largest_eigenvalue(_product(steps))
+        forward, backward = [right], [left.conj()]
+        for ahead, behind in zip(steps, steps[::-1]):
+            forward.append(ahead @ forward[-1])
+            backward.append(backward[-1] @ behind)
+        overlap = backward[0] @ forward[-1]
+        pulls = np.array(backward[:0:-1])[:, None] @ self.matrices[modes] @ np.array(forward[:-1])[:, :, None]
+        slopes = (pulls.ravel() / overlap).real if abs(overlap) > 1e-200 else np.zeros(len(modes))
+        rate = math.log(radius + TINY) / length
+        return rate + self.shift, (slopes - rate) / length, right, left
 
     def optimise(self, modes: list[int], durations: Array, limits: Limits) -> tuple[float, Array]:
-        shortest, longest, deadline = limits
-        durations = np.clip(durations, shortest, longest)
+        durations = np.clip(durations, limits.shortest, limits.longest)
         scale = float(durations.sum())
 
-        def loss(logs: Array) -> tuple[float, Array]:
-            deadline.check()
+        def growth(logs: Array) -> tuple[float, Array]:
+            limits.deadline.check()
             rate, gradient, _, _ = self.dominant(modes, np.exp(logs))
-            return (self.shift - rate) * scale, -gradient * np.exp(logs) * scale
+            return (rate - self.shift) * scale, gradient * np.exp(logs) * scale
 
-        bounds = [(np.log(shortest), np.log(longest))] * len(modes)
-        options = {"maxfun": 20 + 8 * min(len(modes), 8), "ftol": 1e-8, "gtol": 1e-6}
-        best = minimize(loss, np.log(durations), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return self.shift - float(best.fun) / scale, np.exp(best.x)
+        evaluations = int((16 + 8 * min(len(modes), 8)) / self.dearness**0.5)
+        best, logs = ascend(growth, np.log(durations), np.log(limits.shortest), np.log(limits.longest), evaluations)
+        return self.shift + best / scale, np.exp(logs)
+
+
+def _largest_eigenvalue(matrix: Array) -> tuple[float, Array, Array]:
+    """Its modulus, and its right and left vectors. On small matrices SciPy's wrapper takes longer than LAPACK."""
+    real, imag, left, right, failed = dgeev(finite(matrix, "a cycle's growth"))
+    if failed:
+        raise NumericalFailure("a cycle's eigenvalues did not converge")
+    sizes = np.hypot(real, imag)
+    top = int(sizes.argmax())
+    if imag[top]:
+        return sizes[top], right[:, top] + 1j * right[:, top + 1], left[:, top] + 1j * left[:, top + 1]
+    return sizes[top], right[:, top], left[:, top]
 
 
 def _product(steps: Array) -> Array:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
@@ -111,6 +110,7 @@ class _Harmonics:
         self, modes: list[int], stays: Array, omega: float, shortest: float, longest: float, deadline: Deadline
     ) -> tuple[float, list[int], Array, float]:
         """ω moves in units of the cycle's frequency, since the peaks do."""
+        from scipy.optimize import minimize  # slow to import, and most checks have no disturbance
 
         def point(x: Array) -> tuple[Array, float]:
             moved = np.clip(stays * np.exp(x[1:]), shortest, longest)

@@ -12,6 +12,8 @@ from bounds.search.flows import Cycle, Flows
 
 def screen(flows: Flows, grid: Array, steps: Array, effort: Effort, deadline: Deadline) -> list[Cycle]:
     """Promising cycles with durations on the grid: the peaks for pairs of modes, and the best random ones."""
+    thinning = round(flows.dearness**0.35)
+    grid, steps = grid[::thinning], steps[:, ::thinning]
     count, size = len(flows.matrices), len(grid)
     rng = np.random.default_rng(0)
     batch = max(1, 200_000 // steps[0, 0].size)
@@ -38,10 +40,9 @@ def screen(flows: Flows, grid: Array, steps: Array, effort: Effort, deadline: De
     peaks.sort()
     starts = [(modes, grid[places]) for _, modes, places in peaks[: effort.refined + 1]]
 
-    for length in effort.lengths:
-        if count == 2 and length % 2:
-            continue
-        samples = effort.samples * min(count - 1, 5)
+    lengths = [length for length in effort.lengths if count > 2 or length % 2 == 0]
+    for length in lengths[: int(8 / flows.dearness**0.7)]:
+        samples = 8 + int((effort.samples * min(count - 1, 5) - 8) / flows.dearness)
         modes = np.cumsum(rng.integers(1, count, (2 * samples, length)), axis=1) + rng.integers(
             count, size=(2 * samples, 1)
         )
