@@ -13,6 +13,7 @@ from certify.version import VERSION as __version__
 if TYPE_CHECKING:
     from certify.api.comparison import Comparison, compare
     from certify.api.design import Design, design
+    from certify.api.export import Export, export
     from certify.api.margins import Margin, Margins, margins
     from certify.api.response import Response, simulate
     from certify.api.result import Result, assert_stable, check, check_many
@@ -26,6 +27,7 @@ else:
         "errors": "InputError",
         "api.margins": "Margin Margins margins",
         "api.design": "Design design",
+        "api.export": "Export export",
         "api.result": "Result assert_stable check check_many",
         "api.response": "Response simulate",
         "api.sweep": "Sweep sweep",
@@ -47,6 +49,7 @@ __all__ = [
     "Comparison",
     "Controller",
     "Design",
+    "Export",
     "InputError",
     "Margin",
     "Margins",
@@ -61,6 +64,7 @@ __all__ = [
     "check_many",
     "compare",
     "design",
+    "export",
     "load",
     "margins",
     "simulate",

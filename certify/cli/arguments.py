@@ -18,6 +18,7 @@ other commands (each has its own --help):
   certify verify CERTIFICATE [FILE]    re-prove a certificate, with no solver
   certify simulate FILE                simulate the loop
   certify design FILE -o NEW_FILE      search for a controller that passes
+  certify export FILE -o DIR           write a proved controller as C and Python
   certify compare FILE                 compare the kinds of predictor
   certify sweep FILE --delay A:B:N     map stability over one or two parameters
   certify example [NAME]               list the examples, or print one
@@ -66,10 +67,12 @@ class _Parser(ArgumentParser):
 
 
 def parse(arguments: Sequence[str]) -> Namespace:
-    if arguments and arguments[0] in _COMMANDS:
-        return _COMMANDS[arguments[0]]().parse_intermixed_args(arguments[1:], Namespace(command=arguments[0]))
-    # A mistyped flag is refused later, once the files' old reports are gone.
-    options, unknown = _check().parse_known_intermixed_args(arguments, Namespace(command="check"))
+    command, rest = (arguments[0], arguments[1:]) if arguments and arguments[0] in _COMMANDS else ("check", arguments)
+    parser = _COMMANDS.get(command, _check)()
+    if command not in ("check", "export"):
+        return parser.parse_intermixed_args(rest, Namespace(command=command))
+    # A mistyped flag is refused later, once the old reports and code are gone.
+    options, unknown = parser.parse_known_intermixed_args(rest, Namespace(command=command))
     return Namespace(**vars(options), unknown=unknown)
 
 
@@ -119,6 +122,15 @@ def _design() -> _Parser:
     return parser
 
 
+def _export() -> _Parser:
+    description = "Check a sampled loop, and if it passes, write its controller as C99 and Python."
+    parser = _about_one_file("export", description, "the check")
+    parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder for the code and its report")
+    named = "names the files, the functions and the type (default controller)"
+    parser.add_argument("--prefix", metavar="NAME", default="controller", help=named)
+    return parser
+
+
 def _compare() -> _Parser:
     parser = _about_one_file("compare", "Check and simulate the plant under each kind of predictor.", "each")
     parser.add_folder("<stem>-compare")
@@ -145,6 +157,7 @@ _COMMANDS: dict[str, Callable[[], _Parser]] = {
     "verify": _verify,
     "simulate": _simulate,
     "design": _design,
+    "export": _export,
     "compare": _compare,
     "sweep": _sweep,
     "example": _example,

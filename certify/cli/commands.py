@@ -11,7 +11,7 @@ import certify
 from certify.cli.arguments import SWEPT
 from certify.cli.check_files import check_files
 from certify.cli.terminal import INTERNAL_ERROR, progress, say, say_json, warn
-from certify.output import clear, folders_for, same_file, write_file, write_folder
+from certify.output import checked_folder, clear, folders_for, same_file, write_file, write_folder
 from certify.reading.values import bad, choice
 from certify.text import plain
 
@@ -52,6 +52,17 @@ def design(options: Namespace) -> int:
     found = certify.design(options.file, **settings, progress=progress)
     _show(found, options, [found.write(options.output)] if found.passed else [])
     return found.exit_code
+
+
+def export(options: Namespace) -> int:
+    # Before the slow imports, so that no old code outlives an early interruption.
+    clear(checked_folder(options.output), keep=[options.file])
+    if options.unknown:
+        raise bad("", f"unrecognised arguments: {' '.join(options.unknown)}; see `certify export --help`")
+    settings = {"prefix": options.prefix, "time_limit": options.time_limit}
+    exported = certify.export(options.file, options.output, **settings, progress=progress)
+    _show(exported, options)
+    return exported.exit_code
 
 
 def compare(options: Namespace) -> int:
@@ -102,5 +113,5 @@ def _show(outcome: Any, options: Namespace, written: list[Path] | None = None, i
 
 BY_NAME: dict[str, Callable[[Namespace], int]] = {
     "check": check_files,
-    **{command.__name__: command for command in (verify, simulate, design, compare, sweep, example)},
+    **{command.__name__: command for command in (verify, simulate, design, export, compare, sweep, example)},
 }

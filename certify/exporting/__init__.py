@@ -1,0 +1,1 @@
+"""A proved, sampled controller as C and Python source."""

@@ -1,0 +1,87 @@
+"""The comment that opens each exported file: what was proved, what was not, and how to run the code."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from certify.analysis.findings import Findings
+from certify.exporting.law import SteppedLaw
+from certify.output import code_mark
+from certify.problem import Problem
+from certify.reporting.describe import describe_delays, describe_loop, describe_requirement
+from certify.reporting.guarantee import gaps
+from certify.text import decimal, plain, shortened
+
+WIDTH, NAME_LENGTH = 100, 300
+
+
+def notice(file: str, findings: Findings, law: SteppedLaw) -> list[str]:
+    """Lines of plain text, for a loop that has passed. Each language makes them safe in its own comments."""
+    problem = findings.problem
+    # Python and editors take orders from a file's first five lines, so the name stands below them. Its closing
+    # quote keeps a backslash from the end of the line.
+    return [
+        code_mark(file),
+        "Do not edit it or keep it here: the next check or export into this folder removes it.",
+        "",
+        "The proof is certificate.json, which `certify verify` checks again. report.md explains it.",
+        "",
+        f'System:        "{plain(shortened(problem.name, NAME_LENGTH))}"',
+        f"Input SHA-256: {problem.sha256}",
+        *textwrap.wrap(f"Loop:          {describe_loop(problem.loop)}", WIDTH, subsequent_indent=" " * 15),
+        *_section("Proved, for the plant in that input and the coefficients in this code", _proved(findings)),
+        *_section("Not covered", gaps(findings)),
+        *_section("How to run it", _usage(problem, law)),
+        "",
+        "Each step computes, with y[k] the reading:",
+        *(f"  {equation}" for equation in law.equations()),
+    ]
+
+
+def _section(title: str, points: Iterable[str]) -> Iterator[str]:
+    yield from ("", f"{title}:")
+    for point in points:
+        yield from textwrap.wrap(point, WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _proved(findings: Findings) -> Iterator[str]:
+    loop, claim = findings.problem.loop, findings.evidence.claims[0]
+    dwell = f"that holds each mode for at least {decimal(loop.dwell_time)}" if loop.dwell_time else "however fast"
+    signals = f", under any switching {dwell}, also between samples" * (len(loop.modes) > 1)
+    yield (
+        f"The loop is exponentially stable at a period of exactly {decimal(loop.sample_time)} and the plant's "
+        f"{describe_delays(loop.plant_delays)}{signals}."
+    )
+    state = "the plant's state" if loop.size == loop.states else "the plant's and the controller's states together"
+    yield (
+        f"There, with no disturbance, |state| + |u| stays within {decimal(claim.overshoot)} "
+        f"exp(-{decimal(claim.decay_rate)} t) times its first value. The state is {state}, and |u| is the L2 norm "
+        f"of the input over the last {decimal(loop.span)}."
+    )
+    for need in findings.requirements:
+        yield f"The required {describe_requirement(need.key, need.value)}: {need.detail}."
+    if span := findings.tolerated_delay:
+        yield f"Tolerated delay: stable at every constant true delay from {decimal(span[0])} to {decimal(span[1])}."
+    if loop.plant_delays != (loop.delay,):
+        yield (
+            f"A range of delays is about the input's top-level delay of {decimal(loop.delay)}. "
+            "The plant's delays all shift by as much as that one."
+        )
+
+
+def _usage(problem: Problem, law: SteppedLaw) -> Iterator[str]:
+    loop, names = problem.loop, problem.blueprint.state_names
+    yield (
+        f"Step once every {decimal(loop.sample_time)} time units. Apply the input u at once, and hold it until the "
+        "next step. The delay is the plant's: do not add it."
+    )
+    if problem.blueprint.reads_outputs:
+        read = "the output y" if law.readings == 1 else f"the outputs y1 to y{law.readings}"
+    else:
+        read = f"the plant's state X ({'; '.join(names[: loop.states])})"
+    yield f"`measured` is {read}. It and u are deviations from the operating point, in the model's units."
+    if law.laws > 1:
+        yield f"`mode` is the plant's mode at the reading, from 1 to {law.laws}."
+    else:
+        yield "`mode` is ignored, as one law serves every mode."
+    if law.states:
+        yield f"`state` is x ({'; '.join(names[loop.states :])}). It starts at 0, and may be set before the first step."
