@@ -1,15 +1,17 @@
 """Settings that the whole process shares: calls that overlap on threads leave each as they found it."""
 
+import os
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+_OPENMP_SWITCH = "KMP_DUPLICATE_LIB_OK"  # threadpoolctl sets it on import, for programs that use OpenMP
 _SILENT = ContextVar("silent", default=False)
 
 
@@ -40,10 +42,15 @@ def silenced() -> Iterator[None]:
 
 
 @cache
-def _blas_libraries() -> tuple[ThreadpoolController, ThreadpoolController]:
+def _blas_libraries() -> tuple[Any, Any]:
     """Those with one pool of threads for the whole process, and those whose limit may belong to a thread."""
     import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the controller looks
 
+    was_set = _OPENMP_SWITCH in os.environ
+    from threadpoolctl import ThreadpoolController
+
+    if not was_set:
+        os.environ.pop(_OPENMP_SWITCH, None)
     found = ThreadpoolController().select(user_api="blas")
     pooled = found.select(threading_layer="pthreads")
     return pooled, found.select(filepath=[each["filepath"] for each in found.info() if each not in pooled.info()])

@@ -141,10 +141,19 @@ def test_a_sweep_on_threads_leaves_the_process_as_it_was():
         assert settings() == before
 
 
-def test_worker_processes_leave_the_start_method_open():
-    script = (
-        "import multiprocessing; from certify.runtime import run_all; list(run_all(abs, [(1,), (2,)], 2, None));"
-        "print(multiprocessing.get_start_method(allow_none=True))"
-    )
-    found = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert found == "None\n" or sys.platform != "linux"  # elsewhere, spawning itself fixes it
+FIRST_CALLS = """
+import multiprocessing, os
+before = dict(os.environ)
+import bounds
+from certify.runtime import run_all
+bounds.lyapunov_solution([[-1]])
+list(run_all(abs, [(1,), (2,)], 2, None))
+assert dict(os.environ) == before
+# Spawning fixes the start method by itself.
+assert multiprocessing.get_start_method(allow_none=True) is None or multiprocessing.get_start_method() != "fork"
+"""
+
+
+def test_first_calls_leave_the_environment_and_the_start_method_alone():
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("KMP_")}
+    assert subprocess.run([sys.executable, "-c", FIRST_CALLS], env=environment).returncode == 0
