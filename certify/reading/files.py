@@ -15,6 +15,7 @@ from typing import Any
 from certify import limits
 from certify.errors import InputError
 from certify.reading import syntax
+from certify.reading.pasted import notes_on_pasting
 from certify.text import plain
 
 PathLike = str | os.PathLike[str]
@@ -88,7 +89,8 @@ def read_document(path: PathLike) -> Reading:
         for note in notes:
             warnings.warn(plain(f"{_shown(path)}: {note}"), stacklevel=3)
         return Reading(description, notes)
-    return Reading(_parse_text(decode(data), suffix))
+    text = decode(data)
+    return Reading(_parse_text(text, suffix), notes_on_pasting(text))
 
 
 def _parse_text(text: str, suffix: str) -> Any:

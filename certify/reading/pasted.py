@@ -8,6 +8,10 @@ from certify import limits
 from certify.reading.values import bad, describe
 
 COMMA_ADVICE = "write decimals with a point, and put a space after a comma between entries"
+_LOST_ENTRY = (
+    "MATLAB prints 0.0000 for an entry that is too small beside a matrix's factor, and it was read as 0; "
+    "paste what mat2str prints instead"
+)
 _TIGHT_COMMA = re.compile(r"\d,\d")
 _NAME = re.compile(r"(?:>> [^\n]*+\n)?(?:Out\[\d+\]: ?|[A-Za-z][\w.]*+(?:[({][\d:, ]++[)}])? ?=\s?)")
 _SIZE = re.compile(r"(\d{1,9})[×x](\d{1,9})(?: [a-z][a-z\d]++){0,4}\n|Diagonal Matrix\n")
@@ -32,7 +36,7 @@ class Pasted(NamedTuple):
 
 def pasted(text: str, place: str) -> Pasted:
     text = "\n".join(" ".join(line.split()) for line in text.splitlines() if line.strip())
-    _, text = _leading(_NAME, text.replace("−", "-").replace("’", "'"))
+    _, text = _leading(_NAME, text.translate(str.maketrans("−–’", "--'")))
     size, text = _leading(_SIZE, text)
     factor, text = _leading(_FACTOR, text)
     text, transposed = _without_wrapping(text.rstrip("; \n"), place)
@@ -42,6 +46,12 @@ def pasted(text: str, place: str) -> Pasted:
         raise bad(place, f"expected {size[1]} × {size[2]} entries, as its heading says; paste the whole matrix")
     commas = any(map(_TIGHT_COMMA.search, lines)) and "." not in text and all(len(row) <= 2 for row in rows)
     return Pasted(_scaled(rows, int(factor[1]), place) if factor else rows, commas, transposed)
+
+
+def notes_on_pasting(file_text: str) -> tuple[str, ...]:
+    """For the report: what `pasted` will warn of in this file."""
+    factored = re.findall(r"1\.0++e[+-]\d++ \*((?:[-\s\d.]|\\[nr]|Columns?|through)*+)", file_text)
+    return (_LOST_ENTRY,) if any(re.search(r"(?<!\d)0\.0++(?!\d)", body) for body in factored) else ()
 
 
 def _leading(pattern: re.Pattern[str], text: str) -> tuple[re.Match[str] | None, str]:
@@ -132,6 +142,5 @@ def _scaled(rows: list[list[str]], exponent: int, place: str) -> list[list[str]]
         if not re.fullmatch(rf"[+-]?{_DIGITS}(?:[+-]{_DIGITS})?[ij]?", entry):
             raise bad(place, f"expected plain decimals after the factor 1e{exponent}, found {describe(entry)}")
     if any(re.fullmatch(r"-?0\.0++", entry) for entry in entries):
-        problem = f"MATLAB prints 0.0000 for an entry that is too small beside the factor 1e{exponent}"
-        warnings.warn(f"{place}: {problem}, and it is read as 0; paste what mat2str prints instead", stacklevel=2)
+        warnings.warn(f"{place}: {_LOST_ENTRY}", stacklevel=2)
     return [[re.sub(_DIGITS, rf"\g<0>e{exponent}", entry) for entry in row] for row in rows]

@@ -81,7 +81,7 @@ POLES = np.array([-3 + 10j, -3 - 10j, -2.5])
         "  -3.0000 +10.0000i  -3.0000 -10.0000i  -2.5000 + 0.0000i",
         "ans =\n 1.0e+02 *\n -0.0300 + 0.1000i\n -0.0300 - 0.1000i\n -0.0250 + 0.0000i",
         "Columns 1 through 2\n -3.0000 +10.0000i -3.0000 -10.0000i\nColumn 3\n -2.5000",
-        "[-3 + 10i, -3 - 10i, -2.5]",
+        "[-3 + 10i, -3 – 10i, -2.5]",
         "[-3+10i -3-10i -2.5]'",
         str(POLES),
         repr(POLES),
@@ -138,9 +138,15 @@ def test_part_of_a_matrix_is_refused(text, message):
         grid(text, "K", flat_is_row=True).numbers()
 
 
-def test_digits_that_a_factor_hid_are_pointed_out():
-    with pytest.warns(UserWarning, match="A: MATLAB prints 0.0000"):
-        assert matrix("1.0e+05 *\n 1.0000 -0.0000", "A", 1, 2).tolist() == [[100000, 0]]
+def test_digits_that_a_factor_hid_are_pointed_out(tmp_path):
+    def load(entry):
+        modes = [{"A": f"1.0e+05 *\n 1.0000 {entry}\n 0 0.0001", "B": [0, 1]}]
+        return certify.load(save(tmp_path / "s.json", {"delay": 0, "modes": modes, "controller": {"K": [1, 1]}}))
+
+    with pytest.warns(UserWarning, match=r"modes\[1\].A: MATLAB prints 0.0000"):
+        system = load("-0.0000")
+    assert system.modes[0][0].tolist() == [[100000, 0], [0, 10]]
+    assert (len(system.problem.notes), len(load("0").problem.notes)) == (1, 0)
 
 
 def test_a_long_entry_of_an_unquoted_yaml_matrix_keeps_its_end(tmp_path):
