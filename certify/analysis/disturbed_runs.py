@@ -31,7 +31,7 @@ def disturbed(
     horizon: float,
 ) -> Iterator[Window]:
     """Pass on the windows of the response to one w. Up to any time, ‖z‖ must be within the gain times ‖w‖."""
-    swings = horizon * max(disturbance.frequencies) / math.tau
+    swings = horizon * max(map(abs, disturbance.frequencies)) / math.tau
     horizon, cells = horizon / max(swings / MOST_SWINGS, 1), 100 + 10 * math.ceil(min(swings, MOST_SWINGS))
     times, log_z = [], []
     for window in watcher.simulate(model, signal, Start.at_rest(model, disturbance), horizon, cells=cells):
