@@ -6,7 +6,6 @@ import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from support import ROOT, save
@@ -47,16 +46,21 @@ def test_installed_outside_the_checkout(tmp_path, route):
     assert (site / "certify" / "system.schema.json").exists() and (site / "certify" / "py.typed").exists()
 
 
-def test_the_walk_through(cli):
-    lines = "".join(code_blocks("docs/walkthrough.md", "sh")).splitlines()
-    assert len(lines) >= 5
-    for line in lines:
-        command, _, target = line.partition("#")[0].partition(">")
-        outcome = cli(*shlex.split(command)[1:])
-        assert outcome.code == int(line.partition("# exit")[2] or 0), line
-        if target:
-            save(target.strip(), outcome.out)
-    assert Path("reports/better/report.md").read_text(encoding="utf-8").startswith("# PASS")
+@pytest.mark.skipif(shutil.which("sh") is None, reason="the walk-through is written for a POSIX shell")
+def test_the_walk_through(tmp_path):
+    def paste(block):
+        script = f'certify() {{ {shlex.quote(sys.executable)} -m certify "$@"; }}\n{block}'
+        options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(ROOT)}, "encoding": "utf-8"}
+        done = subprocess.run(["sh", "-ec", script], capture_output=True, **options)
+        assert done.returncode == int(block.partition("# exit")[2] or 0), block + done.stderr
+        return done.stdout
+
+    *commands, program = code_blocks("docs/walkthrough.md", "sh")
+    assert re.findall(r"(?m)^(PASS|FAIL)", "".join(map(paste, commands))) == ["FAIL", "PASS", "PASS"]
+    if shutil.which("cc") is None:
+        pytest.skip("no C compiler: cc is not on the PATH")
+    positions = [float(line.split()[-1]) for line in paste(program).splitlines()]
+    assert positions[0] == 1 and abs(positions[-1]) < 1e-3
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch):

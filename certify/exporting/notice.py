@@ -21,12 +21,12 @@ def notice(file: str, findings: Findings, law: SteppedLaw) -> list[str]:
     # quote keeps a backslash from the end of the line.
     return [
         code_mark(file),
-        "Do not edit it or keep it here: the next check or export into this folder removes it.",
+        "Do not edit. The next check or export into this folder removes this file.",
         "",
         "The proof is certificate.json, which `certify verify` checks again. report.md explains it.",
         "",
         f'System:        "{plain(shortened(problem.name, NAME_LENGTH))}"',
-        f"Input SHA-256: {problem.sha256}",
+        f"Input SHA-256: {problem.sha256} (as in result.json)",
         *textwrap.wrap(f"Loop:          {describe_loop(problem.loop)}", WIDTH, subsequent_indent=" " * 15),
         *_section("Proved, for the plant in that input and the coefficients in this code", _proved(findings)),
         *_section("Not covered", gaps(findings)),
@@ -52,13 +52,14 @@ def _proved(findings: Findings) -> Iterator[str]:
         f"{describe_delays(loop.plant_delays)}{signals}."
     )
     state = "the plant's state" if loop.size == loop.states else "the plant's and the controller's states together"
-    yield (
-        f"There, with no disturbance, |state| + |u| stays within {decimal(claim.overshoot)} "
-        f"exp(-{decimal(claim.decay_rate)} t) times its first value. The state is {state}, and |u| is the L2 norm "
-        f"of the input over the last {decimal(loop.span)}."
-    )
+    stored = f", plus the L2 norm of u over the last {decimal(loop.span)}," * bool(loop.span)
+    bound = f"{decimal(claim.overshoot)} exp(-{decimal(claim.decay_rate)} t)"
+    yield f"There, with no disturbance, the norm of {state}{stored} stays within {bound} times its first value."
+    if findings.gain and findings.gain.certified is not None:
+        yield f"There, from rest, the L2 gain from the disturbance is at most {decimal(findings.gain.certified)}."
     for need in findings.requirements:
-        yield f"The required {describe_requirement(need.key, need.value)}: {need.detail}."
+        where = ", at the given delay" * (need.key == "spread")
+        yield f"The required {describe_requirement(need.key, need.value)}{where}: {need.detail}."
     if span := findings.tolerated_delay:
         yield f"Tolerated delay: stable at every constant true delay from {decimal(span[0])} to {decimal(span[1])}."
     if loop.plant_delays != (loop.delay,):

@@ -29,7 +29,9 @@ def scalar(period="1/16", K=-2, **changes):
 
 @cache
 def passed():
-    return certify.check(certify.System(**scalar(require={"delay": [0.98, 1.02], "decay_rate": 0.1})))
+    return certify.check(
+        certify.System(**scalar(require={"delay": [0.98, 1.02], "decay_rate": 0.1}, disturbance="input"))
+    )
 
 
 def old_code(folder="out", prefix="old"):
@@ -68,6 +70,7 @@ def test_each_file_says_what_was_proved():
         assert all(gap in text.partition("Not covered")[2] for gap in ("Saturation", "Jitter", "at run time"))
         tolerated = re.search(r"constant true delay from (\S+) to (\S+)\. ", text).groups()
         assert list(map(float, tolerated)) == data["tolerated_delay"]
+        assert float(re.search(r"disturbance is at most (\S+)\. ", text)[1]) == data["disturbance_gain"]["certified"]
         bound = re.search(r"within (\S+) exp\(-(\S+) t\)", text).groups()
         assert list(map(float, bound)) == [data["certificate"]["overshoot"], data["certificate"]["decay_rate"]]
 
