@@ -8,6 +8,7 @@ import numpy as np
 from bounds.deadline import Deadline
 from bounds.exact import Array
 from bounds.numeric.model import Model
+from bounds.numeric.undelayed import time_scale
 from bounds.signals import Signal, schedule
 from bounds.simulator.equations import Equations
 from bounds.simulator.sampling import run_sampled
@@ -47,10 +48,6 @@ def follows_readings(model: Model, horizon: float, most_periods: int = MOST_PERI
     """Whether `run` steps through each period. Too many very short ones are simulated as their continuous limit."""
     if not model.period:
         return False
-    speeds = np.abs(model.poles)
-    moving = speeds[speeds > 1e-9 * speeds.max()]
-    scale = max(float(model.delayed), 1 / float(np.median(moving)) if len(moving) else 1.0)
-    affordable = (
-        horizon / model.time_unit <= most_periods * model.period and model.delayed <= MOST_STORED * model.period
-    )
-    return affordable or model.period > FINE * scale
+    loop, period = model.loop, float(model.loop.sample_time)
+    affordable = horizon <= most_periods * period and loop.span <= MOST_STORED * loop.sample_time
+    return affordable or period > FINE * time_scale(loop)
