@@ -24,6 +24,13 @@ from bounds.verifier.balls import NotProved, Refuted, Tick
 from bounds.verifier.closed_form import check_closed_form
 from bounds.verifier.cycle import CycleProof, check_cycle
 from bounds.verifier.functional import check_decay, check_gain, check_radius, check_range
+from bounds.verifier.piecewise import (
+    Piecewise,
+    PiecewiseProof,
+    check_piecewise_decay,
+    check_piecewise_gain,
+    check_piecewise_range,
+)
 from bounds.verifier.root import RootDisc, check_root, check_sampled_root
 from bounds.verifier.stepped_flow import PeriodicProof, check_periodic
 from bounds.verifier.stepped_growth import SampledGrowth
@@ -37,6 +44,9 @@ CHECKS: dict[tuple[type, type], Callable[[Loop, Any, Any, Tick], None]] = {
     (RadiusClaim, Functional): check_radius,
     (RangeClaim, Functional): check_range,
     (GainClaim, Functional): check_gain,
+    (DecayClaim, PiecewiseProof): check_piecewise_decay,
+    (RangeClaim, Piecewise): check_piecewise_range,
+    (GainClaim, Piecewise): check_piecewise_gain,
     (DecayClaim, SteppedProof): check_stepped,
     (DecayClaim, PeriodicProof): check_periodic,
     (RangeClaim, PeriodicProof): check_periodic,

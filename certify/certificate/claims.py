@@ -14,6 +14,7 @@ from bounds.claims import (
     RangeClaim,
 )
 from bounds.verifier.cycle import CycleProof
+from bounds.verifier.piecewise import Piecewise, PiecewiseProof
 from bounds.verifier.root import RootDisc
 from bounds.verifier.stepped_flow import PeriodicProof
 from bounds.verifier.stepped_growth import SampledGrowth
@@ -27,6 +28,9 @@ KINDS: dict[str, tuple[type, type]] = {
     "radius": (RadiusClaim, Functional),
     "range": (RangeClaim, Functional),
     "gain": (GainClaim, Functional),
+    "piecewise": (DecayClaim, PiecewiseProof),
+    "piecewise-range": (RangeClaim, Piecewise),
+    "piecewise-gain": (GainClaim, Piecewise),
     "stepped": (DecayClaim, SteppedProof),
     "periodic": (DecayClaim, PeriodicProof),
     "periodic-range": (RangeClaim, PeriodicProof),

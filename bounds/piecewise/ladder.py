@@ -1,0 +1,60 @@
+"""The fans to try, with what each would cost."""
+
+from dataclasses import dataclass
+
+from bounds.claims import Claim
+from bounds.deadline import Deadline
+from bounds.functional.clocks import common_tracks
+from bounds.functional.imperfections import imperfections_of
+from bounds.functional.inequalities import Posed
+from bounds.functional.ladder import time_scales
+from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, segment_orders
+from bounds.numeric.goal import Goal, Rung
+from bounds.piecewise.readout import piecewise_claim
+from bounds.piecewise.refinement import refine
+
+# (most cones, orders above the base order)
+FANS = ((16, (2,)), (64, (3, 7)), (256, (3, 7)), (1024, (3,)))
+# These functionals ignore the dwell time. Past this share of the worst cycle's longest stay, clocks do better.
+SHORT_DWELL = 0.25
+HOPELESS_SECONDS = 150.0
+
+
+@dataclass(frozen=True)
+class Shape:
+    order: int
+    cones: int
+
+    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
+        found = refine(Posed(goal, self.order, common_tracks(len(goal.model.A))), self.cones, deadline)
+        return found and piecewise_claim(found, least_overshoot, deadline)
+
+
+def piecewise_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
+    model = goal.model
+    if goal.radius is not None or len(model.A) == 1 or (model.loop.size == 1 and not model.delayed):
+        return []
+    base = base_order(model)
+    rungs = [
+        rung
+        for level, (cones, orders) in enumerate(FANS)
+        for extra in (orders if model.delayed else orders[:1])
+        if (rung := _rung(goal, level, cones, base, extra)).seconds < HOPELESS_SECONDS
+    ]
+    if rungs and model.dwell and model.loop.dwell_time > SHORT_DWELL * (pace or time_scales(model, base, None)[0] / 2):
+        return []
+    return rungs
+
+
+def _rung(goal: Goal, level: int, cones: int, base: int, extra: int) -> Rung:
+    model, m, imperfections = goal.model, goal.model.loop.inputs, imperfections_of(goal)
+    order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
+    p = model.loop.size + m * (sum(segment_orders(model, order)) + sum(own.moments for own in imperfections))
+    q = p + m * len(model.taps) * model.delayed + sum(sum(own.variables.values()) for own in imperfections)
+    laws = len(model.A) if model.period and model.loop.scheduled else 1
+    blocks = len(model.A) * laws * len(set(goal.spread)) + 1 + model.delayed + len(imperfections)
+    unknowns = cones * p * (0.5 + 0.5 * (cones < 256)) + p**2 / 2
+    per_cone = blocks * (2e-4 + 1.5e-5 * q**2) + 1e-7 * p**4
+    seconds = 0.1 + (2 * cones + 4) * per_cone + 1.5e-7 * unknowns**2 + 4e-10 * unknowns**3
+    doubles = 2 * unknowns**2 + cones * (p**4 + 50 * blocks * q**2)
+    return Rung((2, level, extra), seconds, 8 * doubles, Shape(order, cones))

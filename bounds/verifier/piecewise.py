@@ -1,0 +1,93 @@
+"""Checks a functional whose quadratic form changes from cone to cone: docs/proofs/piecewise.md."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from bounds.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
+from bounds.exact import Array
+from bounds.loop import Loop
+from bounds.verifier.balls import Tick, balls, congruent, diagonal, eye, inverse, require
+from bounds.verifier.fan import Fan, require_positive_on
+from bounds.verifier.functional import check_decay, check_gain, check_range
+from bounds.verifier.tracks import Region
+
+HIGHEST_DIMENSION = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A functional on the fan that `splits` make of the orthants of y's first `dimension` coordinates.
+
+    `functional.P` holds one matrix for each cone. It acts on y with those coordinates replaced by the weights of
+    the cone's rays.
+    """
+
+    functional: Functional
+    dimension: int
+    splits: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseProof:
+    """`piecewise` falls, and lies between `lower` and `upper` times |ξ|² + ‖U‖²."""
+
+    piecewise: Piecewise
+    lower: float
+    upper: float
+
+
+def check_piecewise_decay(loop: Loop, claim: DecayClaim, proof: PiecewiseProof, tick: Tick) -> None:
+    shared, regions = _regions(proof.piecewise, tick)
+    check_decay(loop, claim, FunctionalProof(shared, proof.lower, proof.upper), tick, regions)
+
+
+def check_piecewise_range(loop: Loop, claim: RangeClaim, proof: Piecewise, tick: Tick) -> None:
+    shared, regions = _regions(proof, tick)
+    check_range(loop, claim, shared, tick, regions)
+
+
+def check_piecewise_gain(loop: Loop, claim: GainClaim, proof: Piecewise, tick: Tick) -> None:
+    shared, regions = _regions(proof, tick)
+    check_gain(loop, claim, shared, tick, regions)
+
+
+def _regions(piecewise: Piecewise, tick: Tick) -> tuple[Functional, list[Region]]:
+    """The functional with the P of one cone, which gives it its shape, and what holds on each cone."""
+    P, k = piecewise.functional.P, piecewise.dimension
+    require(P.ndim == 3 and P.size > 0 and np.array_equal(P, P.mT), "P is not a list of symmetric matrices")
+    require(1 <= k <= min(P.shape[1], HIGHEST_DIMENSION), "the fan's dimension is out of range")
+    fan = Fan(k)
+    for a, b in piecewise.splits:
+        tick()
+        fan.split(a, b)
+        if len(fan.cones) > len(P):
+            break
+    require(len(fan.cones) == len(P), "P does not suit the cones")
+    _check_continuity(fan, P)
+    regions = []
+    for cone, own in zip(fan.cones, P):
+        tick()
+        generators = balls(fan.generators(cone))
+        to_weights = diagonal(inverse(generators, "a cone"), eye(len(own) - k))
+        regions.append(Region([congruent(balls(own), to_weights)], partial(require_positive_on, generators)))
+    return replace(piecewise.functional, P=P[:1]), regions
+
+
+def _check_continuity(fan: Fan, P: Array) -> None:
+    """An entry of P may depend on the rays of its row and column, and not otherwise on the cone."""
+    k, seen = fan.dimension, dict[tuple[int, ...], Array]()
+
+    def agree(labels: tuple[int, ...], entries: Array) -> None:
+        require(np.array_equal(seen.setdefault(labels, entries), entries), "V is not continuous from cone to cone")
+
+    for cone, own in zip(fan.cones, P):
+        agree((), own[k:, k:])
+        for i, a in enumerate(cone):
+            agree((a,), own[i, k:])
+            agree((-a,), -own[i, k:])
+        for (i, a), (j, b) in combinations_with_replacement(enumerate(cone), 2):
+            for labels in ((a, b), (b, a), (-a, -b), (-b, -a)):
+                agree(labels, own[i, j])
