@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
-from bounds.claims import FunctionalProof
+from bounds.claims import FunctionalProof, Proof
+from bounds.verifier.piecewise import PiecewiseProof
+from bounds.verifier.stepped_flow import PeriodicProof
+from bounds.verifier.stepped_stays import SteppedProof
 from certify.analysis.findings import Findings
 from certify.analysis.verdict import Status
 from certify.reporting import advice, formulas, sections
@@ -89,13 +92,18 @@ def _closed_form(findings: Findings) -> Row:
 def _functional(findings: Findings) -> Row:
     name = "Lyapunov functional"
     for claim in findings.evidence.claims:
-        if isinstance(claim.proof, FunctionalProof):
-            functional = claim.proof.functional
-            shape = "common to all modes" if len(functional.P) == 1 else "follows the mode and the time in it"
-            return name, "verified", f"order {functional.order}, {shape}; checked in ball arithmetic"
         if method_of(claim) != "closed-form":
-            shape = "by exact stepping" if findings.problem.loop.sample_time else "beyond one quadratic"
-            return name, "verified", f"{shape}; checked in ball arithmetic"
+            return name, "verified", f"{_shape(claim.proof)}; checked in ball arithmetic"
     if findings.method == "closed-form":
         return name, "not tried", "--method closed-form was chosen"
     return (name, "none", "an unstable loop has none" if findings.evidence.counterexample else "no proof was found")
+
+
+def _shape(proof: Proof) -> str:
+    if isinstance(proof, FunctionalProof):
+        shape = "common to all modes" if len(proof.functional.P) == 1 else "follows the mode and the time in it"
+        return f"order {proof.functional.order}, {shape}"
+    if isinstance(proof, PiecewiseProof):
+        functional = proof.piecewise.functional
+        return f"order {functional.order}, quadratic on each of {len(functional.P)} cones"
+    return "by exact stepping" if isinstance(proof, SteppedProof | PeriodicProof) else "beyond one quadratic"
