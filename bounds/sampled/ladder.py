@@ -15,6 +15,7 @@ from bounds.verifier.stepped_maps import state_size, stretches
 # The most numbers in the state, with a semidefinite program and without one.
 MOST_POSED, MOST_HELD = 80, 260
 MOST_UNKNOWNS = 400
+LONGEST_WAIT = Fraction(10**9)  # periods
 CELLS = (1, 2, 4, 8, 16)
 # A cell this small a share of the dwell time leaves nothing to gain from a finer one.
 FINE_CELLS = 40
@@ -47,7 +48,7 @@ def stepped_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
 
 def _stays(goal: Goal, size: int, pace: float | None) -> Iterator[Rung | None]:
     model, loop = goal.model, goal.model.loop
-    count, dwell, n = len(loop.modes), loop.dwell_time / loop.sample_time, loop.states
+    count, dwell, n = len(loop.modes), min(loop.dwell_time / loop.sample_time, LONGEST_WAIT), loop.states
     fewest, fastest = math.ceil(1 / dwell), float(np.abs(model.A[:, :n, :n]).sum(axis=2).max()) * model.period
     pieces = len(stretches(loop, Fraction(0), loop.sample_time))
 
@@ -56,7 +57,15 @@ def _stays(goal: Goal, size: int, pace: float | None) -> Iterator[Rung | None]:
         edges = nodes * (count - 1) * (1 + (pieces - 1) / shape.cells)
         checks = nodes + edges * 8 * (1 + 2 * fastest / shape.cells) * (1 + (shape.wait > 1))
         unknowns = shape.cells if shape.shared else nodes
-        return _rung(name, shape, size, unknowns, 1 if shape.shared else count, 2 * nodes + 3 * edges, checks)
+        return _rung(
+            name,
+            shape,
+            size,
+            unknowns,
+            1 if shape.shared else count,
+            2 * nodes + (6 if shape.ages else 3) * edges,
+            checks,
+        )
 
     yield rung((0, 0), Stays(fewest, 1, shared=True))
     for level, factor in enumerate(CELLS):
@@ -104,7 +113,7 @@ def _rung(
     entries = size * (size + 1) / 2
     pairs = unknowns * min(degree + 1, (unknowns + 1) / 2)
     factoring = 2e-10 * entries**3 * min(unknowns**3, 8 * unknowns * (degree + 1) ** 2)
-    solving = 3e-7 * pairs * entries**2 + blocks * (5e-4 + 2e-8 * entries**2) + factoring
+    solving = 3e-7 * pairs * entries**2 + blocks * (1e-3 + 2e-8 * entries**2) + factoring
     memory = 8 * (8 * pairs * entries**2 + 40 * blocks * size**2)
     seconds = 0.01 + solving + checks * _check_seconds(size)
     return Rung((1, *name), seconds, memory, attempt) if unknowns <= MOST_UNKNOWNS else None

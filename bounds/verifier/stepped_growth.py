@@ -13,7 +13,7 @@ from bounds.exact import Exact
 from bounds.loop import Loop, at_delay
 from bounds.verifier.balls import Tick, assemble, ball, balls, eye, require, require_positive
 from bounds.verifier.stepped_law import held
-from bounds.verifier.stepped_maps import Stepping, state_size, stored
+from bounds.verifier.stepped_maps import MOST_STEPS, Stepping, state_size, stored
 
 Stays = tuple[tuple[int, Fraction], ...]
 
@@ -121,6 +121,7 @@ def _require_admissible(loop: Loop, stays: Stays) -> None:
     valid = all(0 <= mode < len(loop.modes) and duration > 0 for mode, duration in stays)
     require(bool(stays) and valid, "a stay has no mode or no length")
     require(sum(duration for _, duration in stays) % loop.sample_time == 0, "the cycle is not whole periods long")
+    require(all(duration <= MOST_STEPS * loop.sample_time for _, duration in stays), "a stay is too long")
     # The first stay may be short, and the last goes on in the next round.
     runs = [sum(duration for _, duration in run) for _, run in groupby(stays * 3, key=lambda stay: stay[0])]
     require(all(run >= loop.dwell_time for run in runs[1:-1]), "a stay is shorter than the dwell time")

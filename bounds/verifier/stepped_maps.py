@@ -16,6 +16,7 @@ from bounds.verifier.balls import Tick, assemble, balls, eye, require
 from bounds.verifier.stepped_law import held, output_matrix, remembered, rounding_error, update_matrix
 
 MOST_NUMBERS = 400
+MOST_STEPS = 10**15  # in one power of a matrix
 
 
 def stored(loop: Loop, longer: Fraction = Fraction(0)) -> int:

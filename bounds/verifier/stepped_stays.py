@@ -11,7 +11,7 @@ from bounds.claims import DecayClaim
 from bounds.exact import Array
 from bounds.loop import Loop
 from bounds.verifier.balls import Tick, ball, balls, eye, inverse, norm_bound, require, require_positive
-from bounds.verifier.stepped_maps import Stepping
+from bounds.verifier.stepped_maps import MOST_STEPS, Stepping
 from bounds.verifier.stepped_overshoot import initial_states, largest, most, moved, size_bound
 from bounds.verifier.stepped_switch import Bound, require_norm, require_switch
 
@@ -136,7 +136,7 @@ def _row_lengths(matrix: arb_mat) -> arb_mat:
 
 def _require_well_formed(loop: Loop, proof: SteppedProof, size: int) -> None:
     nodes, cells, count = proof.nodes, proof.cells, len(loop.modes)
-    require(1 <= cells <= MOST_CELLS and proof.wait >= 1, "the cells or the wait are out of range")
+    require(1 <= cells <= MOST_CELLS and 1 <= proof.wait <= MOST_STEPS, "the cells or the wait are out of range")
     require(count == 1 or proof.wait * loop.sample_time <= cells * loop.dwell_time, "the wait exceeds the dwell time")
     require(
         proof.factors.shape[1:] == (size, size) and bool(np.isfinite(proof.factors).all()), "the factors do not fit"
