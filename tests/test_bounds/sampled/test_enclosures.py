@@ -83,6 +83,18 @@ def test_the_bound_over_a_switch_is_sound_and_sharp(speed, negligible, monkeypat
     assert inside >= 2
 
 
+@pytest.mark.parametrize(("poles", "start"), [([2, -0.1], [1, 0]), ([0.1, 3], [1, 0]), ([0.2, -0.2], [0, 1])])
+def test_the_remainder_covers_the_error_of_the_interpolant(poles, start, monkeypatch):
+    monkeypatch.setattr(stepped_switch, "NEGLIGIBLE", 1e9)
+    loop = scalar(poles, 0, 0, 1, dwell=1)
+    stepping, states = stepping_of(loop), np.array([start], dtype=float).T
+    bounds, piece = [Bound(stepping.X, arb(1), "")], (Fraction(0), Fraction(1))
+    points, (error,) = stepped_switch._control_points(stepping, loop.modes, piece, balls(states), bounds)
+    old, new = (expm(np.array([[pole, 1], [0, 0]]) / 2) for pole in poles)
+    middle = start[0] + np.dot([1, 3, 3, 1], [float(point[0, 0]) for point in points]) / 8
+    assert error / 8 < abs((new @ old @ states)[0, 0] - middle) < error
+
+
 @pytest.mark.parametrize("A", [[[0, 1], [-30, -0.5]], [[0.5, 1], [0, -4000]], [[-1, 1e6], [0, 1]]])
 def test_the_swing_bounds_every_time_and_every_change_of_input(A):
     E, W = (midpoints(bound) for bound in swing(balls(exact(A)), Fraction(1)))

@@ -18,7 +18,7 @@ from bounds.sampled.held import Characteristic
 from bounds.sampled.search import is_coarse, prove, worst_signals
 from bounds.signals import shortest_stay
 from bounds.verifier.balls import NotProved
-from bounds.verifier.stepped_growth import check
+from bounds.verifier.stepped_growth import SampledGrowth, check
 from bounds.verifier.stepped_law import coefficients
 from tests.support import DATA
 from tests.test_bounds.sampled.sampled_loops import general, sampled, scalar
@@ -104,3 +104,14 @@ def test_false_claims_of_growth_are_refused():
         {"stays": ()},
     ):
         assert not accepted(loop, replace(claim, **change)), change
+
+
+def test_a_disc_must_hold_a_root_of_the_signal_that_it_names():
+    h, stable = Fraction(1, 10), scalar([1], -2, 1, 0.1)
+    assert not accepted(stable, SampledGrowth(((0, h),), 5.0, 0.0, 4.9))
+    growing = scalar([1, 1], 0, 0, 0.1, dwell=0.25)
+    assert accepted(growing, SampledGrowth(((0, h),), 1.0, 0.0, 0.01))
+    assert not accepted(growing, SampledGrowth(((0, h),), 1.012, 0.0, 0.01))
+    assert not accepted(growing, SampledGrowth(((0, 2 * h),), 0.5, 0.0, 0.01))
+    for first, second, allowed in ((3, 3, True), (2, 3, False), (3, 2, False)):
+        assert accepted(growing, SampledGrowth(((0, first * h), (1, second * h)), 1.0, 0.0, 0.01)) is allowed

@@ -23,6 +23,7 @@ from bounds.sampled.periodic import Periodic
 from bounds.sampled.stages import knots_for
 from bounds.sampled.stays import Stays
 from bounds.verifier import objection
+from bounds.verifier.balls import NotProved, balls
 from bounds.verifier.stepped_flow import Forms
 from bounds.verifier.stepped_stays import Graph
 from certify.certificate.claims import claim_dict, read_claim
@@ -155,6 +156,18 @@ def test_the_rate_counts_the_whole_wait():
     assert overshoot == pytest.approx(math.e * 3 * math.exp(0.25), rel=0.1)
 
 
+def test_the_overshoot_of_the_norms_allows_for_a_switch_within_a_cell():
+    loop = scalar([1, 0.9], -2, 0.3, 0.3, dwell=1)
+    proof = Stays(1, 1, shared=True)(Goal(build_model(loop)), NEVER, False).proof
+    inverse, grown = np.linalg.inv(proof.factors[0]), math.exp(0.3)
+    inputs = np.vstack([Reference(loop).inputs[0] @ inverse[:2], inverse[1]])
+    X, U = np.linalg.norm(inverse[0]), np.linalg.norm(inputs, axis=1).max()
+    size = grown * (grown * (X + 0.3 * U) + 0.3 * U) + 0.3**0.5 * np.linalg.norm(inputs, 2)
+    start = np.linalg.norm(proof.factors[0] * [1, 0.3**-0.5, 0], 2)
+    with precision(96):
+        assert float(Graph(loop, Fraction(0), proof, lambda: None).overshoot()) == pytest.approx(start * size)
+
+
 def test_a_malformed_stepped_proof_is_refused():
     loop, claim = stays_claim()
     nodes, factors = claim.proof.nodes, claim.proof.factors
@@ -234,6 +247,28 @@ def test_a_malformed_periodic_proof_is_refused():
         assert word in objection(loop, altered(claim, **change)), word
 
 
+@pytest.mark.parametrize("points", [[1, -2, 3, 9], [9, 3, -2, 1]])
+def test_a_curve_is_positive_only_if_all_of_it_is(points):
+    loop, claim = clocked_claim()
+    times = np.linspace(0, 1, 500)
+    least = sum(math.comb(3, k) * times**k * (1 - times) ** (3 - k) * point for k, point in enumerate(points)).min()
+    with precision(96):
+        forms = Forms(loop, claim.proof, lambda: None)
+        forms._require_positive([balls(np.array([[point - least + 0.01]])) for point in points], "dips")
+        with pytest.raises(NotProved, match="dips"):
+            forms._require_positive([balls(np.array([[point - least - 0.01]])) for point in points], "dips")
+
+
+def test_the_overshoot_of_a_form_allows_for_the_controller_between_samples():
+    loop = general(dwell=0)
+    proof = proved(loop, spread=(HALF, Fraction(1))).proof
+    start = proof.basis * np.array([1] * 4 + [0.3**-0.5] * 4 + [0.1**-0.5] * 2 + [0] * 2)
+    extremes = np.linalg.eigvalsh(start.T @ proof.P[-1, -1] @ start).max() / proof.lower
+    with precision(96):
+        # Each of the four entries of ξ is bounded by itself, and then ‖U‖.
+        assert Forms(loop, proof, lambda: None).overshoot(Fraction(0)) > (2 + 1) * math.sqrt(extremes)
+
+
 def test_every_scheduled_law_is_checked_at_the_sample():
     loop = general(dwell=0)
     claim, (first, second) = proved(loop, spread=(HALF, Fraction(1))), loop.controller.laws
@@ -257,7 +292,7 @@ def test_the_overshoot_of_a_form_is_the_root_of_its_extremes():
 
 @pytest.mark.parametrize("side", [-1, 1])
 def test_a_range_of_delays_is_proved_most_of_the_way_to_the_edge_and_no_further(side):
-    loop = scalar([1], -2, 1, 0.3)
+    loop = scalar([1], -2, 1, 0.25)
     steps = (loop.delay + side * Fraction(k, 100) for k in range(1, 60))
     edge = next(delay for delay in steps if Reference(loop.varied("true_delay", delay)).held_rate() > 0)
 
