@@ -85,3 +85,10 @@ def save(file, content):
     Path(file).parent.mkdir(parents=True, exist_ok=True)
     Path(file).write_text(content if isinstance(content, str) else json.dumps(content), encoding="utf-8")
     return file
+
+
+def unforced(*matrices, dwell_time=0, **more):
+    """Modes ẋ = Ax, with no delay and no feedback."""
+    n = len(matrices[0])
+    controller = certify.Controller(K=np.zeros((1, n)), predictor="none")
+    return certify.System([(A, np.eye(n)[-1]) for A in matrices], 0, controller, dwell_time, **more)

@@ -65,8 +65,9 @@ def _widest(model: Model, prover: Prover, rung: Rung, edge: Fraction) -> tuple[C
         error = round_down(float(edge) * share, 2)
         return Goal(model, delays=DelayRange(max(given - error, least), given + error, given))
 
-    # The shape that proved stability, then richer ones that cost little more.
-    rungs = [own for own in prover.rungs(goal_at(SHARES[-1])) if own.shape[:2] >= rung.shape[:2]]
+    # The shape that proved stability, then richer ones that cost little more. If there are none, the richest first.
+    offered = prover.rungs(goal_at(SHARES[-1]))
+    rungs = [own for own in offered if own.shape[:2] >= rung.shape[:2]] or offered[::-1]
     rungs.sort(key=lambda own: own.shape != rung.shape)
     affordable = [own for own in rungs if own.seconds <= max(3 * CHEAP_SECONDS, 3 * rung.seconds)]
     for index, shape in enumerate(affordable[:SHAPES_TRIED]):

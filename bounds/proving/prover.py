@@ -12,11 +12,12 @@ from bounds.failures import NUMERICAL_FAILURES
 from bounds.functional.ladder import ladder
 from bounds.numeric.goal import Goal, Method, Rung
 from bounds.piecewise.ladder import piecewise_ladder
+from bounds.polynomial.ladder import polynomial_ladder
 from bounds.sampled.ladder import stepped_ladder
 
 MEMORY_LIMIT = 1.8e9
 CHEAP_SECONDS = 0.1  # shapes up to this are tried before any thorough search for a counterexample
-METHODS: tuple[Method, ...] = (ladder, stepped_ladder, piecewise_ladder)
+METHODS: tuple[Method, ...] = (ladder, stepped_ladder, piecewise_ladder, polynomial_ladder)
 
 
 @dataclass

@@ -31,6 +31,7 @@ from bounds.verifier.piecewise import (
     check_piecewise_gain,
     check_piecewise_range,
 )
+from bounds.verifier.polynomial import PolynomialProof, check_polynomial
 from bounds.verifier.root import RootDisc, check_root, check_sampled_root
 from bounds.verifier.stepped_flow import PeriodicProof, check_periodic
 from bounds.verifier.stepped_growth import SampledGrowth
@@ -47,6 +48,7 @@ CHECKS: dict[tuple[type, type], Callable[[Loop, Any, Any, Tick], None]] = {
     (DecayClaim, PiecewiseProof): check_piecewise_decay,
     (RangeClaim, Piecewise): check_piecewise_range,
     (GainClaim, Piecewise): check_piecewise_gain,
+    (DecayClaim, PolynomialProof): check_polynomial,
     (DecayClaim, SteppedProof): check_stepped,
     (DecayClaim, PeriodicProof): check_periodic,
     (RangeClaim, PeriodicProof): check_periodic,

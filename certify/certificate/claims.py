@@ -15,6 +15,7 @@ from bounds.claims import (
 )
 from bounds.verifier.cycle import CycleProof
 from bounds.verifier.piecewise import Piecewise, PiecewiseProof
+from bounds.verifier.polynomial import PolynomialProof
 from bounds.verifier.root import RootDisc
 from bounds.verifier.stepped_flow import PeriodicProof
 from bounds.verifier.stepped_growth import SampledGrowth
@@ -31,6 +32,7 @@ KINDS: dict[str, tuple[type, type]] = {
     "piecewise": (DecayClaim, PiecewiseProof),
     "piecewise-range": (RangeClaim, Piecewise),
     "piecewise-gain": (GainClaim, Piecewise),
+    "polynomial": (DecayClaim, PolynomialProof),
     "stepped": (DecayClaim, SteppedProof),
     "periodic": (DecayClaim, PeriodicProof),
     "periodic-range": (RangeClaim, PeriodicProof),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.optimize import minimize
-from support import DATA, status
+from support import DATA, status, unforced
 
 import certify
 from bounds.claims import DelayRange
@@ -21,12 +21,6 @@ from bounds.verifier.balls import NotProved, balls
 from bounds.verifier.fan import Fan, require_positive_on
 
 PLATOON = certify.load(DATA / "field" / "platoon_any_switching.json").problem.loop
-
-
-def unforced(*matrices, dwell_time=0, **more):
-    n = len(matrices[0])
-    controller = certify.Controller(K=np.zeros((1, n)), predictor="none")
-    return certify.System([(A, np.eye(n)[-1]) for A in matrices], 0, controller, dwell_time, **more)
 
 
 def spring_modes(k):
