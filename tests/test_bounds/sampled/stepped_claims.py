@@ -1,0 +1,47 @@
+"""Stepped claims for the tests, and ways to alter them."""
+
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+
+from bounds.deadline import NEVER
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import build_model
+from bounds.sampled.ladder import stepped_ladder
+from bounds.sampled.periodic import Periodic
+from bounds.sampled.stages import knots_for
+from bounds.sampled.stays import Stays
+from bounds.verifier import objection
+from tests.test_bounds.sampled.sampled_loops import general, scalar
+
+HALF = Fraction(1, 2)
+
+
+def proved(loop, **wanted):
+    """The first claim of a cheap stepped rung, which the verifier must accept."""
+    goal = Goal(build_model(loop), **wanted)
+    rungs = sorted((rung for rung in stepped_ladder(goal) if rung.seconds < 0.5), key=lambda rung: rung.seconds)
+    claim = next(filter(None, (rung.attempt(goal, NEVER, False) for rung in rungs)), None)
+    assert claim is None or objection(loop, claim) is None
+    return claim
+
+
+def altered(claim, **changes):
+    return replace(claim, proof=replace(claim.proof, **changes))
+
+
+def with_item(items, index, **changes):
+    return (*items[:index], replace(items[index], **changes), *items[index + 1 :])
+
+
+@cache
+def stays_claim():
+    loop = general(dwell=0.8)
+    return loop, Stays(2, 5)(Goal(build_model(loop), Fraction(1, 10)), NEVER, True)
+
+
+@cache
+def clocked_claim():
+    loop = scalar([0.4, -0.2], -1.2, 0.7, 0.5, dwell=0.8, inputs=[1, 1.4])
+    goal = Goal(build_model(loop), Fraction(1, 10))
+    return loop, Periodic(knots_for(goal, 1), 1, loop.dwell_time)(goal, NEVER, False)

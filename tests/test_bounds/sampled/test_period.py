@@ -1,0 +1,31 @@
+"""The margin in the period, and the period that is suggested."""
+
+import math
+from fractions import Fraction
+
+import pytest
+
+from benchmarks.sampled_reference import Reference
+from bounds.deadline import NEVER
+from bounds.exact import floats
+from bounds.margins.bracket import bracket
+from bounds.margins.period import PeriodSearch, proved_period
+from tests.test_bounds.sampled.sampled_loops import sampled, scalar
+
+
+def test_the_margin_and_the_suggestion_lie_below_the_first_unstable_period():
+    # The multiplier 2 − e^h reaches −1 at ln 3.
+    loop = scalar([1], -2, 1, 0)
+    found = bracket(loop, "sample_time", NEVER, lambda *_: None)
+    assert floats([found.certified, found.unstable]) == pytest.approx(math.log(3), rel=0.01)
+    assert found.certified < math.log(3) < found.unstable
+    assert proved_period(loop, NEVER) == Fraction(1, 5)
+    assert proved_period(loop, NEVER, lambda sampled: sampled.sample_time < 0.03) == Fraction(1, 50)
+    assert proved_period(scalar([1], -0.5, 1, 0), NEVER) is None
+
+
+def test_the_margin_stops_at_a_narrow_band_of_unstable_periods():
+    search = PeriodSearch(sampled("paper_example_2", 0.2), "sample_time", NEVER, lambda: None)
+    search.run(True)
+    assert search.unstable < 0.233
+    assert Reference(search.loop.varied("sample_time", search.unstable)).held_rate() > 0
