@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
 from bounds.claims import Functional, GrowthClaim
-from bounds.exact import Array, precision
+from bounds.exact import Array
 from bounds.loop import Loop
 from bounds.verifier.balls import (
     NotProved,
@@ -27,12 +27,12 @@ from bounds.verifier.balls import (
 from bounds.verifier.conditions import Conditions
 
 MOST_DOUBLINGS = 200
-EXTRA_BITS = 400  # the balls widen by up to 30 bits in each doubling
+WIDEST = 1e-17  # the share of a bound that rounding may take, before more precision is asked for
 
 
 @dataclass(frozen=True, eq=False)
 class CycleProof:
-    """V never rises, and is negative at y = `start`. Its rate is negative, and P[k] holds as stay k begins."""
+    """V is negative at y = `start`, and no stay raises it. Its rate is negative, and P[k] holds as stay k begins."""
 
     functional: Functional
     start: Array
@@ -46,6 +46,14 @@ class Riccati(NamedTuple):
     Q: arb_mat
 
 
+class Bound(NamedTuple):
+    """Over some time, the rise of V plus 2λᵀy at the end is at most yᵀHy + 2λᵀEy + λᵀΓλ at the start, for every λ."""
+
+    E: arb_mat
+    Gamma: arb_mat
+    H: arb_mat
+
+
 def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -> None:
     functional, stays = proof.functional, claim.stays
     require(not loop.sample_time, "this proof does not apply to a sampled loop")
@@ -55,12 +63,6 @@ def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -
     require(0 < len(stays) == len(functional.P), "there is not one P for each stay")
     require(all(P.ndim == 2 and (P == P.T).all() for P in functional.P), "P is not symmetric")
     require(proof.start.shape == functional.basis.shape[:1], "the start does not have the size of this system")
-    with precision(ctx.prec + EXTRA_BITS):
-        _check_functional(loop, claim, proof, tick)
-
-
-def _check_functional(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -> None:
-    functional, stays = proof.functional, claim.stays
     conditions = Conditions(loop, replace(functional, P=functional.P[:0]), (), tick)
     conditions.check_above(0.0)  # without a P, this is about S, R and r alone
     dynamics, P, start = conditions.dynamics, [balls(matrix) for matrix in functional.P], balls(proof.start[:, None])
@@ -97,7 +99,7 @@ def riccati_equations(conditions: Conditions, modes: Iterable[int]) -> dict[int,
 
 
 def solve_back(equation: Riccati, last: arb_mat, time: arb, failure: str, tick: Tick) -> arb_mat:
-    """P at the start of a stay at whose end it is `last`. Each doubling also shows that P does not escape."""
+    """A P at the start of a stay for which V is at least what it is at the end, with P = `last`."""
     (A, G, Q), p = equation, last.nrows()
     # H = P − last starts from 0.
     A, Q = A + G * last, Q + A.transpose() * last + last * A + congruent(G, last)
@@ -108,16 +110,38 @@ def solve_back(equation: Riccati, last: arb_mat, time: arb, failure: str, tick: 
     hamiltonian = assemble(2 * p, 2 * p, [(0, 0, -A), (0, p, -G), (p, 0, Q), (p, p, A.transpose())])
     flow, top, bottom = (hamiltonian * (time / 2**doublings)).exp(), eye(p, 2 * p), eye(p, 2 * p, p)
     E = inverse(top * flow * top.transpose(), "the first step")
-    G, H, identity = -E * (top * flow * bottom.transpose()), bottom * flow * top.transpose() * E, eye(p)
+    bound = Bound(E, -E * (top * flow * bottom.transpose()), bottom * flow * top.transpose() * E)
     for _ in range(doublings):
         tick()
-        if not _size(G) * _size(H) < 1:
-            ceiling = inverse(G + identity * (1 / (_size(H) * 64)).mid(), "the reach of the stored input")
-            require_definite(ceiling - H, failure)
-        through = inverse(identity - G * H, "a doubling")
-        forward = E * through
-        E, G, H = forward * E, G + forward * G * E.transpose(), H + E.transpose() * H * through * E
-    return last + H
+        bound = _doubled(narrowed(bound), failure)
+    return last + bound.H
+
+
+def narrowed(bound: Bound) -> Bound:
+    """A weaker bound without radii, which would otherwise grow by up to 30 bits in each doubling."""
+    centre = Bound(bound.E.mid(), _symmetric(bound.Gamma), _symmetric(bound.H))
+    errors = [_size(own - middle) for own, middle in zip(bound, centre)]
+    if not sum(errors) < WIDEST * sum(map(_size, centre)):
+        raise NotProved("a stay is not enclosed closely enough")
+    identity = eye(bound.E.nrows())
+    Gamma, H = (centre[k] + identity * (errors[0] + errors[k]).upper() for k in (1, 2))
+    return Bound(centre.E, Gamma, H)
+
+
+def _doubled(bound: Bound, failure: str) -> Bound:
+    (E, Gamma, H), identity = bound, eye(bound.E.nrows())
+    if not _size(Gamma) * _size(H) < 1:
+        # Any symmetric X will do, and this one is about the best.
+        X = _symmetric(inverse(Gamma + identity * (1 / (_size(H) * 64)).mid(), "the reach of the stored input"))
+        require_definite(X * 2 - congruent(Gamma, X) - H, failure)
+    M = inverse(identity - Gamma * H, "a doubling")
+    ME = M * E
+    return Bound(E * ME, Gamma + E * M * Gamma * E.transpose(), H + E.transpose() * H * ME)
+
+
+def _symmetric(matrix: arb_mat) -> arb_mat:
+    centre = matrix.mid()
+    return (centre + centre.transpose()) * 0.5
 
 
 def _size(matrix: arb_mat) -> arb:
