@@ -6,9 +6,12 @@ from support import EXPECTED, model, scalar
 
 import certify
 from bounds.deadline import NEVER
+from bounds.numeric.candidates import QUICK, Candidate, Worst
 from bounds.numeric.model import build_model
 from bounds.search.counterexample import establish
-from bounds.search.cycles import QUICK, Candidate, Worst, worst_signals
+from bounds.search.cycles import worst_signals
+from bounds.search.flows import Flows, Limits
+from bounds.search.long_cycles import with_more_stays
 
 
 def counterexample(system):
@@ -66,3 +69,19 @@ def test_a_cycle_that_needs_three_modes():
     monodromy = np.linalg.multi_dot([expm(modes[mode] * stay) for mode, stay in reversed(found.signal)])
     exact = np.log(np.abs(np.linalg.eigvals(monodromy)).max()) / sum(stay for _, stay in found.signal)
     assert found.growth_rate == pytest.approx(exact, rel=1e-3)
+
+
+def test_looking_ahead_finds_a_cycle_through_six_modes():
+    """As above, so only a cycle through all six, in this order, can grow."""
+    modes = [-np.eye(6) + 9 * np.outer(np.eye(6)[(k + 1) % 6], np.eye(6)[k]) for k in range(6)]
+    subject = build_model(certify.System([(A, np.eye(6)[0]) for A in modes], 0, {"K": np.zeros(6)}, 0.1).problem.loop)
+    assert worst_signals(subject, QUICK._replace(lookaheads=0), NEVER).overall.rate < 0
+    assert worst_signals(subject, QUICK, NEVER).overall.rate > 0
+
+
+def test_stays_are_inserted_where_another_mode_pumps_faster():
+    """The mean of the modes grows at 1, and any cycle of long stays more slowly."""
+    flows = Flows(np.array([[[-1, 4], [0, -1]], [[-1, 0], [4, -1]]], dtype=float))
+    start = ([0, 1], np.ones(2))
+    longer = with_more_stays(flows, start, Limits(0.01, 10, NEVER))
+    assert len(longer[0]) > 2 and flows.dominant(*start)[0] < 0.95 < flows.dominant(*longer)[0] <= 1
