@@ -12,11 +12,11 @@ from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
 from bounds.margins.edge import EdgeSearch
 from bounds.margins.period import PeriodSearch
+from bounds.numeric.candidates import Counterexample
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.frontier import push
 from bounds.proving.prover import Prover
-from bounds.search.counterexample import Counterexample
 
 TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 3e-3, "sample_time": 5e-3}
 BUDGET_WITHOUT_EDGE = 5.0

@@ -11,9 +11,10 @@ from bounds.deadline import Deadline
 from bounds.exact import rounded
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
+from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Counterexample, Effort, Worst
 from bounds.numeric.model import Model, build_model
-from bounds.search.counterexample import Counterexample, establish, with_proof
-from bounds.search.cycles import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst, worst_signals
+from bounds.search.counterexample import establish, with_proof
+from bounds.search.cycles import worst_signals
 
 RESOLUTION = 1e-4
 

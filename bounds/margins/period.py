@@ -13,10 +13,11 @@ from bounds.exact import rounded
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
 from bounds.margins.edge import EdgeSearch
+from bounds.numeric.candidates import QUICK, SEEDS_ONLY
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model, build_model
 from bounds.proving.prover import Prover
-from bounds.search.cycles import QUICK, SEEDS_ONLY, worst_signals
+from bounds.search.cycles import worst_signals
 from bounds.verifier.stepped_maps import state_size
 
 # Ratios between periods: where the hold is only a small lag, and where narrow bands of them can be unstable.

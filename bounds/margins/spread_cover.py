@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from bounds.claims import DecayClaim
+from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model, build_model
 from bounds.proving.prover import CHEAP_SECONDS, Prover
-from bounds.search.counterexample import Counterexample, establish
-from bounds.search.cycles import QUICK, THOROUGH, Effort, worst_signals
+from bounds.search.counterexample import establish
+from bounds.search.cycles import worst_signals
 
 MOST_INTERVALS = 8
 NARROWEST_SHARE = Fraction(1, 256)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bounds.deadline import Deadline
 from bounds.exact import Array
-from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Effort, Worst
+from bounds.numeric.candidates import Candidate, Effort, Worst
 from bounds.numeric.galerkin import HIGHEST_ORDER, project, search_order
 from bounds.numeric.model import Model
 from bounds.sampled import search as sampled
@@ -14,8 +14,6 @@ from bounds.search.flows import Cycle, Flows, Limits, split
 from bounds.search.long_cycles import looking_ahead, with_more_stays
 from bounds.search.roots import held_roots
 from bounds.search.screening import screen
-
-__all__ = ["QUICK", "SEEDS_ONLY", "THOROUGH", "Candidate", "Effort", "Worst", "worst_signals"]
 
 ARTEFACT_GAP, RIVAL_GAP = 0.3, 1.0  # for each delay
 JUMPING_ORDER = 32

@@ -15,11 +15,12 @@ from bounds.deadline import Deadline, OutOfTime
 from bounds.exact import Exact
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.loop import Loop
+from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort, Worst
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
 from bounds.proving.prover import CHEAP_SECONDS, Prover
-from bounds.search.counterexample import Counterexample, establish
-from bounds.search.cycles import QUICK, THOROUGH, Effort, Worst, worst_signals
+from bounds.search.counterexample import establish
+from bounds.search.cycles import worst_signals
 
 METHODS = ("auto", "closed-form", "functional")
 FIRST_RUNG_SECONDS = 3.0

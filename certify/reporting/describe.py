@@ -22,7 +22,7 @@ from certify.problem import Problem, signal_list
 from certify.text import counted, decimal, plain
 
 if TYPE_CHECKING:
-    from bounds.search.counterexample import Counterexample
+    from bounds.numeric.candidates import Counterexample
 
 MOST_DELAYS_LISTED = 4
 

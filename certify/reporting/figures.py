@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from bounds.claims import DecayClaim
 from bounds.exact import Array
 from bounds.loop import Loop
-from bounds.search.counterexample import Counterexample
+from bounds.numeric.candidates import Counterexample
 from bounds.signals import period
 from certify.analysis.simulation import Trajectory
 from certify.analysis.watching import Run, log_envelope

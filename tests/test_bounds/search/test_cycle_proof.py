@@ -101,6 +101,8 @@ def test_each_condition_on_a_cycle_is_checked():
     # Along this direction P is negative, but the stored input's own weight makes up for that.
     values, vectors = np.linalg.eigh(own.P[0])
     outweighed = vectors[:, np.argmin(np.abs(values + 0.9))]
+    shrunk = with_functional(claim, basis=own.basis / 64, P=own.P * 64**2)
+    assert objection(subject, shrunk) is None
     faults = [
         ("growth rate", replace(claim, growth_rate=-own.rate * Fraction(1001, 1000))),
         ("growth rate", replace(claim, growth_rate=Fraction(0))),
@@ -113,7 +115,7 @@ def test_each_condition_on_a_cycle_is_checked():
         ("size", with_functional(claim, P=own.P[:, 1:, 1:])),
         ("size", replace(claim, proof=replace(claim.proof, start=claim.proof.start[1:]))),
         ("negative at the start", replace(claim, proof=replace(claim.proof, start=0 * outweighed))),
-        ("negative at the start", replace(claim, proof=replace(claim.proof, start=outweighed))),
+        ("negative at the start", replace(shrunk, proof=replace(shrunk.proof, start=outweighed))),
         ("S is not", with_functional(claim, S=-own.S)),
         ("R − rI", with_functional(claim, r=2 * own.r)),
         ("outweigh", with_functional(claim, r=1e-60 * own.r)),
@@ -131,7 +133,9 @@ def test_the_riccati_equation_is_the_worst_case_of_the_form():
     subject = certify.load(DATA / "real" / "three_modes_scheduled_short.json").problem.loop
     functional, rng = counterexample(subject).claim.proof.functional, np.random.default_rng(0)
     with precision(128):
-        conditions = Conditions(subject, replace(functional, r=1e-3 * functional.r), (), NEVER.check)
+        # With so little weight on the remainder, its terms are as large as the others.
+        remainder = float(Conditions(subject, functional, (), NEVER.check).dynamics.law(2).delta)
+        conditions = Conditions(subject, replace(functional, r=2 * remainder**2), (), NEVER.check)
         A, G, Q = map(midpoints, riccati_equations(conditions, [2])[2])
         signals = conditions.dynamics.signals(subject.modes[2], 2)
         supply, flow = midpoints(conditions.supply(signals)), midpoints(signals.flow)

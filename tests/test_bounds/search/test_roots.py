@@ -134,6 +134,11 @@ def test_a_root_proves_no_more_than_it_shows(change, reason):
     assert "sampled" in objection(subject.varied("sample_time", Fraction(1)), claim)
 
 
+def test_no_root_is_enclosed_where_hadamards_bound_is_tight():
+    claim = GrowthClaim(((0, Fraction(1)),), Fraction(1), RootDisc(2, 0, 0.5))
+    assert objection(certify.System([(1, 0)], 1, {"K": 0}).problem.loop, claim)
+
+
 def test_a_sampled_root_proves_only_its_own_signal_and_rate():
     subject = scalar(0, -3, 0).problem.loop.varied("sample_time", Fraction(1))  # x ← −2x
     scaled = build_model(subject)

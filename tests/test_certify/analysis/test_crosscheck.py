@@ -6,7 +6,7 @@ import pytest
 from support import checked, example, path
 
 import certify
-from bounds.search.counterexample import Counterexample
+from bounds.numeric.candidates import Counterexample
 from certify.analysis import crosscheck, engine, verdict
 
 
