@@ -56,7 +56,7 @@ class Posed:
         self.T, onto_z = state_coordinates(space)
         self.onto_w = variable_coordinates(space, self.T, onto_z, list(zip(self.cases, bounds)))
         self.weights, falling = self._weights(products)
-        self.problem, self.is_size = self._assemble(falling)
+        self.problem, self.is_flow, self.is_size = self._assemble(falling)
 
     def _terms(self, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
         space, m = self.space, self.goal.model.loop.inputs
@@ -103,8 +103,8 @@ class Posed:
             half = (np.array(left).mT[:, None] @ units @ np.array(right)[:, None]).sum(axis=0)
         return (half + half.mT) / 2
 
-    def _assemble(self, falling: Array) -> tuple[Inequalities, Array]:
-        """The problem, and which of its blocks say that V is positive."""
+    def _assemble(self, falling: Array) -> tuple[Inequalities, Array, Array]:
+        """The problem, and which of its blocks say that V falls, and that it is positive."""
         model, p, q = self.goal.model, len(self.T), self.space.width
         y, plain = self.T @ self.onto_w[:p], np.eye(p, q)
         flows = [self.T @ signals.flow @ self.onto_w for signals in self.cases]
@@ -134,7 +134,7 @@ class Posed:
             right=np.array([right for _, terms in blocks for right in terms.values()]),
             start=np.concatenate([*starts, [0.25]]),
         )
-        return problem, kinds == first
+        return problem, kinds < first, kinds == first
 
     def _other_blocks(self, scalars: int) -> list[Array]:
         """Each scalar's part in the block for V's size, in that for a jump, and in those for the weights' signs."""

@@ -16,7 +16,7 @@ from bounds.functional.readout import claim_of
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, project, segment_orders
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model
-from bounds.sdp import conic, interior_point
+from bounds.sdp import conic, interior_point, riccati
 from bounds.sdp.problem import Outcome
 
 COMMON_ORDERS = (0, 3, 7, 14, 28)
@@ -30,6 +30,7 @@ CLOCKS = (
     (4, 10, 10, (2,)),
 )
 MOST_NODES = 4000
+RICCATI_FROM_SECONDS = 0.25  # of the cheapest semidefinite program
 SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only shapes as cheap as this
 
 
@@ -61,6 +62,19 @@ class Shape:
         return claim_of(posed, proposal) if proposal.outcome is Outcome.FEASIBLE else None
 
 
+@dataclass(frozen=True)
+class RiccatiShape:
+    """A common P from a Riccati equation."""
+
+    order: int
+
+    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
+        posed = Posed(goal, self.order, common_tracks(len(goal.model.A)))
+        poles = np.linalg.eigvals(posed.space.projection.closed().mean(axis=0))
+        proposal = riccati.solve(posed.problem, posed.is_flow, poles, deadline)
+        return claim_of(posed, proposal) if proposal.outcome is Outcome.FEASIBLE else None
+
+
 def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     """`pace` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
     model, clocks = goal.model, goal.radius is None
@@ -77,6 +91,8 @@ def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
         for level, knots, orders in shapes
         for extra in (orders if model.delayed else orders[:1])
     ]
+    if rungs[0].seconds > RICCATI_FROM_SECONDS and goal.radius is None:
+        rungs += [_riccati_rung(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
     return sorted(rungs, key=lambda rung: (rung.seconds, rung.shape))
 
 
@@ -133,3 +149,11 @@ def _rung(
     doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * q**2
     shape = Shape(order, level, knots, seconds < SECOND_OPINION_SECONDS and not imperfections)
     return Rung((0, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, shape)
+
+
+def _riccati_rung(model: Model, base: int, extra: int) -> Rung:
+    order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
+    p, modes = model.loop.size + model.loop.inputs * sum(segment_orders(model, order)), len(model.A)
+    return Rung(
+        (0, -1, extra), 0.05 + 1.6e-7 * p**3 * (3 + modes), 480 * p**2 * (modes + 30), RiccatiShape(order), True
+    )

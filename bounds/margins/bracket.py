@@ -8,7 +8,7 @@ from fractions import Fraction
 from bounds import verifier
 from bounds.claims import Claim, DecayClaim
 from bounds.deadline import Deadline, OutOfTime
-from bounds.failures import NUMERICAL_FAILURES
+from bounds.failures import NUMERICAL_FAILURES, BeyondDoubles
 from bounds.loop import Loop
 from bounds.margins.edge import EdgeSearch
 from bounds.margins.period import PeriodSearch
@@ -78,11 +78,13 @@ def bracket(
 
 def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:
     """Verified points, each nearer the edge than the last."""
-    calm, unstable = search.calm, search.unstable
+    calm, unstable, least = search.calm, search.unstable, search.loop.least(search.parameter)
     if calm is None:
         return
 
     def goal_at(value: Fraction) -> Goal:
+        if value < least:
+            raise BeyondDoubles("the edge is within rounding of the least delay")
         return Goal(build_model(search.loop.varied(search.parameter, value)))
 
     if unstable is None and calm != known and (proof := prover.prove(goal_at(calm), up_to=0.3)):
@@ -93,7 +95,8 @@ def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Itera
     above = search.parameter == "dwell_time" if unstable is None else calm > unstable
     start = known
     if start is None or (start != edge and (start > edge) != above):
-        backed_off = [edge * 3 / 2, edge * 4, edge * 16] if above else [edge * 2 / 3, edge / 4, Fraction(0)]
+        below = [least + (edge - least) * share for share in (Fraction(2, 3), Fraction(1, 4), 0)]
+        backed_off = [edge * 3 / 2, edge * 4, edge * 16] if above else below
         start = backed_off[-1]
         for value in [search.given] * (search.calm_as_given and known is None) + backed_off:
             if proof := prover.prove(goal_at(value), up_to=max(0.5, 2 * prover.rungs(goal_at(value))[0].seconds)):

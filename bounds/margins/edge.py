@@ -102,7 +102,8 @@ class EdgeSearch:
         if not rising:
             steps = 0.8 ** np.arange(1, 8) if self.parameter == "delay" else np.ones(0)
             steps = np.concatenate([steps, steps.min(initial=1) * 0.6 ** np.arange(1, 12), [0]])
-            return (rounded(given * float(step), 3) for step in steps if given)
+            least = self.loop.least(self.parameter)
+            return (least + rounded((given - float(least)) * float(step), 3) for step in steps if self.given > least)
         if self.parameter == "spread":
             n = model.loop.states
             # Far enough for the modes' differences to dwarf the loop itself.
@@ -125,7 +126,7 @@ class EdgeSearch:
             for _ in range(30):
                 if abs(growing - calm) <= RESOLUTION * growing:
                     break
-                middle = rounded((calm + growing) / 2, 6)
+                middle = max(rounded((calm + growing) / 2, 6), min(calm, growing))
                 if self._look(middle, SEEDS_ONLY)[1].overall.rate > 0:
                     growing = middle
                 else:
@@ -136,7 +137,8 @@ class EdgeSearch:
                 return
             away = 1 if calm > growing else -1
             for step in (0.003, 0.02, 0.1, 0.3, 1.0):
-                growing, calm = calm, rounded(float(calm) * (1 + away * step), 6)
+                further = rounded(float(calm) * (1 + away * step), 6)
+                growing, calm = calm, max(further, self.loop.least(self.parameter))
                 if self._look(calm, SEEDS_ONLY)[1].overall.rate < 0:
                     break
             outermost = self.unstable or outermost

@@ -8,14 +8,16 @@ from bounds.claims import Claim, DelayRange
 from bounds.deadline import OutOfTime
 from bounds.exact import round_down, rounded
 from bounds.failures import NUMERICAL_FAILURES
-from bounds.margins.delay_edge import DelaySearch, Unstable, held_edge
+from bounds.loop import Loop
+from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
+from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import CHEAP_SECONDS, Prover
 
 CLOSE = Fraction(5, 100)  # of the delay
-RESOLUTION = 0.02
+RESOLUTION, NEARLY = 0.02, 0.8
 # The errors to try, as shares of the distance to the nearest unstable delay known.
 SHARES_IF_CHEAP, SHARES = (0.9, 0.65, 0.45, 0.3, 0.15, 0.05, 0.01, 0.001), (0.3, 0.04, 0.002)
 SHAPES_TRIED = 4
@@ -41,13 +43,10 @@ def tolerance(model: Model, prover: Prover, rung: Rung) -> Tolerance:
         far = rounded(time_scale(loop), 2)
         edges = [held_edge(loop, given, limit) for limit in (max(given - far, least), given + far)]
         best = _widest(model, prover, rung, min(far if edge is None else abs(edge - given) for edge in edges))
-        for side, limit in enumerate((max(given * (1 - CLOSE), least), given * (1 + CLOSE))):
-            calm = (best[1].low, best[1].high)[side] if best else given
+        proved = (best[1].low, best[1].high) if best else (given, given)
+        for calm, edge, limit in zip(proved, edges, (max(given * (1 - CLOSE), least), given * (1 + CLOSE))):
             if abs(calm - given) < abs(limit - given):
-                search = DelaySearch(loop, prover.deadline)
-                with suppress(*NUMERICAL_FAILURES):
-                    search.approach(calm, limit, (1.0,), RESOLUTION)
-                unstable += [search.unstable] if search.unstable else []
+                unstable += filter(None, [_nearby(model.loop, prover, calm, edge, limit)])
     except OutOfTime:
         why_none = "the time limit was reached first; raise it"
     except NUMERICAL_FAILURES:
@@ -56,6 +55,17 @@ def tolerance(model: Model, prover: Prover, rung: Rung) -> Tolerance:
     if best is None:
         return Tolerance((), None, nearest_first, why_none)
     return Tolerance((best[0],), (best[1].low, best[1].high), nearest_first, None)
+
+
+def _nearby(loop: Loop, prover: Prover, calm: Fraction, held: Fraction | None, limit: Fraction) -> Unstable | None:
+    """An unstable delay between `calm` and `limit`."""
+    search, given = DelaySearch(loop, prover.deadline), loop.delay
+    with suppress(*NUMERICAL_FAILURES):
+        # Where the proof comes close to a held mode's edge, no cycle can be much nearer.
+        known = held is not None and NEARLY * abs(held - given) < abs(calm - given) < abs(limit - given) / 2
+        if not (held and known and search.destabilises(between(given, held, 1 + RESOLUTION / 2), SEEDS_ONLY)):
+            search.approach(calm, limit, (1.0,), RESOLUTION)
+    return search.unstable
 
 
 def _widest(model: Model, prover: Prover, rung: Rung, edge: Fraction) -> tuple[Claim, DelayRange] | None:

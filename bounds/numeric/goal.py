@@ -39,6 +39,7 @@ class Rung:
     seconds: float  # a fixed estimate for one attempt, so that budgets do not depend on the machine
     memory_bytes: float
     attempt: Attempt
+    mostly_verifying: bool = False  # the verifier takes far longer than the attempt itself
 
 
 # The shapes that suit a goal, given the longest stay of the worst known cycle. None suit a goal that it cannot prove.

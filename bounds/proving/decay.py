@@ -49,7 +49,9 @@ def trade_off(
     rate takes the place of the faster share if that falls short of it.
     """
     useful, slow = (round_down(fastest.decay_rate * share, 3) for share in TRADE_OFF)
-    for rate in (required if useful < required < fastest.decay_rate else useful, slow):
+    rates = (required if useful < required < fastest.decay_rate else useful, slow)
+    for rate in rates[:1] if rung.mostly_verifying else rates:
         if claim := prover.tightened(Goal(model, rate), rung):
             yield claim
-    yield prover.tightened(Goal(model, fastest.decay_rate), rung, fastest) or fastest
+    if not rung.mostly_verifying:
+        yield prover.tightened(Goal(model, fastest.decay_rate), rung, fastest) or fastest

@@ -12,6 +12,7 @@ from bounds.numeric.goal import Goal, Rung
 from bounds.proving.prover import Prover
 
 EXPENSIVE_SECONDS = 1.5
+UNVERIFIED_STEPS = 6
 CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
 
 
@@ -55,11 +56,21 @@ def push(
 
     if (target - best) * direction <= 0:
         return
-    least = known.shape if known else (0, 0, 0)
+    least = known.shape if known else (0, -1, 0)
     shapes = [rung for rung in prover.rungs(goal_at(rounded(target, digits))) if rung.shape >= least]
     if not shapes:
         return
     cheapest = known or shapes[0]
+    if cheapest.mostly_verifying:
+        hopes = _hopes(
+            lambda value: prover.promising(goal_at(rounded(value, digits)), cheapest), best, target, tolerance
+        )
+        if end := next(filter(None, (attempt(value, cheapest) for value in reversed(hopes))), None):
+            best = float(end.value)
+            yield end
+        shapes = [rung for rung in shapes if not rung.mostly_verifying and spent + 2 * rung.seconds <= budget]
+        if not shapes or abs(target - best) <= abs(edge - target):
+            return
     leader: tuple[Rung, float] | None = None  # the last shape to gain, and where it failed
     order_helps, postponed = True, set()
     while shapes:
@@ -108,3 +119,18 @@ def push(
             yield found
         else:
             failed = middle
+
+
+def _hopes(promising: Callable[[float], bool], start: float, target: float, tolerance: float) -> list[float]:
+    """Ever better values, by a bisection that leaves the verifier out. Only the end need be verified."""
+    if promising(target):
+        return [(start + target) / 2, target]
+    hopes, failed = [start], target
+    for _ in range(UNVERIFIED_STEPS):
+        if promising(middle := (hopes[-1] + failed) / 2):
+            hopes.append(middle)
+        else:
+            failed = middle
+        if abs(failed - hopes[-1]) <= 3 * tolerance * abs(failed):
+            break
+    return hopes[1:]

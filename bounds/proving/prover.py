@@ -55,6 +55,13 @@ class Prover:
 
     def attempt(self, goal: Goal, rung: Rung, least_overshoot: bool = False) -> Claim | None:
         """A verified claim, or None. Raises `OutOfTime` at the deadline."""
+        return self._guarded(goal, rung, least_overshoot, verified=True)
+
+    def promising(self, goal: Goal, rung: Rung) -> bool:
+        """Whether the shape finds a claim, which is not verified and so is dropped."""
+        return self._guarded(goal, rung, False, verified=False) is not None
+
+    def _guarded(self, goal: Goal, rung: Rung, least_overshoot: bool, verified: bool) -> Claim | None:
         self.deadline.check()
         if rung.memory_bytes > MEMORY_LIMIT:
             self.skipped_for.add("memory")
@@ -66,8 +73,9 @@ class Prover:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 claim = rung.attempt(goal, self.deadline, least_overshoot)
-                loop = goal.model.loop
-                return claim if claim and verifier.objection(loop, claim, self.deadline.check) is None else None
+                if claim and verified and verifier.objection(goal.model.loop, claim, self.deadline.check) is not None:
+                    return None
+                return claim
         except NUMERICAL_FAILURES:
             return None
         except MemoryError:

@@ -12,16 +12,18 @@ from bounds.numeric.model import Model
 from bounds.proving.frontier import push
 from bounds.proving.prover import Prover
 
+DEAREST_SECONDS = 2.0  # for one attempt; about 50 states
+
 
 def prove_radius(model: Model, prover: Prover) -> Iterator[RadiusClaim]:
     """Ever larger verified radii."""
     loop = model.loop
     if len(loop.plant_delays) > 1 or loop.scheduled or loop.sample_time or not loop.law:
         return  # a distance between (A, B) pairs says little about these loops
-    edge = small_gain_radius(model)
-    if not edge > 0:
+    seconds = prover.rungs(Goal(model, radius=Fraction(0)))[0].seconds
+    if seconds > DEAREST_SECONDS or not (edge := small_gain_radius(model)) > 0:
         return
-    budget = max(0.3, 8 * prover.rungs(Goal(model, radius=Fraction(0)))[0].seconds)
+    budget = max(0.3, 8 * seconds)
     for proved in push(prover, lambda radius: Goal(model, radius=radius), Fraction(0), edge, 0.01, budget):
         assert isinstance(proved.claim, RadiusClaim)
         yield proved.claim

@@ -1,0 +1,144 @@
+"""One P for many states, in O(p³): the scalars from the frequency domain, and P from a Riccati equation.
+
+By the Kalman–Yakubovich–Popov lemma this loses nothing for one mode. Several are covered by one norm bound on their
+differences, so a general solver can succeed where this fails.
+"""
+
+import numpy as np
+from scipy.linalg import block_diag, qr, schur, solve_continuous_lyapunov
+
+from bounds.deadline import Deadline
+from bounds.exact import Array
+from bounds.failures import NumericalFailure, finite
+from bounds.process import silenced
+from bounds.sdp.problem import Inequalities, Outcome, Proposal
+
+FREQUENCIES, MOST_CUTS, MOST_ROUNDS = 24, 25, 6
+SMALLEST_SLACK = 1e-9
+PADDINGS = (10, 1, 0.1, 1e-2, 1e-4, 1e-6)
+
+
+def solve(problem: Inequalities, is_flow: Array, poles: Array, deadline: Deadline) -> Proposal:
+    """For blocks that each hold one term in P. `poles` are those of the closed loop, where its response may peak.
+
+    In a block that `is_flow`, left·ω is y and −right·ω is ẏ. Of the others, only the part without P is imposed.
+    """
+    p, q = problem.right.shape[1:]
+    to_y = problem.left[is_flow][0]
+    flows = -finite(problem.right[is_flow], "the loop")
+    mean = flows.mean(axis=0)
+    into, out_of = _norm_bound(flows - mean)
+    # Variables (ω, d) with ẏ = mean·ω + into·d. The last scalar weighs |d|² against |out_of·ω|².
+    count = into.shape[1]
+    forms = np.array([block_diag(own, np.zeros((count, count))) for own in problem.constants[is_flow].mean(axis=0)])
+    forms = np.concatenate([forms, [block_diag(-out_of.T @ out_of, np.eye(count))]])
+    moving, to_y = np.hstack([mean, into]), np.pad(to_y, ((0, 0), (0, count)))
+
+    others = zip(problem.constants[~is_flow], problem.right[~is_flow])
+    signs = [own[:, p:, p:] if right.any() else own for own, right in others]
+    cuts = _Cuts([np.pad(own, ((0, 1), (0, 0), (0, 0))) for own in signs if own.size] + [forms[:, p:, p:]])
+    frequencies = _first_frequencies(poles)
+    for _ in range(MOST_ROUNDS):
+        for frequency in frequencies:
+            deadline.check()
+            steady = qr((1j * frequency * to_y - moving).conj().T)[0][:, p:]
+            cuts.add(steady.conj().T @ forms @ steady)
+        scalars, slack = cuts.best(deadline)
+        if slack < SMALLEST_SLACK:
+            break
+        form = np.tensordot(scalars, forms, 1) - slack / 2 * np.eye(q + count)
+        solutions, frequencies = _storages(to_y[:, :p], moving, form)
+        for P in solutions:
+            if np.linalg.eigvalsh(problem.blocks(P[None], scalars[:-1])).min() > slack / 100:
+                return Proposal(Outcome.FEASIBLE, P[None], scalars[:-1])
+        if solutions:
+            break
+    return Proposal(Outcome.INFEASIBLE, np.zeros((1, p, p)), problem.start)
+
+
+def _first_frequencies(poles: Array) -> Array:
+    """A sweep, and the least damped resonances."""
+    sizes, turning = np.maximum(np.abs(poles), 1e-9 * np.abs(poles).max()), poles[poles.imag > 0]
+    sharpest = turning[np.argsort(np.abs(turning.real / turning.imag))][: FREQUENCIES // 3]
+    return np.concatenate([[0], np.geomspace(sizes.min() / 2, sizes.max() * 2, FREQUENCIES // 2), sharpest.imag])
+
+
+def _norm_bound(differences: Array) -> tuple[Array, Array]:
+    """E and H, such that each difference is EΔH for some |Δ| ≤ 1."""
+    _, p, q = differences.shape
+    if not differences.any():
+        return np.zeros((p, 0)), np.zeros((0, q))
+    left, sizes, right = np.linalg.svd(differences, full_matrices=False)
+    factors = []
+    for vectors in (left, right.mT):
+        values, directions = np.linalg.eigh(((vectors * sizes[:, None]) @ vectors.mT).mean(axis=0))
+        kept = values > 1e-10 * values[-1]
+        factors.append(directions[:, kept] * np.sqrt(values[kept]))
+    into, out_of = factors[0], factors[1].T
+    largest = np.linalg.norm(np.linalg.pinv(into) @ differences @ np.linalg.pinv(out_of), 2, axis=(1, 2)).max()
+    return into * np.sqrt(largest), out_of * np.sqrt(largest)
+
+
+class _Cuts:
+    """Scalars in [−1, 1] that keep the least eigenvalue of many small pencils high, by Kelley's cutting planes."""
+
+    def __init__(self, pencils: list[Array]) -> None:
+        self._pencils: list[Array] = []
+        self._planes: list[Array] = []
+        for pencil in pencils:
+            self.add(pencil)
+
+    def add(self, pencil: Array) -> None:
+        self._pencils.append(pencil)
+        self._planes += [np.einsum("kii->k", pencil).real / pencil.shape[1]]
+
+    def best(self, deadline: Deadline) -> tuple[Array, float]:
+        from scipy.optimize import linprog
+
+        count = len(self._planes[0])
+        best, best_slack = np.zeros(count), -np.inf
+        for _ in range(MOST_CUTS):
+            deadline.check()
+            rows = np.column_stack([-np.array(self._planes), np.ones(len(self._planes))])
+            found = linprog(-np.eye(count + 1)[-1], finite(rows, "the response"), np.zeros(len(rows)), bounds=(-1, 1))
+            if not found.success or found.x[-1] < SMALLEST_SLACK:
+                break
+            scalars, ceiling, slack = found.x[:-1], found.x[-1], np.inf
+            for pencil in self._pencils:
+                values, vectors = np.linalg.eigh(np.tensordot(scalars, pencil, 1))
+                slack = min(slack, values[0])
+                if values[0] < ceiling:
+                    self._planes.append(((pencil @ vectors[:, 0]) @ vectors[:, 0].conj()).real)
+            if slack > best_slack:
+                best, best_slack = scalars, slack
+            if best_slack > ceiling / 2:
+                break
+        return best, best_slack
+
+
+def _storages(to_y: Array, moving: Array, form: Array) -> tuple[list[Array], Array]:
+    """Ever larger P with 2yᵀPẏ ≤ the form, as the least need not be positive.
+
+    If there is none, the frequencies at which the form may be negative.
+    """
+    p = len(to_y)
+    A, B = np.hsplit(np.linalg.solve(to_y, moving), [p])
+    Q, N, R = form[:p, :p], form[:p, p:], form[p:, p:]
+    on_N, on_B = np.hsplit(np.linalg.solve(R, np.hstack([N.T, B.T])), [p])
+    A, Q, G = A - B @ on_N, Q - N @ on_N, B @ on_B
+    scale = np.sqrt(np.linalg.norm(Q) / (np.linalg.norm(G) or np.linalg.norm(Q)))
+    hamiltonian = finite(np.block([[A, -G * scale], [-Q / scale, -A.T]]), "the Riccati equation")
+    values = np.linalg.eigvals(hamiltonian)
+    crossings = np.sort(values.imag[np.abs(values.real) < 1e-8 * np.abs(values)])
+    if len(crossings):
+        return [], np.unique(np.abs(crossings[1:] + crossings[:-1]) / 2)[:FREQUENCIES]
+    _, vectors, stable = schur(hamiltonian, sort="lhp")
+    if stable != p:
+        raise NumericalFailure("the Riccati equation has no stabilising solution")
+    least, back = -scale * np.linalg.solve(vectors[:p, :p].T, vectors[p:, :p].T), np.linalg.inv(to_y)
+    # With the closed loop of the least P, each Gramian's inverse can be added to it; the plain one gives the largest.
+    with silenced():
+        plain, padding = (solve_continuous_lyapunov(A + G @ least, -own) for own in (G, back @ back.T))
+    padding /= np.linalg.norm(to_y @ padding @ to_y.T, 2) * np.linalg.norm(back.T @ least @ back, 2)
+    solutions = (back.T @ (least + np.linalg.inv(plain + share * padding)) @ back for share in PADDINGS)
+    return [(P + P.T) / 2 for P in solutions], crossings
