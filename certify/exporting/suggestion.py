@@ -1,6 +1,8 @@
 """What to tell someone who exports a continuous controller."""
 
+from fractions import Fraction
 from functools import cache
+from itertools import chain, repeat
 
 from bounds.deadline import Deadline
 from bounds.loop import Loop
@@ -16,27 +18,29 @@ from certify.runtime import Progress, numerical_work, silent
 from certify.text import decimal, exact_json
 
 REFUTED_OR_UNMET = 1
+# Of the time left. A period near the edge can use up any time, so the first and longest ones get least.
+FIRST_SHARES, LATER_SHARE, CONTINUOUS_SHARE = (1 / 8, 1 / 6, 1 / 4), 1 / 2, 1 / 3
 
 
 def missing_period(problem: Problem, deadline: Deadline, progress: Progress) -> InputError:
     """A period is suggested only once the whole check has passed with it, requirements included."""
 
-    def check(candidate: Problem) -> Findings:
-        return investigate(candidate, "auto", max(deadline.remaining, 0) / 2, False, silent)
+    def check(candidate: Problem, share: float) -> Findings:
+        return investigate(candidate, "auto", max(deadline.remaining, 0) * share, False, silent)
 
-    continuous = cache(lambda: check(problem))
-    failed: list[Findings] = []
+    continuous = cache(lambda: check(problem, CONTINUOUS_SHARE))
+    shares = chain(FIRST_SHARES, repeat(LATER_SHARE))
+    tried: list[Fraction] = []
 
     def passes(sampled: Loop) -> bool:
         period = sampled.sample_time
         # A shorter period only brings the loop nearer to the continuous one.
-        if period < shortest_period(sampled) or (failed and continuous().exit_code == REFUTED_OR_UNMET):
+        if period < shortest_period(sampled) or (tried and _fails_for_good(continuous())):
             return False
         progress(f"trying a period of {decimal(period)}")
-        findings = check(problem.replace(controller={**problem.document["controller"], "sample_time": period}))
-        if not findings.passed:
-            failed.append(findings)
-        return findings.passed
+        tried.append(period)
+        controller = {**problem.document["controller"], "sample_time": period}
+        return check(problem.replace(controller=controller), next(shares)).passed
 
     with numerical_work():
         period = proved_period(problem.loop, deadline, passes)
@@ -50,5 +54,10 @@ def missing_period(problem: Problem, deadline: Deadline, progress: Progress) -> 
     elif continuous().passed:
         why = "The continuous loop passes, so give your own period, or raise the time limit."
     else:
-        why = f"The continuous loop does not pass either, so try `certify design` first. {reason(continuous())}"
+        why = f"The continuous loop does not pass either. {reason(continuous())} `certify design` may help."
     return bad(PLACE, f"{missing}; no period was proved. {why}")
+
+
+def _fails_for_good(findings: Findings) -> bool:
+    hurried = findings.cut_short or any(cover.out_of_time for span in findings.ranges for cover in span.covers.values())
+    return findings.refutation is not None or (findings.exit_code == REFUTED_OR_UNMET and not hurried)

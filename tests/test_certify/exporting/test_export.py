@@ -201,7 +201,7 @@ def test_an_interruption_leaves_no_code(tmp_path, monkeypatch):
 def test_the_suggested_period_passes_with_the_requirements(cli):
     # The hold adds half a period to the delay, and the edge is at π/4.
     system, periods = {"modes": [{"A": 0, "B": 1}], "delay": 0.25, "controller": {"K": -2, "predictor": "none"}}, []
-    for require in ({}, {"require": {"delay": [0.25, 0.77]}}):
+    for require in ({}, {"require": {"delay": [0.25, 0.75]}}):
         old_code()
         outcome = cli("export", save("s.json", {**system, **require}), "-o", "out")
         assert (outcome.code, code_in()) == (2, [])
