@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
-from bounds.claims import ONLY_AS_GIVEN, Claim, DelayRange
+from bounds.claims import ONLY_AS_GIVEN, Claim, DecayClaim, DelayRange, GainClaim, RadiusClaim, RangeClaim
 from bounds.deadline import Deadline
 from bounds.numeric.model import Model
 
@@ -23,6 +23,16 @@ class Goal(NamedTuple):
     spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
     delays: DelayRange | None = None
     gain: Fraction | None = None
+
+    def is_met_by(self, claim: Claim) -> bool:
+        """Callers report the goal's numbers, so a true claim about something else must not count."""
+        if self.radius is not None:
+            return isinstance(claim, RadiusClaim) and claim.radius == self.radius
+        if self.gain is not None:
+            return isinstance(claim, GainClaim) and (claim.gain, claim.delays) == (self.gain, self.delays)
+        if self.delays is not None:
+            return isinstance(claim, RangeClaim) and claim.decay_rate >= self.rate and claim.delays == self.delays
+        return isinstance(claim, DecayClaim) and claim.decay_rate >= self.rate and claim.spread == self.spread
 
 
 class Attempt(Protocol):

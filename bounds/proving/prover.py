@@ -73,9 +73,13 @@ class Prover:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 claim = rung.attempt(goal, self.deadline, least_overshoot)
-                if claim and verified and verifier.objection(goal.model.loop, claim, self.deadline.check) is not None:
+                if claim is None or not goal.is_met_by(claim):
                     return None
-                return claim
+                return (
+                    None
+                    if verified and verifier.objection(goal.model.loop, claim, self.deadline.check) is not None
+                    else claim
+                )
         except NUMERICAL_FAILURES:
             return None
         except MemoryError:

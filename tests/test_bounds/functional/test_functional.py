@@ -6,6 +6,7 @@ import pytest
 from support import EXPECTED, at_spread, checked, fast_actuator, loop, model, status
 
 import certify
+from bounds.claims import DelayRange
 from bounds.deadline import NEVER
 from bounds.functional.inequalities import Posed
 from bounds.functional.ladder import ladder
@@ -83,3 +84,13 @@ def test_a_failing_solver_gives_undecided(monkeypatch):
 def test_a_stalled_solver_is_followed_by_clarabel(monkeypatch):
     monkeypatch.setattr(interior_point, "solve", lambda *_: Proposal(Outcome.STALLED, None, None))
     assert status(replace(loop("paper_example_1"), dwell_time=Fraction(0))) == "stable"
+
+
+def test_a_true_claim_about_something_else_does_not_meet_a_goal():
+    subject, patient = model("cruise_control"), prover.Prover(NEVER)
+    claim, rung = patient.prove(prover.Goal(subject))
+    stubborn = replace(rung, attempt=lambda *_: claim)
+    assert patient.attempt(prover.Goal(subject), stubborn) is claim
+    delays, number = DelayRange(Fraction(0), Fraction(9), subject.loop.delay), Fraction(9)
+    for change in ({"rate": number}, {"spread": (1, number)}, {"delays": delays}, {"radius": number}, {"gain": number}):
+        assert patient.attempt(prover.Goal(subject, **change), stubborn) is None
