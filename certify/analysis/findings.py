@@ -113,10 +113,16 @@ class Findings:
         return sorted(found, key=lambda unstable: abs(unstable.delay - self.problem.loop.delay))
 
     @property
+    def typical_delay(self) -> Fraction:
+        """What an error in the delay is a share of: `delay`, or the nearest of the plant's if it is outside them."""
+        loop = self.problem.loop
+        return min(max(loop.delay, loop.plant_delays[0]), loop.plant_delays[-1])
+
+    @property
     def fragile_at(self) -> list[Fraction]:
         """For a stable loop: the nearest unstable true delay on each side, if that is within 5% of the given one."""
         given = self.problem.loop.delay
-        close = [delay for delay, _ in self.unstable_delays if abs(delay - given) <= CLOSE * given]
+        close = [delay for delay, _ in self.unstable_delays if abs(delay - given) <= CLOSE * self.typical_delay]
         sides = {delay > given: delay for delay in reversed(close)}
         return sorted(sides.values()) if self.status is Status.STABLE else []
 

@@ -51,4 +51,5 @@ def verify(path: PathLike, system: System | PathLike | None = None, *, time_limi
     if found.objection is not None:
         return Verification(False, audit_reason(found), matched=found.matched)
     proves = "instability" if all_of_growth(claims) else "stability"
-    return Verification(True, audit_reason(found), tuple(map(describe_claim, claims)), found.matched, proves)
+    proved = tuple(describe_claim(claim, loop) for claim in claims)
+    return Verification(True, audit_reason(found), proved, found.matched, proves)

@@ -59,7 +59,7 @@ def _proved(findings: Findings) -> Iterator[str]:
         yield f"There, from rest, the L2 gain from the disturbance is at most {decimal(findings.gain.certified)}."
     for need in findings.requirements:
         where = ", at the given delay" * (need.key == "spread")
-        yield f"The required {describe_requirement(need.key, need.value)}{where}: {need.detail}."
+        yield f"The required {describe_requirement(need.key, need.value, findings.problem.loop)}{where}: {need.detail}."
     if span := findings.tolerated_delay:
         yield f"Tolerated delay: stable at every constant true delay from {decimal(span[0])} to {decimal(span[1])}."
     if loop.plant_delays != (loop.delay,):

@@ -1,7 +1,9 @@
 """How wrong the delay may be: the proved range, and a warning where that is very little."""
 
+from bounds.margins.tolerance import CLOSE
 from certify.analysis.findings import Findings
 from certify.analysis.verdict import Status
+from certify.reporting.describe import shift_note
 from certify.reporting.numbers import upper
 from certify.text import decimal
 
@@ -12,20 +14,21 @@ def tolerance_note(findings: Findings) -> str | None:
         return None
     if (span := findings.tolerated_delay) is None:
         return f"none is proved, because {_why_none(findings)}."
-    shifted = "; the other delays shift by as much" * (len(findings.problem.loop.plant_delays) > 1)
-    return f"{decimal(span[0])} to {decimal(span[1])}, proved with the controller unchanged{shifted}."
+    shifted = shift_note(findings.problem.loop, *span)
+    return f"{decimal(span[0])} to {decimal(span[1])}{shifted}, proved with the controller unchanged."
 
 
 def fragility_warning(findings: Findings) -> str | None:
-    given, delays = findings.problem.loop.delay, findings.fragile_at
+    loop, given, delays = findings.problem.loop, findings.problem.loop.delay, findings.fragile_at
     if not delays:
         return None
-    error = upper(100 * min(abs(delay - given) for delay in delays) / given, 2)
-    low, high = (decimal(given * percent / 100) for percent in (95, 105))
+    error = upper(100 * min(abs(delay - given) for delay in delays) / findings.typical_delay, 2)
+    places = " or ".join(decimal(delay) + shift_note(loop, delay) for delay in delays)
+    low, high = (max(given + side * CLOSE * findings.typical_delay, loop.least("true_delay")) for side in (-1, 1))
     return (
-        f"the loop is unstable if the true delay is {' or '.join(map(decimal, delays))}, an error of only {error}%. "
+        f"the loop is unstable if the true delay is {places}, an error of only {error}%. "
         "Few real delays are known that well. Lower the gain, or put the range that you need in "
-        f'`"require": {{"delay": [{low}, {high}]}}` and run `certify design`.'
+        f'`"require": {{"delay": [{decimal(low)}, {decimal(high)}]}}` and run `certify design`.'
     )
 
 

@@ -44,14 +44,22 @@ def describe_delays(delays: Sequence[Fraction]) -> str:
     return f"delays {', '.join(others)} and {last}" if others else f"delay {last}"
 
 
+def shift_note(loop: Loop, *values: Fraction) -> str:
+    """What one true delay, or a range of them, means where the plant's delays are not simply `delay`."""
+    if loop.plant_delays == (loop.delay,):
+        return ""
+    shifts = " to ".join("+" * (value >= loop.delay) + decimal(value - loop.delay) for value in values)
+    return f" (that is, the plant's {describe_delays(loop.plant_delays)} shifted by {shifts})"
+
+
 def as_read(problem: Problem) -> list[str]:
     """The lines that stand under every verdict, as plain text."""
     return [f"Read: {describe_loop(problem.loop)}.", *(f"Note: {plain(note)}" for note in problem.notes)]
 
 
-def describe_requirement(key: str, value: Any) -> str:
+def describe_requirement(key: str, value: Any, loop: Loop) -> str:
     amount = f"range {decimal(value[0])} to {decimal(value[1])}" if isinstance(value, list) else f"of {decimal(value)}"
-    return f"{key.replace('_', ' ')} {amount}"
+    return f"{key.replace('_', ' ')} {amount}{shift_note(loop, *value) if isinstance(value, list) else ''}"
 
 
 def describe_signal(signal: Signal) -> str:
@@ -74,24 +82,26 @@ def method_of(claim: DecayClaim) -> str:
     return "closed-form" if isinstance(claim.proof, ClosedFormProof) else "functional"
 
 
-def describe_claim(claim: Claim) -> str:
+def describe_claim(claim: Claim, loop: Loop) -> str:
     if isinstance(claim, GrowthClaim):
         growth = f"growth at a rate of at least {decimal(claim.growth_rate)}"
         return f"INSTABILITY: {growth} under {_describe_stays(claim.stays)}"
     if isinstance(claim, RadiusClaim):
         return f"radius {decimal(claim.radius)}: any modes that close to the centre are stable under any switching"
     if isinstance(claim, GainClaim):
-        return f"disturbance gain at most {decimal(claim.gain)}{_throughout(claim.delays) if claim.delays else ''}"
+        return (
+            f"disturbance gain at most {decimal(claim.gain)}{_throughout(claim.delays, loop) if claim.delays else ''}"
+        )
     rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"
     if isinstance(claim, RangeClaim):
-        return rate + _throughout(claim.delays)
+        return rate + _throughout(claim.delays, loop)
     low, high = sorted(claim.spread)
     where = f" at spread {decimal(low)}" if low == high else f" at every spread from {decimal(low)} to {decimal(high)}"
     return f"{rate} with overshoot {decimal(claim.overshoot)}{'' if claim.spread == ONLY_AS_GIVEN else where}"
 
 
-def _throughout(delays: DelayRange) -> str:
-    span = f"{decimal(delays.low)} to {decimal(delays.high)}"
+def _throughout(delays: DelayRange, loop: Loop) -> str:
+    span = f"{decimal(delays.low)} to {decimal(delays.high)}{shift_note(loop, delays.low, delays.high)}"
     if delays.varying:
         return f" for a true delay that moves at any speed within {span}"
     return f" at every constant true delay from {span}"

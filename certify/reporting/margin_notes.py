@@ -5,7 +5,7 @@ from typing import Any
 
 from bounds.margins.bracket import Bracket
 from certify.analysis.margins import TRUE_DELAYS, Edges, spoken, title
-from certify.reporting.describe import counterexample_dict
+from certify.reporting.describe import counterexample_dict, shift_note
 from certify.reporting.numbers import json_towards
 from certify.text import decimal
 
@@ -51,7 +51,10 @@ def _proved(edges: Edges, parameter: str) -> str:
     if parameter == "sample_time" and not found.certified:
         return "only the continuous controller is proved"
     if parameter in TRUE_DELAYS:
-        return f"proved for every constant delay from {decimal(found.given)} to {certified}, controller unchanged"
+        span = f"{decimal(found.given)} to {certified}{shift_note(edges.problem.loop, found.given, found.certified)}"
+        return f"proved for every constant delay from {span}, controller unchanged"
+    if parameter == "delay":
+        certified += shift_note(edges.problem.loop, found.certified)
     return f"proved for every {name} from 0 to {certified}" if interval else f"proved at {certified} (that point only)"
 
 

@@ -59,7 +59,7 @@ def _checks(findings: Findings) -> Iterator[Row]:
     yield _closed_form(findings)
     yield _functional(findings)
     for need in findings.requirements:
-        name = f"Required {describe_requirement(need.key, need.value)}"
+        name = f"Required {describe_requirement(need.key, need.value, findings.problem.loop)}"
         yield name, "proved" if need.proved and findings.status == Status.STABLE else "not proved", need.detail
     simulation = findings.simulation
     outcome = "contradiction" if simulation.violations else "consistent" if simulation.count else "not run"

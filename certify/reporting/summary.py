@@ -19,7 +19,7 @@ def reason(findings: Findings) -> str:
         # A range that fails is the cause of any rate or gain that fails over it.
         for need in sorted(findings.requirements, key=lambda need: need.key not in RANGE_KEYS):
             if not need.proved:
-                wanted = describe_requirement(need.key, need.value)
+                wanted = describe_requirement(need.key, need.value, findings.problem.loop)
                 return f"The loop is stable, but the required {wanted} is not proved: {need.detail}."
         kind = "closed-form bound" if method_of(evidence.claims[0]) == "closed-form" else "Lyapunov functional"
         return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal."

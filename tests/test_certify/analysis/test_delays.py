@@ -139,3 +139,13 @@ def test_a_sweep_of_the_sample_time_finds_the_known_edge():
 def test_a_sweep_refuses_a_period_of_zero_and_a_negative_delay(axis):
     with pytest.raises(certify.InputError, match=next(iter(axis))):
         certify.sweep(certify.System([{"A": 0, "B": 1, "delay": 0.5}], 1, {"K": -1}), **axis)
+
+
+def test_a_range_says_how_it_shifts_delays_other_than_the_top_level_one(tmp_path):
+    modes = [{"A": 0, "B": 1, "delay": delay} for delay in (0.2, 0.4)]
+    result = certify.check(certify.System(modes, 0.3, {"K": -1, "predictor": "none"}, require={"delay": [0.25, 0.4]}))
+    proof = certify.verify(result.write(tmp_path).with_name("certificate.json"))
+    assert result.passed and "the plant's delays 0.2 and 0.4 shifted by" in result.summary()
+    assert all(
+        "delays 0.2 and 0.4 shifted by -0.05 to +0.1" in text for text in (result.to_markdown(), proof.summary())
+    )
