@@ -57,12 +57,13 @@ class Search:
         self._visited: list[Array] = []
 
     def proposals(self, start: Array, seed: int, deadline: Deadline, report: Callable[[float], None]) -> list[Proposal]:
-        """The best first. The deadline only cuts the search short."""
+        """The best first. `start` is the tuning's own, or an earlier proposal. The deadline only cuts it short."""
         rng, everything = np.random.default_rng(seed), len(start)
+        runs = ((self._tuning.first, 1.0), (everything, 0.5), (everything, 1.5))
         self._visited.append(start)
         with suppress(OutOfTime):
             self._challenge(start, deadline)
-            for dimensions, step in ((self._tuning.first, 1.0), (everything, 0.5), (everything, 1.5)):
+            for dimensions, step in runs if start is self._tuning.start else runs[1:]:
                 for point in self._run(self._ranked()[0].point, dimensions, step, int(rng.integers(2**31)), deadline):
                     self._visited.append(point)
                 best = self._confirmed(deadline)

@@ -1,0 +1,128 @@
+"""Searches for one kind of controller, and checks its proposals as they would be written."""
+
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from bounds.deadline import Deadline, OutOfTime
+from bounds.exact import Array, round_down
+from bounds.loop import Loop
+from bounds.numeric.candidates import QUICK
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import build_model
+from bounds.numeric.undelayed import time_scale
+from bounds.proving.prover import Prover
+from bounds.search.cycles import worst_signals
+from bounds.synthesis.evolution import Proposal, Search
+from bounds.synthesis.objective import Aims, Objective
+from certify.analysis.engine import investigate
+from certify.analysis.findings import Findings
+from certify.analysis.tuning.aims import aims_of, keeps_tolerance, requires_the_same
+from certify.analysis.tuning.compensator import CompensatorTuning
+from certify.analysis.tuning.feedback import FeedbackTuning
+from certify.building.blueprint import build
+from certify.errors import InputError
+from certify.problem import Problem, read_problem
+from certify.reading.syntax import parse_json
+from certify.runtime import Progress, numerical_work, silent
+
+SEARCH_SHARE, CHECK_SHARE = 0.5, 0.8  # of the time that is left
+SLOW = 0.3  # a decay rate times the time scale, below which a proof is short of speed
+LESSER_WORTHS = (0.4, 0.1)  # of tolerance, once it has cost too much speed
+QUICK_PROOF_SECONDS = 0.6
+MORE_CAUTION = 2.5
+
+
+class Designer:
+    """Tunes the controller of `start`, to replace the one of `before`."""
+
+    def __init__(
+        self, before: Findings, start: Problem, max_gain: float, seed: int, deadline: Deadline, progress: Progress
+    ) -> None:
+        self._before, self._start, self._seed, self._deadline, self._progress = before, start, seed, deadline, progress
+        self._model, self._time_scale = build_model(start.loop), time_scale(start.loop)
+        self._tuning = (FeedbackTuning if start.blueprint.gains else CompensatorTuning)(start, self._model, max_gain)
+        self.cut_short = False
+
+    def attempts(self) -> Iterator[Findings]:
+        """The best proposal; then, while the proof falls short, a milder one and a more cautious search."""
+        if not len(self._tuning.start):
+            return
+        try:
+            with numerical_work():
+                aims, proposals = self._provable(aims_of(self._before, self._deadline))
+            results = yield from self._checks(proposals)
+            if proposals[0].promising and not any(map(self._acceptable, results)):
+                with numerical_work():
+                    proposals = self._search(replace(aims, caution=MORE_CAUTION), proposals[0].point)
+                yield from self._checks(proposals)
+        except OutOfTime:
+            self.cut_short = True
+
+    def _provable(self, aims: Aims) -> tuple[Aims, list[Proposal]]:
+        """Tolerance that nobody asked for gives way to speed, until a cheap proof succeeds."""
+        proposals = self._search(aims, self._tuning.start)
+        for worth in () if aims.kept or aims.delay or aims.varying_delay else LESSER_WORTHS:
+            best, bolder = proposals[0], replace(aims, tolerance_worth=worth)
+            if not best.promising or not self._is_slow(best) or self._proves_quickly(best):
+                break
+            faster = self._search(bolder, best.point)
+            if faster[0].rate > 1.1 * best.rate:
+                break
+            aims, proposals = bolder, faster
+        return aims, proposals
+
+    def _search(self, aims: Aims, start: Array) -> list[Proposal]:
+        def report(rate: float) -> None:
+            self._progress(f"searching: worst growth rate {rate:.4g}")
+
+        allowed = self._deadline.share(SEARCH_SHARE)
+        search = Search(self._tuning, Objective(self._model, self._time_scale, aims), self._loop_at)
+        proposals = search.proposals(start, self._seed, allowed, report)
+        self.cut_short |= allowed.remaining <= 0
+        return proposals
+
+    def _loop_at(self, point: Array) -> Loop:
+        return build({**self._start.document, "controller": self._tuning.controller(point)}).loop
+
+    def _proves_quickly(self, proposal: Proposal) -> bool:
+        model, allowed = build_model(self._loop_at(proposal.point)), self._deadline.share(0.3)
+        with suppress(OutOfTime):
+            prover = Prover(allowed, worst_signals(model, QUICK, allowed).pace)
+            goal = Goal(model, round_down(-proposal.rate / 3, 2))
+            cheapest = min((rung.seconds for rung in prover.rungs(goal)), default=0)
+            return prover.prove(goal, up_to=max(QUICK_PROOF_SECONDS, 3 * cheapest)) is not None
+        self.cut_short = True
+        return False
+
+    def _checks(self, proposals: list[Proposal]) -> Generator[Findings, None, list[Findings]]:
+        """A very fast loop can be too sensitive for its proof, and one that the search passed earlier may not be."""
+        best, results = proposals[0], []
+        milder = [other for other in proposals if other.promising and other.rate > 0.9 * best.rate]
+        for proposal in [best, *milder[: not self._is_slow(best)]]:
+            if result := self._checked(proposal):
+                results.append(result)
+                yield result
+                if result.evidence.fastest_rate >= -0.6 * proposal.rate:
+                    break
+        return results
+
+    def _checked(self, proposal: Proposal) -> Findings | None:
+        self._deadline.check()
+        try:
+            text = self._start.replace(controller=self._tuning.controller(proposal.point)).text
+        except InputError:
+            return None  # such as a horizon that is too long for a faster loop
+        problem = read_problem(parse_json(text), self._start.name)
+        assert requires_the_same(problem, self._before.problem)
+        self._progress("certifying the proposal")
+        allowed = self._deadline.share(CHECK_SHARE)
+        result = investigate(problem, "auto", max(allowed.remaining, 1e-3), False, silent)
+        self.cut_short |= result.cut_short or allowed.remaining <= 0
+        return result
+
+    def _is_slow(self, proposal: Proposal) -> bool:
+        return -proposal.rate * self._time_scale < SLOW
+
+    def _acceptable(self, result: Findings) -> bool:
+        return result.passed and keeps_tolerance(result, self._before)
