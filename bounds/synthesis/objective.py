@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bounds.deadline import Deadline
 from bounds.exact import Array
+from bounds.loop import ZERO
 from bounds.numeric.model import Model
 from bounds.signals import Signal
 from bounds.synthesis.population import Population
@@ -22,6 +24,7 @@ Cycles = Mapping[Scenario, Sequence[Signal]]
 SHORT, UNSTABLE, HOPELESS = 1e3, 2e3, 3e3
 SPARE = 0.12  # the share by which a requirement is overshot, since a proof falls short of the truth
 SPREAD_SPEED = 3  # the loop at a required spread may be this much slower
+SCANNED = 25  # parts of a required range
 FIRM = 8  # the percentage of speed that one percent of a firm aim is worth
 # With no tolerance to keep: below each of these shares of the delay, a percent of it is worth one more of speed.
 WANTED_TOLERANCES = (0.05, 0.01)
@@ -40,6 +43,7 @@ class Aims:
     delay: Range | None = None
     varying_delay: Range | None = None
     disturbance_gain: float | None = None
+    suspects: tuple[Fraction, ...] = ()  # delays inside the required range that have been worse than its ends
     kept: Tolerance | None = None
     tolerance_worth: float = 1.0
     caution: float = 1.0
@@ -56,10 +60,10 @@ class Objective:
     """Stability comes first, then the requirements. After them the cost is −log(speed), plus what other aims lack."""
 
     def __init__(self, model: Model, time_scale: float, aims: Aims) -> None:
-        self._loop, self._time_scale, self._aims = model.loop, time_scale, aims
+        self._model, self._loop, self._time_scale, self._aims = model, model.loop, time_scale, aims
         given, self._spare = model.loop.delay, SPARE * aims.caution
-        delays = {given, *_across(aims.delay, model.loop.span), *(aims.varying_delay or ())}
-        self._required = [Scenario(model, time_scale, delay) for delay in sorted(delays, key=lambda d: d != given)]
+        delays = {given, *aims.suspects, *_across(aims.delay, model.loop.span), *(aims.varying_delay or ())}
+        self._required = [Scenario(model, time_scale, delay) for delay in [given, *sorted(delays - {given})]]
         self._spread = [Scenario(model, time_scale, given, aims.spread)] if aims.spread != 1 else []
         self._edges = [Scenario(model, time_scale, delay) for delay in (aims.kept.edges if aims.kept else ())]
         self.scenarios = [*self._required, *self._spread, *self._edges]
@@ -89,11 +93,22 @@ class Objective:
             cost = np.where(growth < 0, cost, UNSTABLE + np.log1p(growth * self._time_scale))
         return Scores(np.where(np.isfinite(cost), cost, HOPELESS), rate)
 
+    def suspect(self, alone: Population, rate: float, deadline: Deadline) -> Fraction | None:
+        """A required delay at which a held mode is much slower than `rate`. Stability need not be monotone in it."""
+        low, high = self._aims.delay or (ZERO, ZERO)
+        worst, rate = None, rate + abs(rate) / 5
+        for k in range(1, SCANNED if low < high else 0):
+            deadline.check()
+            delay = low + (high - low) * k / SCANNED
+            if (found := Scenario(self._model, self._time_scale, delay).assess(alone, ())[0][0]) > rate:
+                worst, rate = delay, found
+        return worst
+
     def _shares_used(self, population: Population, figures: Sequence[Figures]) -> list[Array]:
         """Of what the disturbance gain and a varying delay allow. Above 1, there can be no proof."""
         aims, shares = self._aims, []
         if aims.disturbance_gain is not None:
-            shares.append(np.max([f.disturbance_gain for f in figures], axis=0) / (aims.disturbance_gain or 1e-300))
+            shares.append(np.max([f.disturbance_gain for f in figures], axis=0) / aims.disturbance_gain)
         if aims.varying_delay:
             low, high = aims.varying_delay
             shares.append(float(high - low) / np.sqrt(2) / self._middle.figures(population).delay_error)
@@ -106,7 +121,7 @@ class Objective:
                 # So short a period is only ever proved as a small perturbation.
                 cost += FIRM * _lack(found.period, float(loop.sample_time) * (1 + self._spare))
         if aims.delay:
-            # A range is proved in pieces of about this size, and no instability should hide between the scenarios.
+            # A range is proved in pieces of about this size, and there must not be too many.
             piece = float(aims.delay[1] - aims.delay[0]) / 16 * aims.caution
             cost += _lack(np.min([found.delay_error for found in figures], axis=0), piece)
         elif aims.kept:

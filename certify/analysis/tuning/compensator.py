@@ -1,7 +1,7 @@
 """The numbers of a `pid`, `tf` or `ss`. Zeros stay zeros, so the controller keeps its structure."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -23,8 +23,6 @@ INSIDE = 1 - 2e-3  # of the bound, which leaves room for the rounding
 STEP, FARTHEST = 0.4, 6.0  # as logarithms of the factor by which a number changes
 KNEE = 20  # a gain changes by factors down to its size over this, and below that it can pass through 0
 
-Change = Callable[[Fraction, str], Fraction]
-
 
 def compensator_size(problem: Problem) -> float:
     return _peak(_compensator(problem.document["controller"], problem), _lowest_frequency(problem.loop))
@@ -36,11 +34,11 @@ class CompensatorTuning:
     def __init__(self, problem: Problem, model: Model, max_gain: float) -> None:
         self._problem, self._model, self._max_gain = problem, model, max_gain
         self._lowest, self._kind = _lowest_frequency(problem.loop), problem.blueprint.kind
-        self._free = _marked(problem.document["controller"][self._kind], "")
-        keys: list[str] = []
-        _filled(self._free, lambda number, key: keys.append(key) or number)  # type: ignore[func-returns-value]
-        self._is_gain = np.isin(keys, GAINS)
-        self.first, self.start = len(keys), np.zeros(len(keys))
+        numbers: list[_Free] = []
+        self._template = _marked(problem.document["controller"][self._kind], "", numbers)
+        self._is_gain = np.isin([number.key for number in numbers], GAINS)
+        self._limits = (-(FARTHEST + 2 * math.asinh(KNEE) * self._is_gain) / STEP, FARTHEST / STEP)
+        self.first, self.start = len(numbers), np.zeros(len(numbers))
         self._wired = acting_on_outputs
         if problem.predictor == "smith":
             copy = problem.blueprint.model
@@ -53,7 +51,7 @@ class CompensatorTuning:
             self._wired(each._replace(C=each.C / Fraction(excess), D=each.D / Fraction(excess)))
             for each, excess in zip(compensators, excesses)
         ]
-        outside = np.log(excesses) + np.maximum(np.abs(points) * STEP - FARTHEST, 0).sum(axis=1)
+        outside = np.log(excesses) + STEP * np.abs(points - np.clip(points, *self._limits)).sum(axis=1)
         return population_of(self._model, controllers), outside
 
     def controller(self, point: Array) -> Document:
@@ -61,13 +59,11 @@ class CompensatorTuning:
         return self._with(factors / np.where(self._is_gain, self._excess(self._compensator(factors)), 1))
 
     def _factors(self, point: Array) -> Array:
-        logs = np.clip(point * STEP, -FARTHEST, FARTHEST)
+        logs = np.clip(point, *self._limits) * STEP
         return np.where(self._is_gain, np.sinh(logs + math.asinh(KNEE)) / KNEE, np.exp(logs))
 
     def _with(self, factors: Array) -> Document:
-        each = iter(factors.tolist())
-        numbers = _filled(self._free, lambda number, _: rounded(float(number) * (next(each) or 1e-9), DIGITS))
-        return {**self._problem.document["controller"], self._kind: numbers}
+        return {**self._problem.document["controller"], self._kind: _filled(self._template, factors)}
 
     def _compensator(self, factors: Array) -> Compensator:
         return _compensator(self._with(factors), self._problem)
@@ -76,35 +72,41 @@ class CompensatorTuning:
         return max(_peak(compensator, self._lowest) / self._max_gain / INSIDE, 1.0)
 
 
+@dataclass(frozen=True)
 class _Free:
     """Stands for a number that is tuned."""
 
-    def __init__(self, number: Fraction, key: str) -> None:
-        self.number, self.key = number, key
+    index: int
+    given: float
+    key: str
 
 
-def _marked(value: Any, key: str) -> Any:
+def _marked(value: Any, key: str, found: list[_Free]) -> Any:
+    """The value under this key, with each number to tune replaced by an entry that is added to `found`."""
     if isinstance(value, dict):
-        return {name: _marked(item, name) for name, item in value.items()}
+        return {name: _marked(item, name, found) for name, item in value.items()}
     if key in ("filter", "delay") or (key in ("den", "A") and _has_chosen_poles(value, key)):
         return value
     if key == "den":
-        return [value[0], *_marked(value[1:], "poles")]
+        return [value[0], *_marked(value[1:], "poles", found)]
     if isinstance(value, np.ndarray):
-        return exact(value, lambda number: _marked(number, "poles" if key == "A" else key))
+        return exact(value, partial(_marked, key="poles" if key == "A" else key, found=found))
     if isinstance(value, list):
-        return [_marked(item, key) for item in value]
-    return _Free(value, key) if value else value
+        return [_marked(item, key, found) for item in value]
+    if not value:
+        return value
+    found.append(_Free(len(found), float(value), key))
+    return found[-1]
 
 
-def _filled(value: Any, change: Change) -> Any:
+def _filled(value: Any, factors: Array) -> Any:
     if isinstance(value, dict):
-        return {name: _filled(item, change) for name, item in value.items()}
+        return {name: _filled(item, factors) for name, item in value.items()}
     if isinstance(value, np.ndarray):
-        return exact(value, partial(_filled, change=change))
+        return exact(value, partial(_filled, factors=factors))
     if isinstance(value, list):
-        return [_filled(item, change) for item in value]
-    return change(value.number, value.key) if isinstance(value, _Free) else value
+        return [_filled(item, factors) for item in value]
+    return rounded(value.given * factors[value.index], DIGITS) if isinstance(value, _Free) else value
 
 
 def _has_chosen_poles(value: Any, key: str) -> bool:

@@ -31,6 +31,7 @@ SLOW = 0.3  # a decay rate times the time scale, below which a proof is short of
 LESSER_WORTHS = (0.4, 0.1)  # of tolerance, once it has cost too much speed
 QUICK_PROOF_SECONDS = 0.6
 MORE_CAUTION = 2.5
+MOST_SUSPECTS = 4
 
 
 class Designer:
@@ -73,14 +74,25 @@ class Designer:
         return aims, proposals
 
     def _search(self, aims: Aims, start: Array) -> list[Proposal]:
-        def report(rate: float) -> None:
-            self._progress(f"searching: worst growth rate {rate:.4g}")
-
+        """It goes on while a delay between those that it looked at turns out worse."""
         allowed = self._deadline.share(SEARCH_SHARE)
-        search = Search(self._tuning, Objective(self._model, self._time_scale, aims), self._loop_at)
-        proposals = search.proposals(start, self._seed, allowed, report)
+        for _ in range(MOST_SUSPECTS + 1):
+            objective = Objective(self._model, self._time_scale, aims)
+            proposals = Search(self._tuning, objective, self._loop_at).proposals(
+                start, self._seed, allowed, self._report
+            )
+            best, suspect = proposals[0], None
+            if best.promising:
+                with suppress(OutOfTime):
+                    suspect = objective.suspect(self._tuning.population(best.point[None])[0], best.rate, allowed)
+            if suspect is None:
+                break
+            aims, start = replace(aims, suspects=(*aims.suspects, suspect)), best.point
         self.cut_short |= allowed.remaining <= 0
         return proposals
+
+    def _report(self, rate: float) -> None:
+        self._progress(f"searching: worst growth rate {rate:.4g}")
 
     def _loop_at(self, point: Array) -> Loop:
         return build({**self._start.document, "controller": self._tuning.controller(point)}).loop

@@ -65,6 +65,19 @@ def test_a_required_range_holds_the_decay_rate_at_its_far_end():
     assert low <= 0.8 and high >= 2
 
 
+def test_instability_does_not_hide_inside_a_range():
+    """The ends and the middle are whole turns of the resonance apart. Feedback that damps it there pumps it between."""
+    plant = {"A": [[0, 1], [-158, -1]], "B": [0, 1], "C": [[0, 1]]}
+    given = certify.System([plant], 0.5, {"pid": {"kp": 2}}, require={"delay": [0, 1]})
+    assert abs(designed(given)[1]["pid"]["kp"]) < 1
+
+
+def test_a_gain_of_the_wrong_sign_is_turned():
+    """With no delay, the pole is 0.2 − kp."""
+    given = certify.System([{"A": 0.2, "B": 1, "C": 1}], 0, {"pid": {"kp": -1}})
+    assert designed(given)[1]["pid"]["kp"] == pytest.approx(3, rel=0.01)
+
+
 def test_a_varying_delay_is_met():
     _, controller = designed(scalar(0.2, -1.3, 1, "average").replace(require={"varying_delay": [0.5, 1.5]}))
     assert -1.3 < controller["K"][0][0] < -0.2
