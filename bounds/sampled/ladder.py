@@ -15,7 +15,7 @@ from bounds.verifier.stepped_maps import state_size, stretches
 # The most numbers in the state, with a semidefinite program and without one.
 MOST_POSED, MOST_HELD = 80, 260
 MOST_UNKNOWNS = 400
-LONGEST_WAIT = Fraction(10**9)  # periods
+LONGEST_WAIT = Fraction(10**8)  # periods, which a certificate can hold
 CELLS = (1, 2, 4, 8, 16)
 # A cell this small a share of the dwell time leaves nothing to gain from a finer one.
 FINE_CELLS = 40

@@ -66,6 +66,7 @@ def check_periodic(loop: Loop, claim: DecayClaim | RangeClaim | GainClaim, proof
         loop, shifts = loop.varied("true_delay", about), (low - about, high - about)
     rate, gain = (ZERO, claim.gain) if isinstance(claim, GainClaim) else (claim.decay_rate, None)
     require(rate >= 0 and (gain is None or gain > 0), "the decay rate or the gain is out of range")
+    require(gain is None or loop.disturbances > 0, "the loop has no disturbance")
     ends = [loop.spread(end) for end in set(claim.spread if isinstance(claim, DecayClaim) else ONLY_AS_GIVEN)]
     forms = Forms(loop, proof, tick, shifts[1])
     for index, stage in enumerate(proof.stages):
@@ -83,7 +84,7 @@ class Forms:
         self.loop, self.proof, self.tick = loop, proof, tick
         self.stepping = Stepping(loop, True, tick, longer)
         size = self.stepping.size
-        _require_well_formed(loop, proof, size)
+        _require_well_formed(loop, proof, size, tick)
         self.basis = balls(proof.basis)
         self.to_w = inverse(self.basis, "the basis")
         self.P = [[balls(point) for point in points] for points in proof.P]
@@ -157,7 +158,7 @@ def _starts(loop: Loop, proof: PeriodicProof) -> set[int]:
     return set(first.values())
 
 
-def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int) -> None:
+def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int, tick: Tick) -> None:
     stages, knots, P, count = proof.stages, proof.knots, proof.P, len(loop.modes)
     rising = len(knots) > 1 and all(a < b for a, b in pairwise(knots))
     require(rising and (knots[0], knots[-1]) == (0, loop.sample_time), "the knots do not cut up the period")
@@ -173,10 +174,12 @@ def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int) -> None:
         require(follows and bool(then.exits or not exits), "a stage is followed by a wrong one")
         right = all(mode in target.modes and target.cell == stage.cell for mode, target in enumerate(exits))
         require(right and len(exits) in (0, count), "a switch leads to a wrong stage, or to none")
-        for target in exits:
-            locked = ZERO
-            for _ in stages:
-                if not target.exits:
-                    locked, target = locked + knots[target.cell + 1] - knots[target.cell], stages[target.then]
-            require(bool(target.exits) and locked <= loop.dwell_time, "switches are barred beyond the dwell time")
+    for target in {stages[k] for stage in stages for k in stage.exits}:
+        tick()
+        barred = ZERO
+        for _ in stages:
+            if target.exits:
+                break
+            barred, target = barred + knots[target.cell + 1] - knots[target.cell], stages[target.then]
+        require(bool(target.exits) and barred <= loop.dwell_time, "switches are barred beyond the dwell time")
     _starts(loop, proof)

@@ -61,8 +61,11 @@ class Graph:
         _require_well_formed(loop, proof, self.stepping.size)
         self.cell = loop.sample_time / proof.cells
         self.shrink = ball(-rate * self.cell).exp()
-        self.factors = [balls(factor) for factor in proof.factors]
-        self.inverses = [inverse(factor, "a factor") for factor in self.factors]
+        self.factors, self.inverses = [], []
+        for factor in proof.factors:
+            tick()
+            self.factors.append(balls(factor))
+            self.inverses.append(inverse(self.factors[-1], "a factor"))
         self.first = {(node.mode, node.cell): node for node in reversed(proof.nodes)}
         self._flows: dict[tuple[int, int], arb_mat] = {}
         self._waits: dict[int, arb_mat] = {}

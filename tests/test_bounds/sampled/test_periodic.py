@@ -138,3 +138,4 @@ def test_the_gain_is_bracketed_by_the_steady_state():
     claim = proved(loop, gain=fraction(4.05))
     assert "fall" in objection(loop, replace(claim, gain=fraction(3.99)))
     assert "range" in objection(loop, replace(claim, gain=-claim.gain))
+    assert "no disturbance" in objection(scalar([-1], -0.5, 0, 0.1), claim)
