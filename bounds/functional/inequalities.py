@@ -32,14 +32,16 @@ class Weight(NamedTuple):
 
 
 class Posed:
-    """The inequalities for a goal. P acts on y = Tz. The scalars are the entries of the `weights`, and a filler.
+    """The inequalities for a goal. P acts on y = Tz. The scalars are the entries of the `weights`.
 
     The weights are each segment's S and R, then r, then the imperfections'. Every block has the size of the
-    flow condition's, so that the solver can treat them as one batch; the filler takes up what is spare.
+    flow condition's, so that the solver can treat them as one batch; the first scalar, which must be positive anyway,
+    fills what is spare. With `filler`, a last scalar of its own does that. Every problem then has a slack of 0, so the
+    interior-point method cannot refute one quickly.
     """
 
-    def __init__(self, goal: Goal, order: int, tracks: Tracks) -> None:
-        self.goal, self.tracks, model = goal, tracks, goal.model
+    def __init__(self, goal: Goal, order: int, tracks: Tracks, filler: bool = False) -> None:
+        self.goal, self.tracks, self._fillers, model = goal, tracks, int(filler), goal.model
         self.imperfections = found = imperfections_of(goal)
         variables = {name: size for own in found for name, size in own.variables.items()}
         shift, moments = float(goal.rate) * model.time_unit, sum(own.moments for own in found)
@@ -92,7 +94,7 @@ class Posed:
             weights[name] = Weight(slice(start, start + len(units)), units, scale)
             parts.append(-forms * (scale[rows] * scale[columns])[:, None, None])
             start += len(units)
-        filler = np.zeros((len(products), 1, self.space.width, self.space.width))
+        filler = np.zeros((len(products), self._fillers, self.space.width, self.space.width))
         return weights, np.concatenate([*parts, filler], axis=1)
 
     def _form(self, products: Products, units: Array) -> Array:
@@ -132,7 +134,7 @@ class Posed:
             block=np.array([index for index, (_, terms) in enumerate(blocks) for _ in terms]),
             node=np.array([node for _, terms in blocks for node in terms]),
             right=np.array([right for _, terms in blocks for right in terms.values()]),
-            start=np.concatenate([*starts, [0.25]]),
+            start=np.concatenate([*starts, [0.25] * self._fillers]),
         )
         return problem, kinds < first, kinds == first
 
@@ -155,7 +157,7 @@ class Posed:
             if sum(len(part[0]) for part in groups[-1]) + len(sign[0]) > q:
                 groups.append([])
             groups[-1].append(sign)
-        return [_filled(group, q) for group in groups if group]
+        return [_filled(group, q, -self._fillers) for group in groups if group]
 
     def for_least_overshoot(self) -> tuple[Inequalities, Array]:
         """The same conditions, scaled and weighted so that the best slack has V close to |ξ|² + ‖U‖²."""
@@ -178,13 +180,14 @@ class Posed:
         return scaled, np.where(self.is_size, 1.0, OTHER_WEIGHT)
 
 
-def _filled(parts: list[Array], q: int) -> Array:
-    """The parts along the diagonal of one block, and the last scalar on the rest of it."""
+def _filled(parts: list[Array], q: int, scalar: int) -> Array:
+    """The parts along the diagonal of one block, and that scalar on the rest of it."""
     block = np.zeros((len(parts[0]), q, q))
     ends = list(accumulate(part.shape[1] for part in parts))
     for part, end in zip(parts, ends):
         block[:, end - part.shape[1] : end, end - part.shape[1] : end] = part
-    block[-1, ends[-1] :, ends[-1] :] = np.eye(q - ends[-1])
+    if ends[-1] < q:
+        block[scalar, ends[-1] :, ends[-1] :] = np.eye(q - ends[-1])
     return block
 
 

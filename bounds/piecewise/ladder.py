@@ -26,7 +26,7 @@ class Shape:
     cones: int
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
-        found = refine(Posed(goal, self.order, common_tracks(len(goal.model.A))), self.cones, deadline)
+        found = refine(Posed(goal, self.order, common_tracks(len(goal.model.A)), filler=True), self.cones, deadline)
         return found and piecewise_claim(found, least_overshoot, deadline)
 
 

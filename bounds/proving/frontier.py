@@ -13,6 +13,7 @@ from bounds.proving.prover import Prover
 
 EXPENSIVE_SECONDS = 1.5
 UNVERIFIED_STEPS = 6
+PROBED_FROM_SECONDS, MODEST_STEP = 0.05, 0.3
 CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
 
 
@@ -89,10 +90,18 @@ def push(
             postponed.add(shape)
             shapes.append(shape)
             continue
-        if shape.seconds < EXPENSIVE_SECONDS and (found := attempt(target, shape)):
+        failed, gained = edge if shape.seconds >= EXPENSIVE_SECONDS else target, False
+        if leader is not None and shape.seconds > PROBED_FROM_SECONDS:
+            # Most further shapes gain nothing, and one modest step shows that.
+            probe = best + (target - best) * MODEST_STEP
+            if found := attempt(probe, shape):
+                best, gained = probe, True
+                yield found
+            else:
+                failed = probe
+        if failed == target and (found := attempt(target, shape)):
             yield found
             return
-        failed, gained = edge if shape.seconds >= EXPENSIVE_SECONDS else target, False
         while abs(failed - best) > 0.4 * abs(edge - best) and spent + shape.seconds <= budget:
             middle = (best + failed) / 2
             if found := attempt(middle, shape):

@@ -16,7 +16,7 @@ from bounds.sdp.problem import Inequalities, Outcome, Proposal
 from bounds.sdp.schur import NormalEquations
 
 MOST_ITERATIONS = 60
-SMALLEST_GAP = 1e-13
+SMALLEST_GAP, HOPELESS_GAP = 1e-13, 1e-8
 RIDGES = (1e-15, 1e-13, 1e-11, 1e-8)
 
 
@@ -33,6 +33,8 @@ def solve(problem: Inequalities, deadline: Deadline, share: float = 0.02, weight
                 break
             if iterate.bound - iterate.slack < SMALLEST_GAP * first_gap:
                 break
+            if iterate.bound < min(HOPELESS_GAP * first_gap, -iterate.slack / 100):
+                break  # the best slack is 0, or too small to reach
             try:
                 iterate.advance(deadline)
             except (np.linalg.LinAlgError, FloatingPointError):
