@@ -2,6 +2,7 @@
 
 import time
 from fractions import Fraction
+from itertools import takewhile
 
 import numpy as np
 from control import lqr
@@ -55,24 +56,21 @@ def roots(count=200):
         start = time.process_time()
         rightmost = held_roots(model)[0].real
         seconds.append((time.process_time() - start) / len(model.A))
-        missed += by_brute_force(model, 0, rightmost) > rightmost + 1e-3 * abs(rightmost) + 1e-7
+        missed += bool(by_brute_force(model, 0, rightmost) > rightmost + 1e-3 * abs(rightmost) + 1e-7)
     times = {"median ms": 1e3 * np.median(seconds), "most ms": 1e3 * max(seconds)}
     yield {"loops": count, "brute force finds a root further right": missed, **times}
 
 
-def cycle_proofs(count=200):
-    """At the first spread at which a cycle grows, if the held modes are still stable there."""
+def cycle_proofs(count=50):
+    """At the last of some spreads at which the held modes are stable, if a cycle grows there."""
     proved, seconds = 0, []
     for seed in range(count):
         loop = random_loop(seed, False)
-        for spread in (Fraction(3, 2) ** k for k in range(-3, 9)):
-            model = build_model(loop.spread(spread))
-            if held_roots(model).real.max() > 0:
-                break
-            if (worst := worst_signals(model, QUICK, NEVER)).overall.rate > 0:
-                start = time.process_time()
-                found = establish(model, worst, NEVER)
-                seconds.append(time.process_time() - start)
-                proved += bool(found and found.proved)
-                break
+        models = (build_model(loop.spread(Fraction(6, 5) ** k)) for k in range(-8, 20))
+        calm = list(takewhile(lambda model: held_roots(model).real.max() < 0, models))
+        if calm and (worst := worst_signals(calm[-1], QUICK, NEVER)).overall.rate > 0:
+            start = time.process_time()
+            found = establish(calm[-1], worst, NEVER)
+            seconds.append(time.process_time() - start)
+            proved += bool(found and found.proved)
     yield {"growing cycles": len(seconds), "proved": proved, "median s": np.median(seconds), "most s": max(seconds)}

@@ -1,7 +1,6 @@
 """Finds a proof that a cycle grows: the periodic solution of a Riccati equation, with no semidefinite program."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
@@ -23,9 +22,9 @@ from bounds.verifier.conditions import Conditions
 from bounds.verifier.cycle import CycleProof, Riccati, riccati_equations
 
 MOST_STATES, HIGHEST_ORDER = 160, 110
-# For each try: the order, as a multiple of the search's; the share of the growth rate claimed; and how far the
-# stored input's weight falls over the span.
-TRIES = ((1.0, 0.5, 0.3), (1.7, 0.4, 0.2), (2.8, 0.3, 0.1), (4.5, 0.15, 0.1))
+# For each try: the order, as a multiple of the search's and at least; and the share of the growth rate claimed.
+TRIES = ((1.0, 0, 0.5), (1.7, 16, 0.3), (2.8, 30, 0.1), (4.5, 50, 0.05))
+FALL = 0.25  # of the stored input's weight, over the span
 SLACKS = (1e-3, 1e-5, 1e-7)  # what each switch gives away, as a share of one stay's growth
 
 
@@ -54,9 +53,9 @@ def prove_cycle(model: Model, signal: Signal, rate: float, order: int, deadline:
     """A verified claim for a cycle that seems to grow at `rate`, which a Galerkin model of this order resolves."""
     loop = model.loop
     stays = tuple((mode, max(fraction(duration), loop.dwell_time)) for mode, duration in signal)
-    for multiple, share, fall in TRIES:
+    for multiple, least, share in TRIES:
         claimed = round_down(rate * share, 2)
-        functional = _functional(model, min(round(order * multiple), HIGHEST_ORDER), -claimed, fall)
+        functional = _functional(model, min(max(round(order * multiple), least), HIGHEST_ORDER), -claimed)
         if len(functional.basis) > MOST_STATES:
             break
         try:
@@ -67,18 +66,17 @@ def prove_cycle(model: Model, signal: Signal, rate: float, order: int, deadline:
             continue
         across = [_across(equations[mode], float(time), deadline) for mode, time in stays]
         growth = min((rate - float(claimed)) * period(signal) / len(stays), 1.0)
-        for proof in _proofs(functional, across, growth, deadline):
+        if proof := _proof(functional, across, growth, deadline):
             claim = GrowthClaim(stays, claimed, proof)
             if objection(loop, claim, deadline.check) is None:
                 return claim
-            break
     return None
 
 
-def _functional(model: Model, order: int, rate: Fraction, fall: float) -> Functional:
+def _functional(model: Model, order: int, rate: Fraction) -> Functional:
     """All but P, in the user's units. The weight falls by equal steps along each segment and at each inner tap."""
     unit, m, segments = model.time_unit, model.loop.inputs, []
-    step = fall / max(2 * len(model.widths) - 1, 1)
+    step = FALL / max(2 * len(model.widths) - 1, 1)
     for k, (own, width) in enumerate(zip(segments_of(model, order, float(rate) * unit), model.widths * unit)):
         S, R = (1 - (2 * k + 1) * step) / unit, step / width / unit
         segments.append(Segment(own.basis.order, own.basis.layer / width, S * np.eye(m), R * np.eye(m)))
@@ -102,8 +100,8 @@ def _across(equation: Riccati, time: float, deadline: Deadline) -> Relation:
     return relation
 
 
-def _proofs(functional: Functional, across: list[Relation], growth: float, deadline: Deadline) -> Iterator[CycleProof]:
-    """Those that pass in doubles."""
+def _proof(functional: Functional, across: list[Relation], growth: float, deadline: Deadline) -> CycleProof | None:
+    """One that passes in doubles."""
     p = len(functional.basis)
     stored = np.arange(p) >= p - len(functional.S) * sum(own.order for own in functional.segments)
     for slack in SLACKS:
@@ -119,7 +117,8 @@ def _proofs(functional: Functional, across: list[Relation], growth: float, deadl
         values, vectors = np.linalg.eigh(first + np.diag(stored))
         rooms = (P[k] - relation.earlier(P[(k + 1) % len(P)]) for k, relation in enumerate(across))
         if values[0] < 0 and all(np.linalg.eigvalsh(room)[0] > 0 for room in rooms):
-            yield CycleProof(replace(functional, P=np.array(P)), vectors[:, 0])
+            return CycleProof(replace(functional, P=np.array(P)), vectors[:, 0])
+    return None
 
 
 def _periodic(cycle: Relation, deadline: Deadline) -> Array | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 from flint import arb, arb_mat
 
 from bounds.claims import Functional, GrowthClaim
@@ -60,8 +61,8 @@ def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -
     require(0 < claim.growth_rate <= -functional.rate, "the growth rate is not the one proved")
     require(all(0 <= mode < len(loop.modes) and time > 0 for mode, time in stays), "a stay has no mode or no length")
     require(all(time >= loop.dwell_time for _, time in stays), "a stay is shorter than the dwell time")
-    require(0 < len(stays) == len(functional.P), "there is not one P for each stay")
-    require(all(P.ndim == 2 and (P == P.T).all() for P in functional.P), "P is not symmetric")
+    require(functional.P.ndim == 3 and 0 < len(stays) == len(functional.P), "there is not one P for each stay")
+    require(all(np.array_equal(P, P.T) for P in functional.P), "P is not symmetric")
     require(proof.start.shape == functional.basis.shape[:1], "the start does not have the size of this system")
     conditions = Conditions(loop, replace(functional, P=functional.P[:0]), (), tick)
     conditions.check_above(0.0)  # without a P, this is about S, R and r alone

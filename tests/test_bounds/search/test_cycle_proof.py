@@ -112,6 +112,7 @@ def test_each_condition_on_a_cycle_is_checked():
         ("one P for each", replace(claim, stays=(first,))),
         ("one P for each", replace(with_functional(claim, P=own.P[:0]), stays=())),
         ("symmetric", with_functional(claim, P=lopsided)),
+        ("symmetric", with_functional(claim, P=own.P[:, 1:])),
         ("size", with_functional(claim, P=own.P[:, 1:, 1:])),
         ("size", replace(claim, proof=replace(claim.proof, start=claim.proof.start[1:]))),
         ("negative at the start", replace(claim, proof=replace(claim.proof, start=0 * outweighed))),
