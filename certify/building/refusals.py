@@ -14,6 +14,11 @@ def check_loop(loop: Loop, document: Document) -> None:
         raise bad("modes", f"more than the limit of {limits.DELAYS} different delays; round them, so that some agree")
     required, least = document.get("require", {}), loop.least("true_delay")
     for key in (key for key in RANGES if key in required):
+        if not loop.plant_delays[0] <= loop.delay <= loop.plant_delays[-1]:
+            problem = f"the range is for the top-level `delay`, {decimal(loop.delay)}, which the plant's own override"
+            raise bad(
+                f"require.{key}", f"{problem}; set `delay` to one of them, and controller.delay to the assumed one"
+            )
         if required[key][0] < least:
             problem = f"the plant's delays all shift with `delay`, and the shortest, {decimal(loop.plant_delays[0])},"
             raise bad(f"require.{key}", f"{problem} would be negative; start the range at {decimal(least)} or above")

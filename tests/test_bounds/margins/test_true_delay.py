@@ -65,3 +65,8 @@ def test_a_loop_that_tolerates_every_shorter_delay():
     subject = scalar(0, -1, 1).problem.loop
     found = delay_margin(subject, False, NEVER, lambda *_: None, True)
     assert found.unstable is None and covered(subject, found.cover) == (0, 1) and found.certified == 0
+
+
+def test_a_range_for_a_delay_that_the_plant_does_not_have_is_refused():
+    with pytest.raises(certify.InputError, match=r"require\.delay: .*override"):
+        certify.System([{"A": 0, "B": 1, "delay": 0.2}], 100, {"K": -1}, require={"delay": [99.9, 100.1]})
