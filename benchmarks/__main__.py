@@ -2,17 +2,25 @@ import sys
 
 from tabulate import tabulate
 
-from benchmarks import certificates, process, sampling, sharpness, simulation
+from benchmarks import certificates, fast_switching, process, sampling, search, sharpness, simulation, soundness
 
 PARTS = {
     "process": process.whole_process,
     "refusal": process.refusals,
     "certificate": certificates.against_cvxpy,
     "scaling": certificates.scaling,
+    "many-states": certificates.many_states,
     "simulation": simulation.against_jitcdde,
+    "kinds": simulation.kinds_of_loop,
     "horizon": simulation.longer_horizon,
     "studies": process.studies,
     "sharpness": sharpness.spread_brackets,
+    "delay": sharpness.delay_brackets,
+    "delay-soundness": soundness.delay_edges,
+    "pid": soundness.pid_loops,
+    "fast-switching": fast_switching.spread_ratios,
+    "roots": search.roots,
+    "cycles": search.cycle_proofs,
     "period": sampling.near_the_edge,
     "period-gaps": sampling.between_the_methods,
     "period-soundness": sampling.random_loops,

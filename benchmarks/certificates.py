@@ -6,13 +6,15 @@ import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 
 import certify
-from benchmarks.common import chain, example, side_by_side
+from benchmarks.common import chain, example, flexible, side_by_side
 from bounds.deadline import NEVER
 from bounds.functional.inequalities import Posed
+from bounds.functional.ladder import ladder
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -20,8 +22,8 @@ from bounds.proving.prover import Prover
 
 def find_and_verify(system):
     """From the exact loop to a verified claim. Returns the shape that proved it."""
-    _, rung = Prover(NEVER).prove(Goal(build_model(system.problem.loop)))
-    assert rung.shape[:2] == (0, 0)
+    goal = Goal(build_model(system.problem.loop))
+    rung = next(rung for rung in ladder(goal) if rung.shape[:2] == (0, 0) and Prover(NEVER).attempt(goal, rung))
     return rung.attempt
 
 
@@ -68,3 +70,11 @@ def scaling():
         system = chain(states, modes)
         one, whole = side_by_side(partial(find_and_verify, system), partial(certify.assert_stable, system), rounds=1)
         yield {"states": states, "modes": modes, "one certificate": one, "whole check": whole}
+
+
+def many_states():
+    for name, system in (("chain, 100 states", chain(100)), ("badly scaled, 55 states", flexible(55))):
+        start = perf_counter()
+        data = certify.assert_stable(system, time_limit=15).to_dict()
+        proved = data["certificate"]["fastest_decay_rate"]
+        yield {"system": name, "seconds": perf_counter() - start, "proved rate": proved, "worst": data["worst_rate"]}

@@ -5,6 +5,7 @@ from statistics import median
 from time import perf_counter
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import certify
 
@@ -35,3 +36,14 @@ def chain(states, modes=2):
         for k in np.linspace(0.95, 1.05, modes)
     ]
     return certify.System(plants, 0.5, {"lqr": {"Q": np.eye(states), "R": 1}}, 0.5)
+
+
+def flexible(states):
+    """One mode: lightly damped oscillators up to 300 rad/s behind two actuators, in units that differ by 10⁴."""
+    rng = np.random.default_rng(0)
+    swings = [[[0, 1], [-w * w, -2 * rng.uniform(0.005, 0.1) * w]] for w in np.geomspace(0.5, 300, (states - 5) // 2)]
+    A, B = block_diag(*swings, np.diag([0.1, -0.01, -20, -20, -1000])), np.zeros((states, 2))
+    A[:-3, -3:-1], A[-3, -1], B[-1, 0], B[-2, 1] = rng.normal(size=(states - 3, 2)), 5, 1000, 20
+    units = 10 ** rng.uniform(-2.2, 2.2, states)
+    plant = (A * units[:, None] / units, B * units[:, None])
+    return certify.System([plant], 0.05, {"lqr": {"Q": np.diag(units**-2), "R": np.eye(2)}})

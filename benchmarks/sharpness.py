@@ -1,4 +1,4 @@
-"""How closely the spread margin is bracketed on each example, within the default time limit."""
+"""How closely, and how quickly, the margins are bracketed on the reference systems."""
 
 import json
 from time import perf_counter
@@ -7,11 +7,16 @@ import certify
 from benchmarks.common import ROOT, example
 from bounds.deadline import Deadline
 from bounds.margins.bracket import bracket
+from bounds.margins.true_delay import delay_margin
 from certify.runtime import TIME_LIMIT
+from certify.text import decimal
+
+DATA = ROOT / "tests" / "data"
+SIDES = ("shorter_delay", "longer_delay")
 
 
 def spread_brackets():
-    for name, reference in json.loads((ROOT / "tests" / "data" / "expected.json").read_text()).items():
+    for name, reference in json.loads((DATA / "expected.json").read_text()).items():
         start = perf_counter()
         found = bracket(certify.load(example(name)).problem.loop, "spread", Deadline(TIME_LIMIT), lambda *_: None)
         certified, unstable = float(found.certified), float(found.unstable)
@@ -24,3 +29,26 @@ def spread_brackets():
             "unstable / reference": unstable / reference["spread_unstable"],
             "seconds": perf_counter() - start,
         }
+
+
+def delay_brackets():
+    """The true delay's margins within 60 s, against the edges of an independent prototype."""
+    reference = json.loads((DATA / "real.json").read_text())
+    files = {name: example(name) for name in reference["edges"]}
+    files.update(
+        {name: DATA / "real" / f"{name}.json" for name, row in reference["systems"].items() if SIDES[1] in row}
+    )
+    for name, file in files.items():
+        loop, edges = certify.load(file).problem.loop, reference["edges"].get(name) or reference["systems"][name]
+        for side in (side for side in SIDES if edges[side]):
+            start, given = perf_counter(), float(loop.delay)
+            found = delay_margin(loop, side == "longer_delay", Deadline(60), lambda *_: None, True)
+            yield {
+                "example": name,
+                "side": side,
+                "certified": decimal(found.certified),
+                "unstable": decimal(found.unstable),
+                "share of the reference's distance": (float(found.certified) - given) / (edges[side] - given),
+                "claims": len(found.cover),
+                "seconds": perf_counter() - start,
+            }

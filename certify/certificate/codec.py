@@ -14,6 +14,7 @@ from certify.errors import InputError
 from certify.reading.values import bad, describe, integer, is_list, is_object, label, number
 
 LARGEST_EXPONENT = 100_000  # of an exact number, such as the closed form's overshoot
+LARGEST_INTEGER = 10**15  # each check bounds its own integers
 _DIMENSIONS = {Functional: {"input_scale": 1, "basis": 2, "P": 3, "S": 2, "R": 2}, Segment: {"S": 2, "R": 2}}
 _SHAPES = ("a finite number", "a list", "a matrix", "a list of matrices")
 _SINCE_FORMAT_2 = ("older", "weights")
@@ -65,7 +66,7 @@ def decoded(kind: Any, value: Any, place: str) -> Any:
             raise damaged(place, f"expected true or false, found {describe(value)}")
         return value
     if kind is int:
-        return integer(value, place, -(limits.NODES**2), limits.NODES**2)
+        return integer(value, place, -LARGEST_INTEGER, LARGEST_INTEGER)
     return _track(value, place) if kind is Track else record(kind, keyed(value, place, keys_of(kind)), place)
 
 
