@@ -8,7 +8,7 @@ import numpy as np
 from control import lqr
 
 import certify
-from bounds.deadline import NEVER
+from bounds.deadline import NEVER, Deadline
 from bounds.loop import Loop
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.galerkin import project
@@ -61,7 +61,7 @@ def roots(count=200):
     yield {"loops": count, "brute force finds a root further right": missed, **times}
 
 
-def cycle_proofs(count=50):
+def cycle_proofs(count=100):
     """At the last of some spreads at which the held modes are stable, if a cycle grows there."""
     proved, seconds = 0, []
     for seed in range(count):
@@ -70,7 +70,7 @@ def cycle_proofs(count=50):
         calm = list(takewhile(lambda model: held_roots(model).real.max() < 0, models))
         if calm and (worst := worst_signals(calm[-1], QUICK, NEVER)).overall.rate > 0:
             start = time.process_time()
-            found = establish(calm[-1], worst, NEVER)
+            found = establish(calm[-1], worst, Deadline(60))
             seconds.append(time.process_time() - start)
             proved += bool(found and found.proved)
     yield {"growing cycles": len(seconds), "proved": proved, "median s": np.median(seconds), "most s": max(seconds)}

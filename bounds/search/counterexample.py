@@ -28,7 +28,7 @@ STAY_COST = 1.005  # a signal with one more stay is reported only if it grows th
 CYCLES_TRIED, MOST_STEPS = 3, 10
 STEADY, SLIGHT = 0.01, 1e-6  # growth that slight in one step could be the simulator's own error
 HIDDEN = 1e-6  # the plant's share of a solution that its state can't excite
-PROOF_SHARE = 0.5  # of the time left, for the proof of a cycle
+PROOF_SHARE = 0.25  # of the time left, for the proof of a cycle
 
 
 def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True) -> Counterexample | None:

@@ -109,7 +109,7 @@ def _proof(functional: Functional, across: list[Relation], growth: float, deadli
         small = slack * growth
         switch = Relation(np.kron([[1 - small**2, small], [-small, 1]], np.eye(p)), np.eye(2 * p))
         loose = [switch.then(relation) for relation in across]
-        if (first := _periodic(reduce(Relation.then, loose), deadline)) is None:
+        if (first := _periodic(reduce(Relation.then, loose), growth, deadline)) is None:
             continue
         P = [first]
         for relation in loose[:0:-1]:
@@ -121,10 +121,11 @@ def _proof(functional: Functional, across: list[Relation], growth: float, deadli
     return None
 
 
-def _periodic(cycle: Relation, deadline: Deadline) -> Array | None:
+def _periodic(cycle: Relation, growth: float, deadline: Deadline) -> Array | None:
     """The P whose graph holds the solutions that die out, if they make up half of all."""
     p = len(cycle.before) // 2
-    for _ in range(45):
+    # After so many squarings, solutions that grow a hundred times more slowly than the cycle have parted too.
+    for _ in range(11 - math.floor(math.log2(growth))):
         deadline.check()
         cycle = cycle.then(cycle)
         sizes = np.linalg.svd(cycle.before, compute_uv=False)

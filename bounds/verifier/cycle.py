@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb, arb_mat, ctx
 
 from bounds.claims import Functional, GrowthClaim
-from bounds.exact import Array
+from bounds.exact import Array, precision
 from bounds.loop import Loop
 from bounds.verifier.balls import (
     NotProved,
@@ -28,6 +28,7 @@ from bounds.verifier.balls import (
 from bounds.verifier.conditions import Conditions
 
 MOST_DOUBLINGS = 200
+EXTRA_BITS = 32  # enclosing the dynamics at a high order loses about so many
 WIDEST = 1e-17  # the share of a bound that rounding may take, before more precision is asked for
 
 
@@ -64,6 +65,12 @@ def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -
     require(functional.P.ndim == 3 and 0 < len(stays) == len(functional.P), "there is not one P for each stay")
     require(all(np.array_equal(P, P.T) for P in functional.P), "P is not symmetric")
     require(proof.start.shape == functional.basis.shape[:1], "the start does not have the size of this system")
+    with precision(ctx.prec + EXTRA_BITS):
+        _check_functional(loop, claim, proof, tick)
+
+
+def _check_functional(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -> None:
+    functional, stays = proof.functional, claim.stays
     conditions = Conditions(loop, replace(functional, P=functional.P[:0]), (), tick)
     conditions.check_above(0.0)  # without a P, this is about S, R and r alone
     dynamics, P, start = conditions.dynamics, [balls(matrix) for matrix in functional.P], balls(proof.start[:, None])
