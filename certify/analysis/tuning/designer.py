@@ -75,6 +75,7 @@ class Designer:
 
     def _search(self, aims: Aims, start: Array) -> list[Proposal]:
         """It goes on while a delay between those that it looked at turns out worse."""
+        self._progress("searching")
         allowed = self._deadline.share(SEARCH_SHARE)
         for _ in range(MOST_SUSPECTS + 1):
             objective = Objective(self._model, self._time_scale, aims)

@@ -67,9 +67,9 @@ def test_a_required_range_holds_the_decay_rate_at_its_far_end():
 
 def test_instability_does_not_hide_inside_a_range():
     """The ends and the middle are whole turns of the resonance apart. Feedback that damps it there pumps it between."""
-    plant = {"A": [[0, 1], [-158, -1]], "B": [0, 1], "C": [[0, 1]]}
+    plant = {"A": [[0, 1], [-158, -0.2]], "B": [0, 1], "C": [[0, 1]]}
     given = certify.System([plant], 0.5, {"pid": {"kp": 2}}, require={"delay": [0, 1]})
-    assert abs(designed(given)[1]["pid"]["kp"]) < 1
+    assert abs(designed(given)[1]["pid"]["kp"]) < 0.2
 
 
 def test_a_gain_of_the_wrong_sign_is_turned():
@@ -145,7 +145,7 @@ def test_the_observer_is_tuned_too():
 
 def test_scheduled_gains_stay_scheduled():
     """The input's sign changes with the mode, so no shared gain would do. The given gains are equal."""
-    given = certify.System([(0.1, 1), (0.1, -1)], 0.1, {"gains": [-1, -1], "predictor": "none"}, 3)
+    given = certify.System([(0.1, 1), (0.1, -1)], 0, {"gains": [-1, -1], "predictor": "none"}, 3)
     first, second = np.ravel(designed(given)[1]["gains"])
     assert first < -0.1 and second > 0.1
 
