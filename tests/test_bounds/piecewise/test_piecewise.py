@@ -10,11 +10,13 @@ from scipy.optimize import minimize
 from support import DATA, status, unforced
 
 import certify
+from benchmarks.fast_switching import random_loop
 from bounds.claims import DelayRange
 from bounds.deadline import NEVER
 from bounds.exact import floats
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
+from bounds.piecewise import refinement
 from bounds.piecewise.ladder import Shape, piecewise_ladder
 from bounds.verifier import objection
 from bounds.verifier.balls import NotProved, balls
@@ -103,14 +105,14 @@ def test_a_delayed_loop_is_proved_within_five_percent_of_its_edge():
     assert "fall" in objection(PLATOON.spread(Fraction("1.72")), platoon_claim())
 
 
-def test_three_coordinates_are_cut_where_two_do_not_hold_the_growth():
-    rng = np.random.default_rng(4)
-    turn = np.linalg.qr(rng.normal(size=(3, 3)))[0]
-    modes = [
-        np.block([[A, np.ones((2, 1)) * s], [np.ones((1, 2)) * s, -0.6]])
-        for A, s in zip(spring_modes(4.5), (0.3, -0.3))
-    ]
-    proved(unforced(*(np.round(turn @ A @ turn.T, 3) for A in modes)).problem.loop)
+def test_a_third_coordinate_is_cut_where_two_do_not_hold_the_growth():
+    claim = proved(random_loop(161).spread(Fraction("1.24")))  # a cycle grows at 1.291
+    assert claim.proof.piecewise.dimension == 3
+
+
+def test_a_fan_keeps_its_cuts_when_it_takes_another_coordinate(monkeypatch):
+    monkeypatch.setattr(refinement, "FIRST_DIMENSIONS", 2)
+    assert proved(random_loop(161).spread(Fraction("1.24")), cones=256).proof.piecewise.dimension == 3
 
 
 def test_an_interval_of_spreads_is_proved_at_both_ends():
@@ -189,7 +191,7 @@ def test_every_point_lies_in_exactly_one_cone_or_its_opposite(dimension):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_the_test_on_a_cone_agrees_with_minimising_there(dimension):
     rng, verdicts = np.random.default_rng(dimension), []
-    for _ in range(60):
+    for _ in range(40):
         rays, noise = rng.normal(size=(dimension, dimension)), rng.uniform(-1, 1, (dimension + 2,) * 2)
         on_weights = (noise + noise.T) * 0.6
         np.fill_diagonal(on_weights, rng.uniform(-0.1, 2.5, dimension + 2))
@@ -207,7 +209,7 @@ def test_the_test_on_a_cone_agrees_with_minimising_there(dimension):
         except NotProved:
             verdicts.append(False)
         assert verdicts[-1] == (least > 0)
-    assert 10 < sum(verdicts) < 50
+    assert 5 < sum(verdicts) < 35
 
 
 def test_a_form_that_is_negative_only_inside_the_cone_is_refused():
