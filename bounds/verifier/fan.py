@@ -47,7 +47,7 @@ def _halves(cone: Cone, a: int, b: int, middle: int) -> Iterator[Cone]:
 def require_positive_on(generators: arb_mat, form: arb_mat, failure: str) -> None:
     """Prove wᵀMw > 0 for every w ≠ 0 whose first coordinates lie in the cone of these generators."""
     k, size = generators.nrows(), form.nrows()
-    form = congruent(form, diagonal(generators, eye(size - k)))
+    form = congruent((form + form.transpose()) * 0.5, diagonal(generators, eye(size - k)))
     for free in range(k, size):
         pivot, row = form[free, free], eye(1, size, free) * form
         require_positive(pivot, failure)

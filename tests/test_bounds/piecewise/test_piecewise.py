@@ -72,6 +72,15 @@ def values(piecewise, states):
     return found
 
 
+def sunk_on_the_last_cone(piecewise):
+    """Still continuous, and as it was on the first cone, but negative along one ray."""
+    cones, P = fan_of(piecewise.dimension, piecewise.splits).cones, piecewise.functional.P.copy()
+    ray = max(set(np.abs(cones[-1])) - set(np.abs(cones[0])))
+    for cone, place in np.argwhere(np.abs(cones) == ray):
+        P[cone, place, place] = -1e9
+    return replace(piecewise, functional=replace(piecewise.functional, P=P))
+
+
 def test_the_spring_passes_with_a_rate_and_its_certificate_verifies(tmp_path):
     result = certify.check(DATA / "field" / "switched_spring.json")
     assert result.passed and 0 < result.findings.evidence.fastest_rate <= -result.findings.evidence.worst_rate
@@ -131,12 +140,14 @@ def test_a_range_of_delays_is_proved_and_not_a_wider_one():
     loop = PLATOON.spread(Fraction("1.55"))
     claim = proved(loop, order=4, delays=DelayRange(Fraction("0.395"), Fraction("0.405"), loop.delay))
     assert objection(loop, replace(claim, delays=DelayRange(Fraction("0.3"), Fraction("0.6"), loop.delay)))
+    assert "large enough" in objection(loop, replace(claim, proof=sunk_on_the_last_cone(claim.proof)))
 
 
 def test_a_gain_is_proved_and_not_one_below_that_of_a_held_mode():
     loop = spring(5, disturbance="input", performance=[[1, 0]])
     claim = proved(loop, gain=Fraction(5))
     assert objection(loop, replace(claim, gain=Fraction("0.75")))  # the first mode's is 2/√7
+    assert "large enough" in objection(loop, replace(claim, proof=sunk_on_the_last_cone(claim.proof)))
 
 
 @pytest.mark.parametrize(
@@ -171,6 +182,14 @@ def test_a_step_in_v_between_cones_is_refused_however_small(row, column):
         P = claim.proof.piecewise.functional.P.copy()
         P[cone, row, column] = P[cone, column, row] = P[cone, row, column] * (1 + 1e-12)
         assert "continuous" in objection(PLATOON.spread(Fraction("1.63")), altered(claim, P=P))
+
+
+def test_an_edge_is_the_same_whichever_way_round_its_cones_list_it():
+    claim, splits = platoon_claim(), ((1, 3),)
+    cones, P = fan_of(3, splits).cones, np.zeros((6, 7, 7))
+    assert (4, 2, 3) in cones and (1, 2, 4) in cones
+    P[cones.index((1, 2, 4)), [1, 2], [2, 1]] = 1
+    assert "continuous" in objection(PLATOON, altered(claim, P=P, dimension=3, splits=splits))
 
 
 def test_an_asymmetric_p_is_refused():
@@ -210,6 +229,11 @@ def test_the_test_on_a_cone_agrees_with_minimising_there(dimension):
             verdicts.append(False)
         assert verdicts[-1] == (least > 0)
     assert 5 < sum(verdicts) < 35
+
+
+def test_a_form_need_not_be_given_symmetric():
+    with pytest.raises(NotProved):
+        require_positive_on(balls(np.eye(1)), balls(np.array([[1.0, -9], [0, 1]])), "")
 
 
 def test_a_form_that_is_negative_only_inside_the_cone_is_refused():
