@@ -20,7 +20,7 @@ from bounds.search.cycles import worst_signals
 
 LOOPS = 200
 # (share of the unstable spread, estimated seconds of the dearest fan to try there). The first proof ends the list.
-TRIES = ((0.99, 1.5), (0.97, 1.5), (0.95, 20), (0.93, 5), (0.9, 5), (0.85, 5), (0.8, 5), (0.7, 5))
+TRIES = ((0.99, 1.5), (0.97, 1.5), (0.95, 25), (0.93, 5), (0.9, 5), (0.85, 5), (0.8, 5), (0.7, 5))
 
 
 def random_loop(seed):

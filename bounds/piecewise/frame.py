@@ -58,6 +58,19 @@ class Frame:
         weights, undo = np.clip(3 * values[::-1] / values[-1], NEGLIGIBLE, 1), np.linalg.inv(further)
         return Frame(self.posed, further @ self.turn, weights, undo.T @ P @ undo, scalars)
 
+    def aimed(self, reached: Reached, k: int) -> "Frame":
+        """The same first k coordinates, and then those in which the growing states vary most within a cone."""
+        cones, moments, back = reached.cones, self.moments(reached), np.linalg.inv(self.turn)
+        size = cones.blocks(reached.unknowns)[0, np.argmax(self.posed.is_size), : len(back), : len(back)]
+        root = np.linalg.cholesky((back.T @ size @ back)[k:, k:])
+        within = moments[:, k:, k:] - moments[:, k:, :k] @ np.linalg.solve(moments[:, :k, :k], moments[:, :k, k:])
+        axes = (root @ np.linalg.eigh(root.T @ within.sum(axis=0) @ root)[1][:, ::-1]).T
+        to_y = np.linalg.inv(cones.from_y)
+        total, further = (to_y @ moments @ to_y.mT).sum(axis=0), np.eye(len(back))
+        further[k:] = axes @ np.hstack([-np.linalg.solve(total[:k, :k], total[:k, k:]).T, further[k:, k:]])
+        undo = np.linalg.inv(further)
+        return replace(self, turn=further @ self.turn, P=undo.T @ self.P @ undo)
+
     @property
     def _is_flow(self) -> Array:
         return self.posed.problem.right.any(axis=(1, 2)) & ~self.posed.is_size

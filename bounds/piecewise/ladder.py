@@ -14,7 +14,7 @@ from bounds.piecewise.readout import piecewise_claim
 from bounds.piecewise.refinement import refine
 
 # (most cones, orders above the base order)
-FANS = ((16, (2,)), (64, (3, 7)), (256, (3, 7)), (1024, (3,)))
+FANS = ((16, (2,)), (64, (3, 7)), (256, (0, 4)), (1024, (0, 3)))
 # These functionals ignore the dwell time. Past this share of the worst cycle's longest stay, clocks do better.
 SHORT_DWELL = 0.25
 HOPELESS_SECONDS = 150.0

@@ -36,13 +36,13 @@ def refine(posed: Posed, most_cones: int, deadline: Deadline) -> Found | None:
         if count == 1:
             fan = Fan(int(np.clip((frame.weights > TAKES_PART).sum(), 2, FIRST_DIMENSIONS)))
         elif stalled and fan.dimension < min(len(frame.turn), MOST_DIMENSIONS):
-            fan = _lifted(fan)
+            frame, fan = frame.aimed(reached, fan.dimension), _lifted(fan)
         else:
             for edge in _edges_by_gain(fan, frame.moments(reached)):
                 if len(fan.cones) < min(2 * count, most_cones):
                     fan.split(*edge)
         before, reached = reached.t, frame.least_growth(fan, PRECISION, deadline)
-        stalled = not stalled and reached.t > STALLED * before and len(fan.cones) >= 4**fan.dimension
+        stalled = not stalled and reached.t > STALLED * before and len(fan.cones) >= 16 ** (fan.dimension - 1)
     return Found(frame, fan, reached)
 
 
