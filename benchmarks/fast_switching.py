@@ -23,18 +23,28 @@ LOOPS = 200
 TRIES = ((0.99, 1.5), (0.97, 1.5), (0.95, 25), (0.93, 5), (0.9, 5), (0.85, 5), (0.8, 5), (0.7, 5))
 
 
-def random_loop(seed):
-    """Up to 3 states, 2 inputs and 3 modes around a plant under LQR, with a delay of up to 1.5."""
+def random_description(seed):
+    """Two or three modes around a plant under LQR: about as often stable as not."""
     rng = np.random.default_rng(seed)
     n, m = rng.integers(1, 4), rng.integers(1, 3)
     A, B, gap = rng.normal(size=(n, n)), rng.normal(size=(n, m)), 10 ** rng.uniform(-1.3, 0)
     modes = [
         (A + gap * rng.normal(size=A.shape), B + gap * rng.normal(size=B.shape)) for _ in range(rng.integers(2, 4))
     ]
-    delay, _ = rng.choice([0, 0.2, 0.7, 1.5]), rng.integers(3)  # the tests' random loops draw a dwell time here
+    delay, dwell_time = rng.choice([0, 0.2, 0.7, 1.5]), rng.choice([0, 0.3, 2])
     predictor = str(rng.choice(["average", "average", "per_mode", "none"]))
     K = -lqr(A, B, np.eye(n), np.eye(m))[0]
-    return certify.System(modes, delay, {"K": K, "predictor": predictor}).problem.loop
+    return rng, {
+        "modes": modes,
+        "delay": delay,
+        "dwell_time": dwell_time,
+        "controller": {"K": K, "predictor": predictor},
+    }
+
+
+def random_loop(seed):
+    """With no dwell time."""
+    return certify.System(**{**random_description(seed)[1], "dwell_time": 0}).problem.loop
 
 
 def first_growing(grows, low, high):

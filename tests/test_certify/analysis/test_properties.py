@@ -1,37 +1,18 @@
 import numpy as np
-from control import lqr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import status
 
 import certify
+from benchmarks.fast_switching import random_description
 
 SEEDS = st.integers(0, 2**32)
-
-
-def random_loop(seed):
-    """Two or three modes around a plant under LQR: about as often stable as not."""
-    rng = np.random.default_rng(seed)
-    n, m = rng.integers(1, 4), rng.integers(1, 3)
-    A, B, gap = rng.normal(size=(n, n)), rng.normal(size=(n, m)), 10 ** rng.uniform(-1.3, 0)
-    modes = [
-        (A + gap * rng.normal(size=A.shape), B + gap * rng.normal(size=B.shape)) for _ in range(rng.integers(2, 4))
-    ]
-    delay, dwell_time = rng.choice([0, 0.2, 0.7, 1.5]), rng.choice([0, 0.3, 2])
-    predictor = str(rng.choice(["average", "average", "per_mode", "none"]))
-    K = -lqr(A, B, np.eye(n), np.eye(m))[0]
-    return rng, {
-        "modes": modes,
-        "delay": delay,
-        "dwell_time": dwell_time,
-        "controller": {"K": K, "predictor": predictor},
-    }
 
 
 @settings(max_examples=25)
 @given(SEEDS)
 def test_simulation_bears_out_the_verdict(seed):
-    rng, description = random_loop(seed)
+    rng, description = random_description(seed)
     data = certify.check(certify.System(**description)).to_dict()
     assert data["status"] != "inconsistent"
     if proof := data["certificate"]:
@@ -45,7 +26,7 @@ def test_simulation_bears_out_the_verdict(seed):
 @settings(max_examples=40)
 @given(SEEDS)
 def test_the_verdict_ignores_units_coordinates_and_order(seed):
-    rng, plain = random_loop(seed)
+    rng, plain = random_description(seed)
     modes, K, n = plain["modes"], plain["controller"]["K"], len(plain["modes"][0][0])
     unit, T = 10 ** rng.uniform(-5, 5), np.diag(10 ** rng.uniform(-3, 3, n)) @ rng.normal(size=(n, n))
     back = np.linalg.inv(T)
@@ -63,4 +44,4 @@ def test_the_verdict_ignores_units_coordinates_and_order(seed):
 
 
 def test_the_random_loops_are_of_both_kinds():
-    assert {status(certify.System(**random_loop(seed)[1])) for seed in range(12)} >= {"stable", "unstable"}
+    assert {status(certify.System(**random_description(seed)[1])) for seed in range(12)} >= {"stable", "unstable"}
