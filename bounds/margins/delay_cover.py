@@ -147,7 +147,7 @@ def _prove(
                 for further, claim in pieces.march(start, end, up_to, above):
                     claims.append(claim)
                     reached[side] = further
-            if reached[side] == end and claims:
+            if reached[side] == end and not in_one:
                 continue
             if above and not in_one:
                 return

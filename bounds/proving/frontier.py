@@ -11,7 +11,7 @@ from bounds.failures import BeyondDoubles
 from bounds.numeric.goal import Goal, Rung
 from bounds.proving.prover import Prover
 
-EXPENSIVE_SECONDS = 1.5
+EXPENSIVE_SECONDS, VERY_EXPENSIVE_SECONDS = 1.5, 8.0
 UNVERIFIED_STEPS = 6
 PROBED_FROM_SECONDS, MODEST_STEP = 0.05, 0.3
 CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
@@ -103,6 +103,8 @@ def push(
             yield found
             return
         while abs(failed - best) > 0.4 * abs(edge - best) and spent + shape.seconds <= budget:
+            if shape.seconds >= VERY_EXPENSIVE_SECONDS and abs(edge - best) < CLOSE_ENOUGH * abs(edge):
+                return
             middle = (best + failed) / 2
             if found := attempt(middle, shape):
                 best, gained = middle, True

@@ -9,6 +9,7 @@ from support import DATA, loop, scalar
 import certify
 from bounds import verifier
 from bounds.deadline import NEVER
+from bounds.margins import delay_cover
 from bounds.margins.delay_cover import cover_delays
 from bounds.margins.true_delay import delay_margin
 from bounds.proving.prover import Prover
@@ -70,3 +71,9 @@ def test_a_loop_that_tolerates_every_shorter_delay():
 def test_a_range_for_a_delay_that_the_plant_does_not_have_is_refused():
     with pytest.raises(certify.InputError, match=r"require\.delay: .*override"):
         certify.System([{"A": 0, "B": 1, "delay": 0.2}], 100, {"K": -1}, require={"delay": [99.9, 100.1]})
+
+
+def test_a_range_on_one_side_of_the_delay_gets_the_dearer_shapes_too(monkeypatch):
+    monkeypatch.setattr(delay_cover, "CHEAP_SECONDS", 0)
+    subject, ends = scalar(0, -1, 1).problem.loop, (Fraction(1), Fraction("1.3"))
+    assert covered(subject, cover_delays(subject, *ends, Prover(NEVER)).claims) == ends

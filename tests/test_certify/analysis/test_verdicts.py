@@ -26,7 +26,7 @@ def test_unstable_cases_fail_with_a_counterexample_that_replays(name, tmp_path):
     found = result.to_dict()["counterexample"]
     assert (result.status, result.exit_code, result.to_dict()["certificate"]) == ("unstable", 1, None)
     assert found["growth_rate"] >= 0.99 * EXPECTED[name]["worst_rate"]
-    assert found["proved"] == (found["signal"][0][1] is None)
+    assert found["proved"]
     replay = certify.simulate(result.write(tmp_path).with_name("counterexample.json"))
     sizes = np.linalg.norm(replay.states, axis=0)
     assert np.log(sizes[-50:].max() / sizes[0]) / replay.time[-1] == pytest.approx(found["growth_rate"], rel=0.02)

@@ -44,7 +44,12 @@ REFUSED = [
     (state(require={"delay": [2, 1]}), "require.delay: the range is reversed", "[1, 2]"),
     (state(require={"varying_delay": [-1, 1]}), "require.varying_delay[1]: expected a number of 0", "found -1"),
     (state(require={"delay": 2}), "require.delay: expected a range", "[low, high]"),
-    (state({**PLANT, "delay": 0.25}, require={"delay": [0.5, 1]}), "require.delay: the plant's", "at 0.75 or above"),
+    (state({**PLANT, "delay": 0.25}, require={"delay": [0.5, 1]}), "require.delay: the range is for", "set `delay`"),
+    (
+        {**state(require={"delay": [0.5, 1]}), "modes": [{**PLANT, "delay": 0.25}, PLANT]},
+        "require.delay: the plant's",
+        "at 0.75 or above",
+    ),
     (document("three_modes_scheduled", require={"varying_delay": [1, 2]}), "require.varying_delay:", "require.delay"),
     (feedback(sample_time=0), "controller.sample_time: expected a period above 0", "leave the key out"),
     (pid(sample_time=-1), "controller.sample_time: expected a period above 0", "leave the key out"),
