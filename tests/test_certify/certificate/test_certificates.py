@@ -9,6 +9,7 @@ import pytest
 from support import DATA, ROOT, checked, document, example, path, save
 
 import certify
+from certify.certificate.claims import KINDS
 
 
 @cache
@@ -106,6 +107,20 @@ def test_verifying_loads_no_solver():
 def test_files_of_format_1_still_open(name):
     """These files are frozen: never regenerate them."""
     assert certify.verify(DATA / "format_1" / f"{name}.certificate.json", DATA / "format_1" / f"{name}.json").valid
+
+
+FORMAT_2 = sorted((DATA / "format_2").glob("*.certificate.json"))
+
+
+@pytest.mark.parametrize("file", FORMAT_2, ids=lambda file: file.name.partition(".")[0])
+def test_files_of_format_2_still_open(file):
+    """These files are frozen too."""
+    assert certify.verify(file, file.with_name(file.name.replace(".certificate", ""))).valid
+
+
+def test_every_kind_of_claim_has_a_frozen_sample():
+    samples = DATA.glob("format_*/*.certificate.json")
+    assert {claim["kind"] for file in samples for claim in json.loads(file.read_text())["claims"]} == set(KINDS)
 
 
 def test_the_committed_reports_are_current():
