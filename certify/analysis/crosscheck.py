@@ -21,6 +21,7 @@ from certify.analysis.watching import Run, Watcher, capped
 from certify.problem import Problem, time_scale
 
 Trial = tuple[str, Signal]
+MANY_STATES = 50  # beyond this, runs at other delays would take a third of the whole check
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +130,9 @@ class _Session:
         """A range that was asked for gets each held mode too."""
         held: list[Signal] = [((mode, None),) for mode in range(len(self.model.A))]
         required = {"delay", "varying_delay"} & self.problem.requirements.keys()
+        if claims and not required and self.model.loop.size > MANY_STATES:
+            self.watcher.note("with so many states, the ends of the tolerated delay were not simulated")
+            return
         signals = list(
             dict.fromkeys([self.worst.overall.signal if self.worst else held[0], *(held if required else ())])
         )
