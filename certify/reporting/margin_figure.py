@@ -15,7 +15,7 @@ from certify.text import decimal
 @default_style()
 def margins_figure(edges: Edges, shown: bool = False) -> Figure:
     rows = {title(name).replace(" ", "\n", 1): [name] for name in edges.brackets if name not in TRUE_DELAYS}
-    rows = {"True delay\n(controller unchanged)": list(TRUE_DELAYS), **rows}
+    rows = {"True delay\n(controller fixed)": list(TRUE_DELAYS), **rows}
     figure, panels = canvas(edges.problem.name, [1.2] * len(rows), shown, right=0.66, sharex=False, hspace=0.45)
     for axes, (label, names) in zip(panels, rows.items()):
         _draw(axes, edges, names)
