@@ -8,6 +8,7 @@ import numpy as np
 
 from bounds.exact import Array
 
+LARGEST_EXPONENT = 100_000  # of an exact number that a certificate can hold, such as an overshoot
 NO_LAYER = np.zeros((0, 1))
 ONLY_AS_GIVEN = (Fraction(1), Fraction(1))
 Proof = Any  # a dataclass for which `bounds.verifier.CHECKS` has a check

@@ -222,15 +222,6 @@ class Loop:
         return replace(self, modes=modes, delay=value, controller=controller)
 
 
-def ideal_loop(
-    plants: Sequence[Plant], delay: Fraction, dwell_time: Fraction, law: Sequence[tuple[Exact, Plant]], centre: Plant
-) -> Loop:
-    """With one known delay, under the mean of the predictors that `law` gives as (K, modelled plant)."""
-    predictors = tuple(Predictor.of(K, plant, [delay] * len(K)) for K, plant in law)
-    modes = tuple(Mode.plain(plant, delay) for plant in plants)
-    return Loop(modes, delay, dwell_time, Controller.of_laws(predictors), centre)
-
-
 def at_delay(B: Exact, delays: Exact, delay: Fraction) -> Exact:
     """The entries of B that act after this delay."""
     return np.where(delays == delay, B, filled(*B.shape))

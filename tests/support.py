@@ -10,6 +10,7 @@ import numpy as np
 
 import certify
 from bounds.deadline import NEVER
+from bounds.loop import Controller, Loop, Mode, Predictor
 from bounds.numeric.model import build_model
 from certify.analysis.verdict import gather
 from certify.problem import read_problem
@@ -92,3 +93,10 @@ def unforced(*matrices, dwell_time=0, **more):
     n = len(matrices[0])
     controller = certify.Controller(K=np.zeros((1, n)), predictor="none")
     return certify.System([(A, np.eye(n)[-1]) for A in matrices], 0, controller, dwell_time, **more)
+
+
+def ideal_loop(plants, delay, dwell_time, law, centre):
+    """With one known delay, under the mean of the predictors that `law` gives as (K, modelled plant)."""
+    predictors = tuple(Predictor.of(K, plant, [delay] * len(K)) for K, plant in law)
+    modes = tuple(Mode.plain(plant, delay) for plant in plants)
+    return Loop(modes, delay, dwell_time, Controller.of_laws(predictors), centre)

@@ -5,14 +5,12 @@ from fractions import Fraction
 from mpmath import nstr
 
 from bounds import verifier
-from bounds.claims import ClosedFormProof, DecayClaim
+from bounds.claims import LARGEST_EXPONENT, ClosedFormProof, DecayClaim
 from bounds.closed_form import formulas, norms
 from bounds.closed_form.norms import Constants
 from bounds.closed_form.reals import Real, working
 from bounds.exact import Exact
 from bounds.loop import Loop
-
-LARGEST_EXPONENT = 100_000  # of an overshoot that a certificate can hold
 
 
 def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:

@@ -7,13 +7,12 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from bounds.claims import NO_LAYER, Functional, Segment, Track
+from bounds.claims import LARGEST_EXPONENT, NO_LAYER, Functional, Segment, Track
 from bounds.exact import Array
 from certify import limits
 from certify.errors import InputError
 from certify.reading.values import bad, describe, integer, is_list, is_object, label, number
 
-LARGEST_EXPONENT = 100_000  # of an exact number, such as the closed form's overshoot
 LARGEST_INTEGER = 10**15  # each check bounds its own integers
 _DIMENSIONS = {Functional: {"input_scale": 1, "basis": 2, "P": 3, "S": 2, "R": 2}, Segment: {"S": 2, "R": 2}}
 _SHAPES = ("a finite number", "a list", "a matrix", "a list of matrices")

@@ -11,8 +11,7 @@ from certify.reading.combinations import check_combinations
 from certify.reading.controller import check_controller, controller_fields, reads_outputs
 from certify.reading.delays import check_delay, check_range
 from certify.reading.matrices import grid, vector, weight
-from certify.reading.objects import plant_keys
-from certify.reading.plants import CHANNELS, channel_grids, check_dynamics, check_plants, numbers_in
+from certify.reading.plants import CHANNELS, channel_grids, check_plants, numbers_in
 from certify.reading.values import Document, at_least_zero, bad, fields, integer, is_list, items, label, number
 
 FORMAT = 1
@@ -57,14 +56,6 @@ def check_format(value: Any, newest: int) -> int:
     if version > newest:
         raise bad("format", f"{version} is newer than this version reads ({newest}); upgrade certify")
     return version
-
-
-def check_modes(value: Any, place: str) -> list[Document]:
-    """Modes that have an A and a B, and nothing else that matters."""
-    listed = items(value, place, limits.MODES, "modes")
-    places = [f"{place}[{index}]" for index in range(1, len(listed) + 1)]
-    given = [fields(plant_keys(mode, here, False), here, ("A", "B"), ("name",)) for mode, here in zip(listed, places)]
-    return check_dynamics(given, places)[0]
 
 
 def _requirements(value: Any) -> Document:

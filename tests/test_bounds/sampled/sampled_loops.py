@@ -4,9 +4,10 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from support import ideal_loop
 
 from bounds.exact import exact, filled, fraction
-from bounds.loop import Controller, Loop, Mode, Plant, Predictor, ideal_loop
+from bounds.loop import Controller, Loop, Mode, Plant, Predictor
 from tests import support
 
 

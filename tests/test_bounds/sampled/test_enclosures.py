@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from flint import arb
 from scipy.linalg import expm
+from support import ideal_loop
 
 from benchmarks.sampled_reference import Reference
 from bounds.exact import exact, floats, precision
-from bounds.loop import Controller, Plant, ideal_loop
+from bounds.loop import Controller, Plant
 from bounds.verifier import stepped_switch
 from bounds.verifier.balls import NotProved, balls, midpoints
 from bounds.verifier.stepped_law import coefficients
