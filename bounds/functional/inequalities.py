@@ -138,19 +138,25 @@ class Posed:
         )
         return problem, kinds < first, kinds == first
 
-    def _other_blocks(self, scalars: int) -> list[Array]:
-        """Each scalar's part in the block for V's size, in that for a jump, and in those for the weights' signs."""
-        space, p, q, widths = self.space, len(self.T), self.space.width, self.goal.model.widths
-        to_z, signs = np.linalg.inv(self.T), {}
+    def signs(self, scalars: int) -> dict[str, Array]:
+        """Each scalar's part in the matrices that must be positive: the weights, with R less the remainders' share."""
+        signs = {}
         for name, own in self.weights.items():
             signs[name] = np.zeros((scalars, *own.units.shape[1:]))
             signs[name][own.place] = own.units
+        for k, width in enumerate(self.goal.model.widths):
+            for name in {"r", SLOPE_WEIGHT} & set(signs):
+                signs[f"R{k}"][self.weights[name].place] = -width * np.eye(self.goal.model.loop.inputs)
+        return signs
+
+    def _other_blocks(self, scalars: int) -> list[Array]:
+        """Each scalar's part in the block for V's size, in that for a jump, and in those for the weights' signs."""
+        space, p, q, widths = self.space, len(self.T), self.space.width, self.goal.model.widths
+        to_z, signs = np.linalg.inv(self.T), self.signs(scalars)
         on_state = np.zeros((scalars, p, p))
         for k, segment in enumerate(space.segments):
             S, etas = self.weights[f"S{k}"], to_z[segment.place].reshape(-1, len(signs[f"S{k}"][0]), p)
             on_state[S.place] += (etas.mT[:, None] @ S.units @ etas[:, None]).sum(axis=0)
-            for name in {"r", SLOPE_WEIGHT} & set(signs):
-                signs[f"R{k}"][self.weights[name].place] = -widths[k] * np.eye(len(etas[0]))
         on_segments = [signs.pop(f"S{k}") for k in range(len(widths))]
         groups: list[list[Array]] = [[on_state, *on_segments], [np.zeros_like(on_state)], []]
         for sign in signs.values():

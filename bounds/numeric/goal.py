@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from bounds.claims import ONLY_AS_GIVEN, Claim, DecayClaim, DelayRange, GainClaim, RadiusClaim, RangeClaim
 from bounds.deadline import Deadline
@@ -15,6 +15,7 @@ class Goal(NamedTuple):
 
     With `radius` it is a stable ball of modes, and with `gain` a bound on the disturbance's effect.
     With `delays`, `model` is the loop at the true delay `delays.about`.
+    In `notes` a method may leave itself a starting point for later goals.
     """
 
     model: Model
@@ -23,6 +24,7 @@ class Goal(NamedTuple):
     spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
     delays: DelayRange | None = None
     gain: Fraction | None = None
+    notes: dict[Any, Any] | None = None
 
     def is_met_by(self, claim: Claim) -> bool:
         """Callers report the goal's numbers, so a true claim about something else must not count."""

@@ -10,6 +10,7 @@ from bounds.functional.inequalities import Posed
 from bounds.functional.ladder import time_scales
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, segment_orders
 from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.model import Model
 from bounds.piecewise.readout import piecewise_claim
 from bounds.piecewise.refinement import refine
 
@@ -32,7 +33,7 @@ class Shape:
 
 def piecewise_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     model = goal.model
-    if goal.radius is not None or len(model.A) == 1 or (model.loop.size == 1 and not model.delayed):
+    if not can_bend(goal):
         return []
     base = base_order(model)
     rungs = [
@@ -41,18 +42,34 @@ def piecewise_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
         for extra in (orders if model.delayed else orders[:1])
         if (rung := _rung(goal, level, cones, base, extra)).seconds < HOPELESS_SECONDS
     ]
-    if rungs and model.dwell and model.loop.dwell_time > SHORT_DWELL * (pace or time_scales(model, base, None)[0] / 2):
-        return []
-    return rungs
+    return rungs if rungs and switches_fast(model, pace) else []
 
 
-def _rung(goal: Goal, level: int, cones: int, base: int, extra: int) -> Rung:
+def can_bend(goal: Goal) -> bool:
+    """Whether a V that is not quadratic could prove more."""
+    return goal.radius is None and len(goal.model.A) > 1 and (goal.model.loop.size > 1 or goal.model.delayed)
+
+
+def switches_fast(model: Model, pace: float | None) -> bool:
+    """Whether the dwell time is too short to be worth a clock alone."""
+    if not model.dwell:
+        return True
+    return model.loop.dwell_time <= SHORT_DWELL * (pace or time_scales(model, base_order(model), None)[0] / 2)
+
+
+def block_sizes(goal: Goal, order: int) -> tuple[int, int, int]:
+    """The sizes of P and of a flow condition, and how many of those there are."""
     model, m, imperfections = goal.model, goal.model.loop.inputs, imperfections_of(goal)
-    order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
     p = model.loop.size + m * (sum(segment_orders(model, order)) + sum(own.moments for own in imperfections))
     q = p + m * len(model.taps) * model.delayed + sum(sum(own.variables.values()) for own in imperfections)
     laws = len(model.A) if model.period and model.loop.scheduled else 1
-    blocks = len(model.A) * laws * len(set(goal.spread)) + 1 + model.delayed + len(imperfections)
+    return p, q, len(model.A) * laws * len(set(goal.spread))
+
+
+def _rung(goal: Goal, level: int, cones: int, base: int, extra: int) -> Rung:
+    order = min(base + extra, HIGHEST_ORDER) if goal.model.delayed else 0
+    p, q, cases = block_sizes(goal, order)
+    blocks = cases + 1 + goal.model.delayed + len(imperfections_of(goal))
     unknowns = cones * p * (0.5 + 0.5 * (cones < 256)) + p**2 / 2
     per_cone = blocks * (2e-4 + 1.5e-5 * q**2) + 1e-7 * p**4
     seconds = 0.1 + (2 * cones + 4) * per_cone + 1.5e-7 * unknowns**2 + 4e-10 * unknowns**3

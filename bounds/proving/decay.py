@@ -1,18 +1,21 @@
 """The fastest provable decay rate, and the overshoot that goes with slower ones."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 from bounds import verifier
 from bounds.claims import DecayClaim, FunctionalProof
-from bounds.exact import round_down
+from bounds.exact import round_down, round_up
 from bounds.functional.readout import decay_claim
 from bounds.numeric.galerkin import MOST_RATE_TIMES_DELAY
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model
 from bounds.proving.frontier import push
 from bounds.proving.prover import Prover
+from bounds.verifier.maximum import MaximumProof
+from bounds.verifier.piecewise import PiecewiseProof
 
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
 
@@ -31,13 +34,26 @@ def faster_rates(model: Model, prover: Prover, rung: Rung, limit: float) -> Iter
 
 def rate_from_slack(model: Model, prover: Prover, stable: DecayClaim, limit: float) -> DecayClaim:
     """A small rate that the matrices of a bare proof of stability prove too, for when no solve found one."""
-    if not isinstance(stable.proof, FunctionalProof):
-        return stable
-    for power in range(1, 9):
-        claim = decay_claim(model, replace(stable.proof.functional, rate=round_down(abs(limit) / 6**power, 2)))
-        if verifier.objection(model.loop, claim, prover.deadline.check) is None:
+    for power in range(1, 11):
+        claim = _at_rate(model, stable, round_down(abs(limit) / 6**power, 2))
+        if claim and verifier.objection(model.loop, claim, prover.deadline.check) is None:
             return claim
     return stable
+
+
+def _at_rate(model: Model, stable: DecayClaim, rate: Fraction) -> DecayClaim | None:
+    proof = stable.proof
+    if isinstance(proof, FunctionalProof):
+        return decay_claim(model, replace(proof.functional, rate=rate))
+    if isinstance(proof, MaximumProof):
+        proof = replace(proof, maximum=replace(proof.maximum, functional=replace(proof.maximum.functional, rate=rate)))
+    elif isinstance(proof, PiecewiseProof):
+        functional = replace(proof.piecewise.functional, rate=rate)
+        proof = replace(proof, piecewise=replace(proof.piecewise, functional=functional))
+    else:
+        return None
+    overshoot = round_up(float(stable.overshoot) * math.exp(min(float(rate * model.loop.span), 100)), 4)
+    return replace(stable, decay_rate=rate, overshoot=overshoot, proof=proof)
 
 
 def trade_off(

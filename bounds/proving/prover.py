@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bounds.claims import Claim, DecayClaim
 from bounds.deadline import Deadline
 from bounds.failures import NUMERICAL_FAILURES
 from bounds.functional.ladder import ladder
+from bounds.maximum.ladder import maximum_ladder
 from bounds.numeric.goal import Goal, Method, Rung
 from bounds.piecewise.ladder import piecewise_ladder
 from bounds.polynomial.ladder import polynomial_ladder
@@ -17,7 +19,7 @@ from bounds.sampled.ladder import stepped_ladder
 
 MEMORY_LIMIT = 1.8e9
 CHEAP_SECONDS = 0.1  # shapes up to this are tried before any thorough search for a counterexample
-METHODS: tuple[Method, ...] = (ladder, stepped_ladder, piecewise_ladder, polynomial_ladder)
+METHODS: tuple[Method, ...] = (ladder, stepped_ladder, piecewise_ladder, maximum_ladder, polynomial_ladder)
 
 
 @dataclass
@@ -28,10 +30,11 @@ class Prover:
     pace: float | None = None
     skipped_for: set[str] = field(default_factory=set)
     attempts: int = 0
+    notes: dict[Any, Any] = field(default_factory=dict)
 
     def within(self, share: float) -> "Prover":
         """One that leaves the rest of the time to later work."""
-        return Prover(self.deadline.share(share), self.pace)
+        return Prover(self.deadline.share(share), self.pace, notes=self.notes)
 
     def rungs(self, goal: Goal) -> list[Rung]:
         found = (rung for method in METHODS for rung in method(goal, self.pace))
@@ -72,7 +75,7 @@ class Prover:
         self.attempts += 1
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                claim = rung.attempt(goal, self.deadline, least_overshoot)
+                claim = rung.attempt(goal._replace(notes=self.notes), self.deadline, least_overshoot)
                 if claim is None or not goal.is_met_by(claim):
                     return None
                 return (

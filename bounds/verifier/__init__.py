@@ -24,6 +24,7 @@ from bounds.verifier.balls import NotProved, Refuted, Tick
 from bounds.verifier.closed_form import check_closed_form
 from bounds.verifier.cycle import CycleProof, check_cycle
 from bounds.verifier.functional import check_decay, check_gain, check_radius, check_range
+from bounds.verifier.maximum import Maximum, MaximumProof, check_maximum_decay, check_maximum_gain, check_maximum_range
 from bounds.verifier.piecewise import (
     Piecewise,
     PiecewiseProof,
@@ -48,6 +49,9 @@ CHECKS: dict[tuple[type, type], Callable[[Loop, Any, Any, Tick], None]] = {
     (DecayClaim, PiecewiseProof): check_piecewise_decay,
     (RangeClaim, Piecewise): check_piecewise_range,
     (GainClaim, Piecewise): check_piecewise_gain,
+    (DecayClaim, MaximumProof): check_maximum_decay,
+    (RangeClaim, Maximum): check_maximum_range,
+    (GainClaim, Maximum): check_maximum_gain,
     (DecayClaim, PolynomialProof): check_polynomial,
     (DecayClaim, SteppedProof): check_stepped,
     (DecayClaim, PeriodicProof): check_periodic,

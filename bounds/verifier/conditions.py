@@ -43,7 +43,6 @@ class Conditions:
         for name, weight in self.weights.items():
             require_definite(weight, f"the weight of the {name} is not positive")
         self.dynamics = Dynamics(loop, functional, variables, tick)
-        self._in_pieces = bool(regions)
         self.regions = regions or [Region([balls(matrix) for matrix in functional.P], require_definite)]
         self.slope_r = self.weights[SLOPE_WEIGHT][0, 0] if SLOPE_WEIGHT in sizes else arb(0)
 
@@ -61,9 +60,10 @@ class Conditions:
         blocks += [metric * 0] * len(dynamics.moments)
         floor = congruent(diagonal(*blocks), dynamics.to_z)
         for region in self.regions:
+            require_positive = require_definite if region.sized_everywhere else region.require_positive
             for matrix in region.P:
                 self.tick()
-                region.require_positive(matrix + floor, "V is not shown to be large enough")
+                require_positive(matrix + floor, "V is not shown to be large enough")
 
     def check_below(self, upper: float) -> None:
         """V, with what the imperfections owe to the initial data, is below upper·(|ξ|² + ‖U‖²)."""
@@ -76,13 +76,15 @@ class Conditions:
             room = metric * on_input - balls(segment.S) - balls(segment.R) * length
             require_definite(room, "S + DR is not shown to be small enough")
             blocks += [room] * segment.order
-        # The difference is better conditioned in z, but a region is a set of y.
-        ceiling = congruent(diagonal(*blocks), dynamics.to_z) if self._in_pieces else diagonal(*blocks)
+        ceiling, failure = diagonal(*blocks), "V is not shown to be small enough"
         for region in self.regions:
             for matrix in region.P:
                 self.tick()
-                room = ceiling - (matrix if self._in_pieces else congruent(matrix, dynamics.basis))
-                region.require_positive(room, "V is not shown to be small enough")
+                # The difference is better conditioned in z, but a region is a set of y.
+                if region.sized_everywhere:
+                    require_definite(ceiling - congruent(matrix, dynamics.basis), failure)
+                else:
+                    region.require_positive(congruent(ceiling, dynamics.to_z) - matrix, failure)
 
     def check_falling(self, spreads: Sequence[Fraction], failure: str = "in mode {mode}") -> None:
         """The cover, the flow at each of these spreads, and the jumps."""

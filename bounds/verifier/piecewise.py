@@ -72,7 +72,8 @@ def _regions(piecewise: Piecewise, tick: Tick) -> tuple[Functional, list[Region]
         tick()
         generators = balls(fan.generators(cone))
         to_weights = diagonal(inverse(generators, "a cone"), eye(len(own) - k))
-        regions.append(Region([congruent(balls(own), to_weights)], partial(require_positive_on, generators)))
+        on_cone = partial(require_positive_on, generators)
+        regions.append(Region([congruent(balls(own), to_weights)], on_cone, sized_everywhere=False))
     return replace(piecewise.functional, P=P[:1]), regions
 
 

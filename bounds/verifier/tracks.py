@@ -13,10 +13,14 @@ from bounds.verifier.balls import Tick, ball, require
 
 
 class Region(NamedTuple):
-    """V's matrices where y lies in some set, and the proof that a form in (y, …) is positive there."""
+    """V's matrices where y lies in some set, and the proof that a form in (y, …) is positive there.
+
+    With `sized_everywhere`, the bounds on V's size are proved for these matrices at every y, not only in the set.
+    """
 
     P: list[arb_mat]
     require_positive: Callable[[arb_mat, str], None]
+    sized_everywhere: bool = True
 
 
 def check_tracks(loop: Loop, functional: Functional) -> None:

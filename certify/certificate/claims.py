@@ -14,6 +14,7 @@ from bounds.claims import (
     RangeClaim,
 )
 from bounds.verifier.cycle import CycleProof
+from bounds.verifier.maximum import Maximum, MaximumProof
 from bounds.verifier.piecewise import Piecewise, PiecewiseProof
 from bounds.verifier.polynomial import PolynomialProof
 from bounds.verifier.root import RootDisc
@@ -32,6 +33,9 @@ KINDS: dict[str, tuple[type, type]] = {
     "piecewise": (DecayClaim, PiecewiseProof),
     "piecewise-range": (RangeClaim, Piecewise),
     "piecewise-gain": (GainClaim, Piecewise),
+    "maximum": (DecayClaim, MaximumProof),
+    "maximum-range": (RangeClaim, Maximum),
+    "maximum-gain": (GainClaim, Maximum),
     "polynomial": (DecayClaim, PolynomialProof),
     "stepped": (DecayClaim, SteppedProof),
     "periodic": (DecayClaim, PeriodicProof),
@@ -47,6 +51,11 @@ _FLAT = {
     "closed-form": keys_of(ClosedFormProof),
     "radius": keys_of(Functional),
 }
+
+
+def first_format(claim: Claim) -> int:
+    """The oldest format, of those still written, that has this kind of claim."""
+    return 3 if isinstance(claim.proof, Maximum | MaximumProof) else 2
 
 
 def claim_dict(claim: Claim) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bounds.claims import Claim
 from bounds.loop import Loop
 from certify import limits
-from certify.certificate.claims import claim_dict, read_claim
+from certify.certificate.claims import claim_dict, first_format, read_claim
 from certify.certificate.system import read_system, system_dict
 from certify.errors import InputError
 from certify.output import SIGNATURE
@@ -16,11 +16,11 @@ from certify.reading.syntax import Pairs, check_nesting
 from certify.reading.values import fields, is_object, items, label
 from certify.text import exact_json
 
-FORMAT = 2
+FORMAT = 3
 
 
 def certificate_text(name: str, loop: Loop, claims: Sequence[Claim]) -> str:
-    heading = {"format": FORMAT, "generator": SIGNATURE, "name": name}
+    heading = {"format": max(map(first_format, claims), default=2), "generator": SIGNATURE, "name": name}
     return (
         exact_json({**heading, "system": system_dict(loop), "claims": [claim_dict(claim) for claim in claims]}) + "\n"
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bounds.claims import FunctionalProof, Proof
+from bounds.verifier.maximum import MaximumProof
 from bounds.verifier.piecewise import PiecewiseProof
 from bounds.verifier.stepped_flow import PeriodicProof
 from bounds.verifier.stepped_stays import SteppedProof
@@ -106,4 +107,7 @@ def _shape(proof: Proof) -> str:
     if isinstance(proof, PiecewiseProof):
         functional = proof.piecewise.functional
         return f"order {functional.order}, quadratic on each of {len(functional.P)} cones"
+    if isinstance(proof, MaximumProof):
+        functional = proof.maximum.functional
+        return f"order {functional.order}, the largest of {len(functional.P)} quadratic forms"
     return "by exact stepping" if isinstance(proof, SteppedProof | PeriodicProof) else "beyond one quadratic"

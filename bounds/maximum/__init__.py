@@ -1,0 +1,1 @@
+"""Finds functionals that are the largest of several quadratic ones."""

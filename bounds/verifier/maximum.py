@@ -1,0 +1,76 @@
+"""Checks a functional that is the largest of several quadratic ones: docs/proofs/maximum.md."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from flint import arb_mat
+
+from bounds.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
+from bounds.exact import Array
+from bounds.loop import Loop
+from bounds.verifier.balls import NotProved, Refuted, Tick, balls, congruent, eye, require, require_definite
+from bounds.verifier.functional import check_decay, check_gain, check_range
+from bounds.verifier.tracks import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """A functional with the largest of the forms in `functional.P`.
+
+    Where form i is the largest, a condition may use any one of the rows `multipliers[k, i]`.
+    """
+
+    functional: Functional
+    multipliers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class MaximumProof:
+    """`maximum` falls, and lies between `lower` and `upper` times |ξ|² + ‖U‖²."""
+
+    maximum: Maximum
+    lower: float
+    upper: float
+
+
+def check_maximum_decay(loop: Loop, claim: DecayClaim, proof: MaximumProof, tick: Tick) -> None:
+    shared, regions = _regions(proof.maximum, tick)
+    check_decay(loop, claim, FunctionalProof(shared, proof.lower, proof.upper), tick, regions)
+
+
+def check_maximum_range(loop: Loop, claim: RangeClaim, proof: Maximum, tick: Tick) -> None:
+    shared, regions = _regions(proof, tick)
+    check_range(loop, claim, shared, tick, regions)
+
+
+def check_maximum_gain(loop: Loop, claim: GainClaim, proof: Maximum, tick: Tick) -> None:
+    shared, regions = _regions(proof, tick)
+    check_gain(loop, claim, shared, tick, regions)
+
+
+def _regions(maximum: Maximum, tick: Tick) -> tuple[Functional, list[Region]]:
+    """The functional with one of its P, which gives it its shape, and what holds where each is the largest."""
+    P, multipliers = maximum.functional.P, maximum.multipliers
+    require(P.ndim == 3 and P.size > 0 and np.array_equal(P, P.mT), "P is not a list of symmetric matrices")
+    require(multipliers.shape[1:] == (len(P), len(P)), "the multipliers do not suit the forms")
+    require(bool((multipliers >= 0).all()), "a multiplier is negative")
+    forms, regions = [balls(own) for own in P], []
+    for own, rows in zip(forms, multipliers.swapaxes(0, 1)):
+        leads = [own * 0]
+        for row in rows:
+            tick()
+            leads.append(sum(((own - other) * weight for other, weight in zip(forms, row.tolist())), own * 0))
+        regions.append(Region([own], partial(_require_above_one, leads)))
+    return replace(maximum.functional, P=P[:1]), regions
+
+
+def _require_above_one(leads: list[arb_mat], form: arb_mat, failure: str) -> None:
+    """Prove that a form in (y, …) exceeds one of these forms in y, none of which is negative in the region."""
+    y, refuted = eye(leads[0].nrows(), form.nrows()), True
+    for lead in leads:
+        try:
+            return require_definite(form - congruent(lead, y), failure)
+        except NotProved as error:
+            refuted = refuted and isinstance(error, Refuted)
+    raise Refuted(failure) if refuted else NotProved(failure)
