@@ -18,7 +18,7 @@ from bounds.numeric.model import build_model
 from bounds.proving.frontier import push
 from bounds.proving.prover import Prover
 
-TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 3e-3, "sample_time": 5e-3}
+TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 1e-3, "sample_time": 5e-3}
 BUDGET_WITHOUT_EDGE = 5.0
 
 
@@ -78,7 +78,7 @@ def bracket(
 
 def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:
     """Verified points, each nearer the edge than the last."""
-    calm, unstable, least = search.calm, search.unstable, search.loop.least(search.parameter)
+    calm, unstable, least = search.calm, search.edge, search.loop.least(search.parameter)
     if calm is None:
         return
 

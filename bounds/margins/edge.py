@@ -17,6 +17,7 @@ from bounds.search.counterexample import establish, with_proof
 from bounds.search.cycles import worst_signals
 
 RESOLUTION = 1e-4
+STEPS_FOR_A_PROOF = (1e-3, 4e-3)
 
 
 @dataclass
@@ -37,6 +38,7 @@ class EdgeSearch:
     calm_as_given: bool = False
     visited: list[Fraction] = field(default_factory=list)
     _seeds: tuple[Candidate, ...] = ()
+    _unproved: Fraction | None = None
 
     @property
     def given(self) -> Fraction:
@@ -60,8 +62,36 @@ class EdgeSearch:
         if self.calm is not None and self.unstable is not None:
             self._narrow(self.calm, self.unstable)
         if self.counterexample and self.unstable is not None and not self.counterexample.proved:
-            model = build_model(self.loop.varied(self.parameter, self.unstable))
-            self.counterexample = with_proof(model, self.counterexample, self.deadline)
+            self._prove(self.unstable, self.counterexample)
+
+    @property
+    def edge(self) -> Fraction | None:
+        """The value nearest the calm side at which growth was confirmed, with or without a proof."""
+        return self.unstable if self._unproved is None else self._unproved
+
+    def _prove(self, edge: Fraction, nearest: Counterexample) -> None:
+        """Slight growth is hard to prove, so give up a little of the bracket for a theorem."""
+        tries: list[tuple[Fraction, Model, Counterexample]] = []
+        for value in self._a_little_beyond(edge):
+            model = build_model(self.loop.varied(self.parameter, value))
+            found = nearest if value == edge else establish(*self._look(value, SEEDS_ONLY), self.deadline, prove=False)
+            if found:
+                tries.append((value, model, found))
+                if self._adopt(edge, *tries[-1], cheaply=True):
+                    return
+        self._adopt(edge, *tries[-1], cheaply=False)
+
+    def _a_little_beyond(self, edge: Fraction) -> Iterator[Fraction]:
+        yield edge
+        for step in STEPS_FOR_A_PROOF if self.calm is not None else ():
+            value = rounded(float(edge) * (1 + math.copysign(step, edge - (self.calm or 0))), 6)
+            if value >= self.loop.least(self.parameter) and not min(edge, value) <= self.given <= max(edge, value):
+                yield value
+
+    def _adopt(self, edge: Fraction, value: Fraction, model: Model, found: Counterexample, cheaply: bool) -> bool:
+        if (found := with_proof(model, found, self.deadline, cheaply)).proved:
+            self._unproved, self.unstable, self.counterexample = edge, value, found
+        return found.proved
 
     def _look(self, value: Fraction, effort: Effort) -> tuple[Model, Worst]:
         self.deadline.check()

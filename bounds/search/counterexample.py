@@ -52,12 +52,13 @@ def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True
     return unproved
 
 
-def with_proof(model: Model, found: Counterexample, deadline: Deadline) -> Counterexample:
+def with_proof(model: Model, found: Counterexample, deadline: Deadline, cheaply: bool = False) -> Counterexample:
     """With a verified claim, if one is found in a share of the time."""
     if not found.proved and not model.loop.sample_time:
         with suppress(OutOfTime, *NUMERICAL_FAILURES):
             share = deadline.share(PROOF_SHARE)
-            return replace(found, claim=prove_cycle(model, found.signal, found.growth_rate, search_order(model), share))
+            claim = prove_cycle(model, found.signal, found.growth_rate, search_order(model), share, cheaply)
+            return replace(found, claim=claim)
     return found
 
 

@@ -22,6 +22,7 @@ from bounds.verifier.conditions import Conditions
 from bounds.verifier.cycle import CycleProof, Riccati, riccati_equations
 
 MOST_STATES, HIGHEST_ORDER = 160, 110
+CHEAP_WORK = 3.5e5  # stays × states³
 # For each try: the order, as a multiple of the search's and at least; and the share of the growth rate claimed.
 TRIES = ((1.0, 0, 0.5), (1.7, 16, 0.3), (2.8, 30, 0.1), (4.5, 50, 0.05))
 FALL = 0.25  # of the stored input's weight, over the span
@@ -49,14 +50,20 @@ class Relation(NamedTuple):
         return (result + result.T) / 2
 
 
-def prove_cycle(model: Model, signal: Signal, rate: float, order: int, deadline: Deadline) -> GrowthClaim | None:
-    """A verified claim for a cycle that seems to grow at `rate`, which a Galerkin model of this order resolves."""
+def prove_cycle(
+    model: Model, signal: Signal, rate: float, order: int, deadline: Deadline, cheaply: bool = False
+) -> GrowthClaim | None:
+    """A verified claim for a cycle that seems to grow at `rate`, which a Galerkin model of this order resolves.
+
+    With `cheaply`, it leaves out the orders that would take more than a few seconds to verify.
+    """
     loop = model.loop
     stays = tuple((mode, max(fraction(duration), loop.dwell_time)) for mode, duration in signal)
     for multiple, least, share in TRIES:
         claimed = round_down(rate * share, 2)
         functional = _functional(model, min(max(round(order * multiple), least), HIGHEST_ORDER), -claimed)
-        if len(functional.basis) > MOST_STATES:
+        states = len(functional.basis)
+        if states > MOST_STATES or (cheaply and least and len(stays) * states**3 > CHEAP_WORK):
             break
         try:
             with precision(192):

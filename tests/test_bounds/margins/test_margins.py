@@ -3,9 +3,11 @@ import math
 import pytest
 from support import EXPECTED, loop, scalar
 
+from benchmarks.fast_switching import random_loop
 from bounds import verifier
 from bounds.deadline import NEVER, Deadline
 from bounds.margins.bracket import bracket
+from bounds.margins.edge import EdgeSearch
 
 QUICK_CASES = [name for name in EXPECTED if not name.startswith(("chain", "resonance"))]
 
@@ -59,6 +61,13 @@ def test_known_delay_margins(subject, edge):
 def test_the_dwell_time_margin_lies_between_the_cases(name):
     found = margin(loop(name), "dwell_time", *until(lambda value: value < 2.2))
     assert 0.3 < found.unstable < found.certified < 3
+
+
+def test_an_unstable_end_steps_out_until_its_cycle_is_proved():
+    search = EdgeSearch(random_loop(243), "spread", NEVER, lambda: None)
+    search.run(False)
+    assert search.calm < search.edge < search.unstable < 1.005 * search.edge
+    assert verifier.objection(search.loop.spread(search.unstable), search.counterexample.claim) is None
 
 
 def test_no_edge_is_invented():
