@@ -102,7 +102,7 @@ def time_scales(model: Model, order: int, pace: float | None) -> tuple[float, fl
     half_turn = math.pi / max(centre.min(), 1e-6 * centre.max(), 1e-100) * model.time_unit
     slowest = abs(np.linalg.eigvals(project(model, order).closed()).real.max())
     settling = max(2 * model.time_unit / max(slowest, 1e-100), 2 * float(model.loop.span))
-    return half_turn if pace is None else 1.4 * pace, settling
+    return half_turn if pace is None else pace + 0.4 * max(pace - float(model.loop.dwell_time), 0), settling
 
 
 def clock_knots(dwell: Fraction, span: float, settling: float, beyond: int) -> tuple[Fraction, ...]:

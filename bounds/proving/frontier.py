@@ -1,8 +1,11 @@
 """Pushes a parameter as far as the ladder can prove it: a decay rate, a radius or a margin."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import islice
 from typing import NamedTuple
 
 from bounds.claims import Claim
@@ -11,10 +14,12 @@ from bounds.failures import BeyondDoubles
 from bounds.numeric.goal import Goal, Rung
 from bounds.proving.prover import Prover
 
+# Seconds are a rung's estimate, and a gap is the distance to the edge as a share of the edge.
 EXPENSIVE_SECONDS, VERY_EXPENSIVE_SECONDS = 1.5, 8.0
-UNVERIFIED_STEPS = 6
-PROBED_FROM_SECONDS, MODEST_STEP = 0.05, 0.3
-CLOSE_ENOUGH = 0.007  # within this of the edge, expensive shapes are not worth their time
+CLOSE_ENOUGH, SECONDS_PER_GAP = 0.006, 3000.0  # what an expensive shape is worth
+MODEST_STEP, WIDE_GAP = 0.3, 0.04
+UNVERIFIED_STEPS, FINISHING_SECONDS = 6, 1.0
+MISS_PENALTY, ORDER_PENALTY = 3.0, 6.0
 
 
 class Proved(NamedTuple):
@@ -38,98 +43,139 @@ def push(
     would pass `budget`. Each shape bisects only until a richer shape has more to gain than it has.
     `known` is the shape that proved `start`, so poorer ones are left out.
     """
-    best, spent = float(start), 0.0
-    target = edge * (1 - math.copysign(tolerance, edge - best))
-    direction = math.copysign(1, edge - best)
-    digits = max(3, 2 - math.floor(math.log10(tolerance)))
-
-    def attempt(value: float, shape: Rung) -> Proved | None:
-        nonlocal spent
-        spent += shape.seconds
-        exact_value = rounded(value, digits)
-        try:
-            goal = goal_at(exact_value)
-            rung = prover.like(goal, shape)
-        except BeyondDoubles:
-            return None
-        claim = prover.attempt(goal, rung) if rung else None
-        return Proved(exact_value, claim, rung) if claim and rung else None
-
-    if (target - best) * direction <= 0:
+    climb = _Climb(prover, goal_at, float(start), edge, tolerance, budget)
+    if climb.reached(climb.target):
         return
     least = known.shape if known else (0, -1, 0)
-    shapes = [rung for rung in prover.rungs(goal_at(rounded(target, digits))) if rung.shape >= least]
+    shapes = [rung for rung in prover.rungs(goal_at(climb.exact(climb.target))) if rung.shape >= least]
     if not shapes:
         return
     cheapest = known or shapes[0]
     if cheapest.mostly_verifying:
-        hopes = _hopes(
-            lambda value: prover.promising(goal_at(rounded(value, digits)), cheapest), best, target, tolerance
-        )
-        if end := next(filter(None, (attempt(value, cheapest) for value in reversed(hopes))), None):
-            best = float(end.value)
-            yield end
-        shapes = [rung for rung in shapes if not rung.mostly_verifying and spent + 2 * rung.seconds <= budget]
-        if not shapes or abs(target - best) <= abs(edge - target):
+        yield from climb.verifying_last(cheapest)
+        shapes = [rung for rung in shapes if not rung.mostly_verifying and climb.affords(2 * rung.seconds)]
+        if not shapes or climb.gap <= 2 * tolerance:
             return
-    leader: tuple[Rung, float] | None = None  # the last shape to gain, and where it failed
-    order_helps, postponed = True, set()
-    while shapes:
-        shape = shapes.pop(0)
-        if spent + shape.seconds > budget:
-            break
-        if shape.seconds >= EXPENSIVE_SECONDS and abs(edge - best) < CLOSE_ENOUGH * abs(edge):
-            break
-        higher_order = leader is not None and shape.shape[2] > leader[0].shape[2] + 1
-        if (
-            higher_order
-            and not order_helps
-            and shape.seconds > min(EXPENSIVE_SECONDS, budget / 10)
-            and shape not in postponed
-        ):
-            postponed.add(shape)
-            shapes.append(shape)
-            continue
-        failed, gained = edge if shape.seconds >= EXPENSIVE_SECONDS else target, False
-        if leader is not None and shape.seconds > PROBED_FROM_SECONDS:
-            # Most further shapes gain nothing, and one modest step shows that.
-            probe = best + (target - best) * MODEST_STEP
-            if found := attempt(probe, shape):
-                best, gained = probe, True
-                yield found
-            else:
-                failed = probe
-        if failed == target and (found := attempt(target, shape)):
+    while not climb.reached(climb.target) and (shapes := [rung for rung in shapes if climb.is_worth(rung)]):
+        shapes.remove(shape := min(shapes, key=climb.expected_cost))
+        yield from climb.with_shape(shape)
+    yield from climb.finish(cheapest)
+
+
+@dataclass
+class _Climb:
+    """`leader` is the last shape to gain, with where it failed. `misses` counts a method's shapes since it gained."""
+
+    prover: Prover
+    goal_at: Callable[[Fraction], Goal]
+    best: float
+    edge: float
+    tolerance: float
+    budget: float
+    spent: float = 0.0
+    leader: tuple[Rung, float] | None = None
+    order_helps: bool = True
+    misses: Counter[int] = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        self.direction = math.copysign(1, self.edge - self.best)
+        self.target = self.short_of_edge(self.tolerance)
+
+    @property
+    def gap(self) -> float:
+        return abs(self.edge - self.best) / abs(self.edge)
+
+    def short_of_edge(self, gap: float) -> float:
+        return self.edge * (1 - self.direction * gap)
+
+    def reached(self, value: float) -> bool:
+        return (value - self.best) * self.direction <= 0
+
+    def exact(self, value: float) -> Fraction:
+        return rounded(value, max(3, 2 - math.floor(math.log10(self.tolerance))))
+
+    def affords(self, seconds: float) -> bool:
+        return self.spent + seconds <= self.budget
+
+    def is_worth(self, shape: Rung) -> bool:
+        most = SECONDS_PER_GAP * self.gap if self.gap > 1.1 * CLOSE_ENOUGH else EXPENSIVE_SECONDS
+        return shape.seconds < most and self.affords(shape.seconds)
+
+    def expected_cost(self, shape: Rung) -> float:
+        """What has not helped lately waits longer."""
+        if self.leader is None:
+            return shape.seconds
+        cost = shape.seconds * (ORDER_PENALTY if self._raises_order(shape) and not self.order_helps else 1)
+        return cost * (1 if shape.shape[0] == self.leader[0].shape[0] else MISS_PENALTY ** self.misses[shape.shape[0]])
+
+    def with_shape(self, shape: Rung) -> Iterator[Proved]:
+        start, aim = self.best, self.target
+        if shape.seconds >= VERY_EXPENSIVE_SECONDS:
+            aim = self.short_of_edge(max(self.tolerance, CLOSE_ENOUGH))
+        failed = aim
+        for value in self._first_tries(shape, aim):
+            if not self.affords(shape.seconds) or not (found := self._attempt(value, shape)):
+                failed = value
+                break
             yield found
-            return
-        while abs(failed - best) > 0.4 * abs(edge - best) and spent + shape.seconds <= budget:
-            if shape.seconds >= VERY_EXPENSIVE_SECONDS and abs(edge - best) < CLOSE_ENOUGH * abs(edge):
-                return
-            middle = (best + failed) / 2
-            if found := attempt(middle, shape):
-                best, gained = middle, True
+        share = 0.4 if shape.seconds < EXPENSIVE_SECONDS else 0.55
+        while abs(failed - self.best) > share * abs(self.edge - self.best) and self.is_worth(shape):
+            if found := self._attempt(middle := (self.best + failed) / 2, shape):
                 yield found
-                if (target - best) * direction <= 0:
-                    return
             else:
                 failed = middle
+        gained = self.best != start
+        self.misses[shape.shape[0]] = 0 if gained else self.misses[shape.shape[0]] + 1
+        if self._raises_order(shape):
+            self.order_helps = gained
         if gained:
-            leader = (shape, failed)
-        if higher_order:
-            order_helps = gained
+            self.leader = (shape, failed)
 
-    # No richer shape is left: finish the best one's bisection, or back off towards the start.
-    shape, failed = leader or (cheapest, best + (target - best) / 4)
-    budget = max(budget, spent) + max(1.0, 3 * cheapest.seconds)
-    for _ in range(12):
-        if abs(failed - best) <= tolerance * abs(failed) or (spent > budget and best):
-            return
-        middle = (best + failed) / 2
-        if found := attempt(middle, shape):
-            best = middle
-            yield found
-        else:
-            failed = middle
+    def verifying_last(self, shape: Rung) -> Iterator[Proved]:
+        hopes = _hopes(
+            lambda value: self.prover.promising(self.goal_at(self.exact(value)), shape),
+            self.best,
+            self.target,
+            self.tolerance,
+        )
+        yield from islice(filter(None, (self._attempt(value, shape) for value in reversed(hopes))), 1)
+
+    def finish(self, cheapest: Rung) -> Iterator[Proved]:
+        """No richer shape is left: finish the best one's bisection, or back off towards the start."""
+        shape, failed = self.leader or (cheapest, self.best + (self.target - self.best) / 4)
+        allowed = self.budget if math.isfinite(self.budget) else self.spent + SECONDS_PER_GAP / 10 * self.gap
+        self.budget = max(allowed, self.spent) + max(FINISHING_SECONDS, 3 * cheapest.seconds)
+        for _ in range(12):
+            if abs(failed - self.best) <= self.tolerance * abs(failed) / 8 or self.reached(self.target):
+                return
+            if self.best and not self.affords(shape.seconds):
+                return
+            if found := self._attempt(middle := (self.best + failed) / 2, shape):
+                yield found
+            else:
+                failed = middle
+
+    def _first_tries(self, shape: Rung, aim: float) -> list[float]:
+        """Most further shapes gain nothing, and one modest step shows that. Those that gain often go all the way."""
+        if not self.leader or (aim != self.target and self.gap < 2.5 * CLOSE_ENOUGH):
+            return [aim]
+        long_shot = shape.seconds >= EXPENSIVE_SECONDS and self.gap > WIDE_GAP
+        return [self.best + MODEST_STEP * (aim - self.best)] + [aim] * (not long_shot)
+
+    def _raises_order(self, shape: Rung) -> bool:
+        return self.leader is not None and shape.shape[2] > self.leader[0].shape[2] + 1
+
+    def _attempt(self, value: float, shape: Rung) -> Proved | None:
+        self.spent += shape.seconds
+        try:
+            goal = self.goal_at(exact := self.exact(value))
+            rung = self.prover.like(goal, shape)
+        except BeyondDoubles:
+            return None
+        if not rung or not (claim := self.prover.attempt(goal, rung)):
+            return None
+        self.best = value
+        return Proved(exact, claim, rung)
 
 
 def _hopes(promising: Callable[[float], bool], start: float, target: float, tolerance: float) -> list[float]:

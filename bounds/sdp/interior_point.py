@@ -16,7 +16,9 @@ from bounds.sdp.problem import Inequalities, Outcome, Proposal
 from bounds.sdp.schur import NormalEquations
 
 MOST_ITERATIONS = 60
-SMALLEST_GAP, HOPELESS_GAP = 1e-13, 1e-8
+SMALLEST_GAP = 1e-13
+# A bound on the slack below both of these shares, of the first gap and of what is lacking, ends the search.
+HOPELESS, HOPELESS_IF_WEIGHTED = (1e-6, 0.5), (1e-8, 0.01)
 RIDGES = (1e-15, 1e-13, 1e-11, 1e-8)
 
 
@@ -27,19 +29,24 @@ def solve(problem: Inequalities, deadline: Deadline, share: float = 0.02, weight
     """
     iterate = _Iterate(problem, np.ones(len(problem.left)) if weights is None else weights)
     first_gap = iterate.bound - iterate.slack
+    # Unequal weights make even a good slack look tiny at first.
+    hopeless_gap, hopeless_share = HOPELESS if weights is None else HOPELESS_IF_WEIGHTED
+
+    def is_hopeless() -> bool:
+        """Whether the best slack is negative, or too small to reach."""
+        return iterate.bound < max(min(hopeless_gap * first_gap, -hopeless_share * iterate.slack), 0)
+
     with np.errstate(over="raise", invalid="raise", divide="raise"):
         for _ in range(MOST_ITERATIONS):
-            if iterate.slack > max(share * iterate.bound, 0) or iterate.bound < 0:
+            if iterate.slack > max(share * iterate.bound, 0) or is_hopeless():
                 break
             if iterate.bound - iterate.slack < SMALLEST_GAP * first_gap:
                 break
-            if iterate.bound < min(HOPELESS_GAP * first_gap, -iterate.slack / 100):
-                break  # the best slack is 0, or too small to reach
             try:
                 iterate.advance(deadline)
             except (np.linalg.LinAlgError, FloatingPointError):
                 break
-    unproved = Outcome.INFEASIBLE if iterate.bound < 0 else Outcome.STALLED
+    unproved = Outcome.INFEASIBLE if is_hopeless() else Outcome.STALLED
     outcome = Outcome.FEASIBLE if iterate.slack > 0 else unproved
     return Proposal(outcome, *problem.unpack(iterate.y[:-1] * iterate.scale))
 

@@ -1,0 +1,53 @@
+from fractions import Fraction
+
+import pytest
+
+from bounds.deadline import NEVER
+from bounds.numeric.goal import Rung
+from bounds.proving.frontier import push
+from bounds.proving.prover import Prover
+
+
+class Limited(Prover):
+    """Its goals are plain values, and each shape proves those on the safe side of its limit."""
+
+    def __init__(self, limits, sign=1):
+        super().__init__(NEVER)
+        self.limits, self.sign, self.tried = limits, sign, []
+
+    def rungs(self, goal):
+        return [Rung(shape, seconds, 0, None) for shape, (seconds, _) in self.limits.items()]
+
+    def attempt(self, goal, rung):
+        self.tried.append(rung)
+        return "proved" if self.sign * goal <= self.sign * self.limits[rung.shape][1] else None
+
+
+def pushed(prover, start=1, edge=10, **more):
+    return [float(proved.value) for proved in push(prover, lambda value: value, Fraction(start), edge, 2e-3, **more)]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_it_ends_at_the_limit_of_the_best_shape_from_either_side(sign):
+    limits = {(0, level, 0): (0.01 * 3**level, 10 - sign * gap) for level, gap in enumerate((5, 1, 2))}
+    values = pushed(Limited(limits, sign), start=10 - sign * 9)
+    assert values == sorted(values, key=lambda value: sign * value)
+    assert 1 <= sign * (10 - values[-1]) < 1.005
+
+
+def test_a_dear_shape_that_reaches_the_edge_is_tried_only_twice():
+    prover = Limited({(0, 0, 0): (0.01, 9.8), (0, 1, 0): (3, 10)})
+    assert pushed(prover)[-1] == 9.98
+    assert sum(rung.seconds == 3 for rung in prover.tried) == 2
+
+
+def test_a_dear_shape_is_not_spent_on_a_narrow_gap():
+    prover = Limited({(0, 0, 0): (0.01, 9.97), (0, 1, 0): (20, 10)})
+    assert 9.96 < pushed(prover)[-1] <= 9.97
+    assert all(rung.seconds < 1 for rung in prover.tried)
+
+
+def test_the_budget_holds():
+    prover = Limited({(0, 0, 0): (0.1, 5), (0, 1, 0): (1, 8), (0, 2, 0): (9, 10)})
+    assert 5 < pushed(prover, budget=4)[-1] <= 8
+    assert sum(rung.seconds for rung in prover.tried) <= 5
