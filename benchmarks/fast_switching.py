@@ -1,6 +1,5 @@
 """How near its edge in spread each of 200 random loops with no dwell time is proved stable."""
 
-from collections import Counter
 from itertools import count, islice
 from time import process_time
 
@@ -8,19 +7,14 @@ import numpy as np
 from control import lqr
 
 import certify
-from bounds.deadline import NEVER
-from bounds.exact import round_up
-from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH
+from bounds.deadline import Deadline, OutOfTime
+from bounds.margins.bracket import bracket
 from bounds.numeric.galerkin import project, search_order
-from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
-from bounds.proving.prover import Prover
-from bounds.search.counterexample import establish
-from bounds.search.cycles import worst_signals
 
-LOOPS = 200
-# (share of the unstable spread, estimated seconds of the dearest fan to try there). The first proof ends the list.
-TRIES = ((0.99, 1.5), (0.97, 1.5), (0.95, 25), (0.93, 5), (0.9, 5), (0.85, 5), (0.8, 5), (0.7, 5))
+LOOPS, SECONDS = 200, 120
+ENOUGH = ((0.99, 0), (0.95, 15))  # a margin is cut short at this ratio, once it has taken so many seconds
+LEVELS = (0.995, 0.99, 0.98, 0.97, 0.95, 0.9, 0)
 
 
 def random_description(seed):
@@ -47,84 +41,55 @@ def random_loop(seed):
     return certify.System(**{**random_description(seed)[1], "dwell_time": 0}).problem.loop
 
 
-def first_growing(grows, low, high):
-    while high > 1.0005 * low:
-        middle = (low + high) / 2
-        low, high = (low, middle) if grows(middle) else (middle, high)
-    return high
-
-
-def held_edge(model):
-    """The spread at which a held mode starts to grow, if the mean mode is stable."""
+def has_an_edge(loop):
+    """Whether the mean mode is stable, and some held mode grows at a wider spread."""
+    model = build_model(loop)
 
     def grows(spread):
         modes = project(model.spread_about(spread, model.centre), search_order(model)).closed()
         return np.linalg.eigvals(modes).real.max() > 0
 
-    high = None if grows(0) else next(filter(grows, 1e-4 * 1.5 ** np.arange(50)), None)
-    return high and first_growing(grows, high / 1.5, high) * 1.0005
-
-
-def cycle_edge(at, edge):
-    """A lower edge if some cycle grows below this one, and the signals that grow there."""
-    worst = worst_signals(at(edge), QUICK, NEVER)
-
-    def grows(spread, effort=SEEDS_ONLY):
-        nonlocal worst
-        found = worst_signals(at(spread), effort, NEVER, worst.cycles[:2])
-        worst = found if found.overall.rate > 0 else worst
-        return found.overall.rate > 0
-
-    while grows(0.997 * edge, QUICK) or grows(0.997 * edge, THOROUGH):
-        edge = first_growing(grows, edge / 2, 0.997 * edge)
-    return edge, worst
-
-
-def proves(model, fans_up_to=0.0):
-    """By one of the two cheapest quadratic forms, or by a fan: the cheapest, or any up to those seconds."""
-    prover, goal = Prover(NEVER), Goal(model)
-    quadratic, fans = ([rung for rung in prover.rungs(goal) if rung.shape[0] == method] for method in (0, 2))
-    fans = [rung for rung in fans if rung is fans[0] or rung.seconds <= fans_up_to] if fans_up_to else []
-    return next((rung for rung in quadratic[:2] + fans if prover.attempt(goal, rung)), None)
+    return not grows(0) and any(map(grows, 1e-4 * 1.5 ** np.arange(50)))
 
 
 def measured(seed):
-    """None if the loop has no edge. The cycles are searched only where one quadratic form falls short."""
+    """The spread margin as `--margins` finds it, or None if the loop has no edge."""
     loop, start = random_loop(seed), process_time()
-    edge = held_edge(build_model(loop))
-    if edge is None:
+    if not has_an_edge(loop):
         return None
 
-    def at(spread):
-        return build_model(loop.spread(round_up(spread)))
+    def stop_if_enough(certified, unstable):
+        seconds = process_time() - start
+        if (
+            certified
+            and unstable
+            and any(certified >= ratio * unstable and seconds >= after for ratio, after in ENOUGH)
+        ):
+            raise OutOfTime
 
-    ratio = 0.995
-    if rung := proves(at(ratio * edge)):
-        worst = worst_signals(at(edge), SEEDS_ONLY, NEVER)
-    else:
-        edge, worst = cycle_edge(at, edge)
-        found = ((share, own) for share, up_to in TRIES if (own := proves(at(share * edge), up_to)))
-        ratio, rung = next(found, (0.0, None))
+    with np.errstate(all="ignore"):
+        found = bracket(loop, "spread", Deadline(SECONDS), stop_if_enough)
     return {
         "seed": seed,
-        "ratio": ratio,
-        "cones": bool(rung and rung.shape[0]),
-        "confirmed": establish(at(edge), worst, NEVER, prove=False) is not None,
-        "edge": edge,
+        "ratio": float(found.certified / found.unstable) if found.certified and found.unstable else 0.0,
+        "proof": type(found.claim and found.claim.proof).__name__,
+        "proved unstable": bool(found.counterexample and found.counterexample.proved),
         "seconds": process_time() - start,
     }
 
 
 def spread_ratios():
-    """Each ratio is a lower bound, as only a few are tried."""
+    """Each ratio is a lower bound, as most margins are cut short."""
     rows = list(islice(filter(None, map(measured, count())), LOOPS))
-    for ratio, loops in sorted(Counter(row["ratio"] for row in rows).items(), reverse=True):
-        own = [row for row in rows if row["ratio"] == ratio]
+    for above, level in zip((1, *LEVELS), LEVELS):
+        own = [row for row in rows if level <= row["ratio"] < above]
         yield {
-            "certified / unstable, at least": ratio,
-            "loops": loops,
-            "needing cones": sum(row["cones"] for row in own),
-            "edge confirmed": sum(row["confirmed"] for row in own),
-            "seeds": " ".join(str(row["seed"]) for row in own) if ratio < 0.95 else "",
+            "certified / unstable, at least": level,
+            "loops": len(own),
+            "least": min((row["ratio"] for row in own), default=None),
+            "by cones": sum(row["proof"] == "PiecewiseProof" for row in own),
+            "by a maximum": sum(row["proof"] == "MaximumProof" for row in own),
+            "unstable end proved": sum(row["proved unstable"] for row in own),
+            "seeds": " ".join(str(row["seed"]) for row in own) if level < 0.95 else "",
             "seconds": sum(row["seconds"] for row in own),
         }

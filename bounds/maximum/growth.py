@@ -99,15 +99,17 @@ class Growth:
         growing = spectrum.basis[..., : len(self.turn)]
         return (growing * shares[..., None, :]) @ growing.mT
 
+    def adjoint(self, pieces: Pieces, weights: Array) -> Pieces:
+        """The gradient of Σ ⟨weights, blocks⟩."""
+        p, multipliers = len(self.turn), pieces.roots**2
+        on_y, half = weights[..., :p, :p], self.right[:, None] @ weights[..., :p]
+        flat = on_y.reshape(*on_y.shape[:2], -1)
+        of_V = (multipliers.mT @ flat - multipliers.sum(axis=2)[..., None] * flat).reshape(on_y.shape) + half + half.mT
+        values = flat @ pieces.V.reshape(len(pieces.V), -1).T
+        of_roots = 2 * pieces.roots * (values - np.einsum("cii->ci", values)[..., None])
+        return Pieces(of_V.sum(axis=0), np.einsum("ckij,cij->k", self.constants, weights.sum(axis=1)), of_roots)
+
     def gradient(self, pieces: Pieces, spectrum: Spectrum, shares: Array) -> Pieces:
         """Of Σ shares · rates."""
-        p, multipliers, moments = len(self.turn), pieces.roots**2, self.moments(spectrum, shares)
-        on_y, half = moments[..., :p, :p], self.right[:, None] @ moments[..., :p]
-        flat = on_y.reshape(*on_y.shape[:2], -1)
-        of_V = multipliers.sum(axis=2)[..., None, None] * on_y - (multipliers.mT @ flat).reshape(on_y.shape)
-        of_V -= half + half.mT + self.moments(spectrum, shares * spectrum.rates)[..., :p, :p]
-        values = flat @ pieces.V.reshape(len(pieces.V), -1).T
-        of_scalars = -np.einsum("ckij,cij->k", self.constants, moments.sum(axis=1))
-        return Pieces(
-            of_V.sum(axis=0), of_scalars, 2 * pieces.roots * (np.einsum("cii->ci", values)[..., None] - values)
-        )
+        slope, p = self.adjoint(pieces, -self.moments(spectrum, shares)), len(self.turn)
+        return slope._replace(V=slope.V - self.moments(spectrum, shares * spectrum.rates)[..., :p, :p].sum(axis=0))

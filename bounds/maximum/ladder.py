@@ -7,13 +7,13 @@ from bounds.deadline import Deadline
 from bounds.functional.clocks import common_tracks
 from bounds.functional.inequalities import Posed
 from bounds.maximum.readout import maximum_claim
-from bounds.maximum.refinement import FIRST_PIECES, MORE_PIECES, refine
+from bounds.maximum.refinement import refine
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order
 from bounds.numeric.goal import Goal, Rung
 from bounds.piecewise.ladder import HOPELESS_SECONDS, block_sizes, can_bend, switches_fast
 
 # (most forms, orders above the base order)
-MAXIMA = ((9, (2, 5, 9)), (19, (2, 5, 9)), (42, (2, 5)))
+MAXIMA = ((9, (4, 9)), (28, (4, 9)), (94, (4, 9)))
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,7 @@ def maximum_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
 def _rung(goal: Goal, level: int, forms: int, base: int, extra: int) -> Rung:
     order = min(base + extra, HIGHEST_ORDER) if goal.model.delayed else 0
     p, q, cases = block_sizes(goal, order)
-    entries, seconds, count = p * (p + 1) / 2, 0.4 + 6e-4 * cases * q**2, float(FIRST_PIECES)
-    while count < forms + 1:
-        seconds += 0.06 + cases * count * (1e-3 + 1e-8 * (entries * q) ** 2) + 7e-10 * (count * entries) ** 3
-        count *= MORE_PIECES
-    doubles = 2 * (forms * entries) ** 2 + cases * forms * entries * (16 * entries + 4 * q**2)
-    return Rung((3, level, extra), seconds, 8 * doubles, Shape(order, forms))
+    entries = p * (p + 1) / 2
+    seconds = 0.5 + forms * (0.02 + cases * (0.005 + 1e-4 * q**2 + 5e-9 * (entries * q) ** 2))
+    doubles = forms * (5 * entries**2 + cases * (forms**2 + 20 * q**2)) + 4 * (forms * p) ** 2 + 6 * entries * q**2
+    return Rung((3, level, extra), seconds, 8 * doubles, Shape(order, forms), resumes=True)

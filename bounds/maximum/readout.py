@@ -15,13 +15,14 @@ from bounds.sdp.problem import Inequalities, Outcome, Proposal
 from bounds.verifier.maximum import Maximum, MaximumProof
 
 NEGLIGIBLE = 1e-3  # of the largest multiplier in a row
+MOST_ENTRIES = 4000  # of all forms, beyond which lowering the overshoot costs more than the proof did
 
 
 def maximum_claim(found: Found, least_overshoot: bool, deadline: Deadline) -> Claim:
     growth, (V, scalars, roots), posed = found.growth, found.pieces, found.growth.posed
     P, multipliers = growth.turn.T @ (V - np.tensordot(scalars, growth.on_state, 1)) @ growth.turn, roots**2
     proposal = Proposal(Outcome.FEASIBLE, (P + P.mT) / 2, scalars)
-    if least_overshoot:
+    if least_overshoot and V.size <= MOST_ENTRIES:
         few = multipliers * (multipliers > NEGLIGIBLE * multipliers.max(axis=2, keepdims=True))
         if (tighter := _with_least_overshoot(posed, few, deadline)).outcome is Outcome.FEASIBLE:
             proposal, multipliers = tighter, few

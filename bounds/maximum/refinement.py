@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bounds.deadline import Deadline
+from bounds.exact import Array
 from bounds.functional.inequalities import Posed
 from bounds.maximum.growth import Growth, Pieces
 from bounds.maximum.newton import settle
@@ -15,8 +16,9 @@ from bounds.piecewise.frame import best_frame
 FIRST_PIECES, MORE_PIECES = 4, 1.5
 STARTS, NOISE = (1.0, 4.0, 1.0, 0.25), 0.02  # the size of the random multipliers, and of the forms' differences
 ESCAPED = 0.7  # of one form's growth. Above it, the forms have merged again.
+REWIRINGS, REWIRED_SIZE, MOST_REWIRED = 2, 6.0, 19
 ROAMING_STEPS, SETTLING_STEPS = 300, 40
-SOFTNESS, REVIVAL = 0.03, 0.04  # as shares of one form's growth
+SOFTNESS, REVIVAL = 0.02, 0.025  # as shares of one form's growth
 HOPE = 1.3  # with k forms, more of them gain at most about this share of one form's growth, over √k
 WITHIN_REACH = 1.5  # times the softness, which is what a harder maximum gains
 
@@ -53,6 +55,8 @@ def refine(posed: Posed, most: int, earlier: Found | None, deadline: Deadline) -
         count = len(found.pieces.V)
         if count == most or found.rate > HOPE * found.unit * (count**-0.5 - most**-0.5) + WITHIN_REACH * found.softness:
             break
+        if count <= min(most // 2, MOST_REWIRED) and (found := _rewired(found, deadline)).rate < 0:
+            break
         more = _with_midpoints(found, min(int(count * MORE_PIECES), most))
         found = _settled(found._replace(pieces=more), found.softness, deadline)
     return found
@@ -73,13 +77,30 @@ def _started(single: Found, deadline: Deadline) -> Found:
     tries: list[Found] = []
     for size in STARTS:
         factors = np.eye(p) + NOISE * rng.normal(size=(FIRST_PIECES, p, p))
-        multipliers = size * rng.uniform(size=(len(growth.right), FIRST_PIECES, FIRST_PIECES))
-        start = Pieces(factors @ factors.mT, single.pieces.scalars, np.sqrt(multipliers) * (1 - np.eye(FIRST_PIECES)))
-        tries.append(single._replace(pieces=roam(growth, start, SOFTNESS * single.unit, ROAMING_STEPS, deadline)))
+        start = Pieces(
+            factors @ factors.mT, single.pieces.scalars, _random_roots(rng, len(growth.right), FIRST_PIECES, size)
+        )
+        tries.append(single._replace(pieces=roam(growth, start, 1.5 * SOFTNESS * single.unit, ROAMING_STEPS, deadline)))
         best = min(tries, key=lambda found: found.rate)
         if best.rate < (ESCAPED * single.unit if len(tries) > 1 else 0):
             break
     return best
+
+
+def _rewired(found: Found, deadline: Deadline) -> Found:
+    """The best of this and of a few fresh starts from the same forms, since small steps never change which link to which."""
+    rng, count = np.random.default_rng(len(found.pieces.V)), len(found.pieces.V)
+    for _ in range(REWIRINGS):
+        start = found.pieces._replace(roots=_random_roots(rng, len(found.growth.right), count, REWIRED_SIZE / count))
+        pieces = roam(found.growth, start, 2 * found.softness, ROAMING_STEPS // 2, deadline)
+        found = min(found, _settled(found._replace(pieces=pieces), found.softness, deadline), key=lambda own: own.rate)
+        if found.rate < 0:
+            break
+    return found
+
+
+def _random_roots(rng: np.random.Generator, cases: int, count: int, size: float) -> Array:
+    return np.sqrt(size * rng.uniform(size=(cases, count, count))) * (1 - np.eye(count))
 
 
 def _carried_over(earlier: Found, single: Found, most: int) -> Found | None:

@@ -52,6 +52,7 @@ class Rung:
     memory_bytes: float
     attempt: Attempt
     mostly_verifying: bool = False  # the verifier takes far longer than the attempt itself
+    resumes: bool = False  # it starts from its notes, so that after the first attempt those nearby are cheap
 
 
 # The shapes that suit a goal, given the longest stay of the worst known cycle. None suit a goal that it cannot prove.

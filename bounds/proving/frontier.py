@@ -19,7 +19,7 @@ EXPENSIVE_SECONDS, VERY_EXPENSIVE_SECONDS = 1.5, 8.0
 CLOSE_ENOUGH, SECONDS_PER_GAP = 0.006, 3000.0  # what an expensive shape is worth
 MODEST_STEP, WIDE_GAP = 0.3, 0.04
 UNVERIFIED_STEPS, FINISHING_SECONDS = 6, 1.0
-MISS_PENALTY, ORDER_PENALTY = 3.0, 6.0
+MISS_PENALTY, ORDER_PENALTY = 4.0, 6.0
 
 
 class Proved(NamedTuple):
@@ -118,7 +118,7 @@ class _Climb:
                 failed = value
                 break
             yield found
-        share = 0.4 if shape.seconds < EXPENSIVE_SECONDS else 0.55
+        share = 0.2 if shape.resumes else 0.4 if shape.seconds < EXPENSIVE_SECONDS else 0.55
         while abs(failed - self.best) > share * abs(self.edge - self.best) and self.is_worth(shape):
             if found := self._attempt(middle := (self.best + failed) / 2, shape):
                 yield found

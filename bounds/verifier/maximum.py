@@ -1,5 +1,6 @@
 """Checks a functional that is the largest of several quadratic ones: docs/proofs/maximum.md."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -55,20 +56,22 @@ def _regions(maximum: Maximum, tick: Tick) -> tuple[Functional, list[Region]]:
     require(P.ndim == 3 and P.size > 0 and np.array_equal(P, P.mT), "P is not a list of symmetric matrices")
     require(multipliers.shape[1:] == (len(P), len(P)), "the multipliers do not suit the forms")
     require(bool((multipliers >= 0).all()), "a multiplier is negative")
-    forms, regions = [balls(own) for own in P], []
-    for own, rows in zip(forms, multipliers.swapaxes(0, 1)):
-        leads = [own * 0]
-        for row in rows:
-            tick()
-            leads.append(sum(((own - other) * weight for other, weight in zip(forms, row.tolist())), own * 0))
-        regions.append(Region([own], partial(_require_above_one, leads)))
+    forms = balls(P.reshape(len(P), -1))  # one in each row
+    regions = [
+        Region([balls(own)], partial(_require_above_a_lead, forms, i, multipliers[:, i], tick))
+        for i, own in enumerate(P)
+    ]
     return replace(maximum.functional, P=P[:1]), regions
 
 
-def _require_above_one(leads: list[arb_mat], form: arb_mat, failure: str) -> None:
-    """Prove that a form in (y, …) exceeds one of these forms in y, none of which is negative in the region."""
-    y, refuted = eye(leads[0].nrows(), form.nrows()), True
-    for lead in leads:
+def _require_above_a_lead(forms: arb_mat, i: int, rows: Array, tick: Tick, form: arb_mat, failure: str) -> None:
+    """Prove that a form in (y, …) exceeds the lead of form i by one of these rows, or by the row of zeros."""
+    count, p, refuted = forms.nrows(), math.isqrt(forms.ncols()), True
+    y = eye(p, form.nrows())
+    for row in (*rows, np.zeros(count)):
+        tick()
+        weights = balls(row[None])
+        lead = arb_mat(p, p, ((eye(1, count, i) * sum(weights.entries()) - weights) * forms).entries())
         try:
             return require_definite(form - congruent(lead, y), failure)
         except NotProved as error:

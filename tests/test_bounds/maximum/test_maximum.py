@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from flint import arb, arb_mat
 from scipy.linalg import expm
 from support import DATA, unforced
 
@@ -22,7 +23,8 @@ from bounds.numeric.model import build_model
 from bounds.proving.decay import rate_from_slack
 from bounds.proving.prover import Prover
 from bounds.verifier import objection
-from bounds.verifier.maximum import Maximum
+from bounds.verifier.balls import NotProved, Refuted
+from bounds.verifier.maximum import Maximum, _regions
 from certify.certificate.file import certificate_text, read_certificate
 
 PLATOON = certify.load(DATA / "field" / "platoon_any_switching.json").problem.loop
@@ -174,6 +176,48 @@ def test_a_form_that_is_never_the_largest_cannot_excuse_one_that_grows():
     P = claim.proof.maximum.functional.P[0]
     lopsided = altered(claim, np.array([P, 0.999 * P]), np.full((1, 2, 2), 1e6))
     assert "fall" in objection(spring(7.1), lopsided)
+
+
+def region(P, multipliers):
+    functional = replace(spring_claim().proof.maximum.functional, P=np.array(P, dtype=float))
+    return _regions(Maximum(functional, np.array(multipliers, dtype=float)), lambda: None)[1][0]
+
+
+def test_every_multiplier_is_checked_for_its_sign():
+    multipliers = spring_claim().proof.maximum.multipliers.copy()
+    multipliers[-1, -1, 0] = -1e-300
+    assert "negative" in objection(spring(5.5), altered(spring_claim(), multipliers=multipliers))
+
+
+def test_every_form_must_be_large_enough():
+    small = 1e-3 * spring_claim().proof.maximum.functional.P[0]
+    assert "large enough" in objection(spring(5.5), with_form(spring_claim(), small))
+
+
+def test_a_track_cannot_name_a_second_form():
+    claim = spring_claim()
+    old = claim.proof.maximum
+    tracks = tuple(replace(track, nodes=(1,)) for track in old.functional.tracks)
+    new = replace(old, functional=replace(old.functional, tracks=tracks))
+    assert "malformed" in objection(spring(5.5), replace(claim, proof=replace(claim.proof, maximum=new)))
+
+
+def test_an_undecided_condition_asks_for_more_precision():
+    with pytest.raises(NotProved) as caught:
+        region([[[1]]], [[[0]]]).require_positive(arb_mat([[arb(0, 1)]]), "")
+    assert not isinstance(caught.value, Refuted)
+
+
+def test_the_row_of_zeros_is_tried_and_gives_nothing_away():
+    own = region([[[2]], [[1]]], [[[0, 9], [0, 0]]])
+    own.require_positive(arb_mat([[1e-9]]), "")
+    with pytest.raises(NotProved):
+        own.require_positive(arb_mat([[-1e-9]]), "")
+
+
+def test_many_rows_for_a_large_form_of_the_wrong_size_are_refused_at_once():
+    claim = altered(spring_claim(), np.zeros((1, 200, 200)), np.zeros((10000, 1, 1)))
+    assert "size of this system" in objection(spring(5.5), claim)
 
 
 def test_only_a_certificate_with_such_a_claim_needs_format_3(tmp_path):
