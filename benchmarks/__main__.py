@@ -15,6 +15,7 @@ PARTS = {
     "horizon": simulation.longer_horizon,
     "studies": process.studies,
     "sharpness": sharpness.spread_brackets,
+    "margins": sharpness.margin_times,
     "delay": sharpness.delay_brackets,
     "delay-soundness": soundness.delay_edges,
     "pid": soundness.pid_loops,

@@ -1,7 +1,7 @@
 """How closely, and how quickly, the margins are bracketed on the reference systems."""
 
 import json
-from time import perf_counter
+from time import perf_counter, process_time
 
 import certify
 from benchmarks.common import ROOT, example
@@ -29,6 +29,17 @@ def spread_brackets():
             "unstable / reference": unstable / reference["spread_unstable"],
             "seconds": perf_counter() - start,
         }
+
+
+def margin_times():
+    """The spread, the delay and the dwell time of every bundled case."""
+    for name in sorted({*json.loads((DATA / "expected.json").read_text()), "textbook_no_predictor"}):
+        loop, seconds = certify.load(example(name)).problem.loop, {}
+        for parameter in ("spread", "delay", "dwell_time"):
+            start = process_time()
+            bracket(loop, parameter, Deadline(TIME_LIMIT), lambda *_: None)
+            seconds[parameter] = process_time() - start
+        yield {"example": name, **seconds, "all": sum(seconds.values())}
 
 
 def delay_brackets():

@@ -17,7 +17,7 @@ from bounds.search.counterexample import establish, with_proof
 from bounds.search.cycles import worst_signals
 
 RESOLUTION = 1e-4
-STEPS_FOR_A_PROOF = (1e-3, 4e-3)
+STEPS_FOR_A_PROOF = (1e-3, 2e-3, 4e-3)
 
 
 @dataclass

@@ -13,7 +13,7 @@ from bounds.numeric.goal import Goal, Rung
 from bounds.piecewise.ladder import HOPELESS_SECONDS, block_sizes, can_bend, switches_fast
 
 # (most forms, orders above the base order)
-MAXIMA = ((9, (4, 9)), (28, (4, 9)), (94, (4, 9)))
+MAXIMA = ((9, (4,)), (28, (4, 9)), (94, (4, 9)))
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ def _rung(goal: Goal, level: int, forms: int, base: int, extra: int) -> Rung:
     order = min(base + extra, HIGHEST_ORDER) if goal.model.delayed else 0
     p, q, cases = block_sizes(goal, order)
     entries = p * (p + 1) / 2
-    seconds = 0.5 + forms * (0.02 + cases * (0.005 + 1e-4 * q**2 + 5e-9 * (entries * q) ** 2))
+    seconds = 0.5 + forms * (0.1 + cases * (0.005 + 1e-4 * q**2 + 5e-9 * (entries * q) ** 2))
     doubles = forms * (5 * entries**2 + cases * (forms**2 + 20 * q**2)) + 4 * (forms * p) ** 2 + 6 * entries * q**2
     return Rung((3, level, extra), seconds, 8 * doubles, Shape(order, forms), resumes=True)

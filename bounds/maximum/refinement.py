@@ -19,16 +19,18 @@ ESCAPED = 0.7  # of one form's growth. Above it, the forms have merged again.
 REWIRINGS, REWIRED_SIZE, MOST_REWIRED = 2, 6.0, 19
 ROAMING_STEPS, SETTLING_STEPS = 300, 40
 SOFTNESS, REVIVAL = 0.02, 0.025  # as shares of one form's growth
+SINGLE_SHARE = 0.5  # of the single form, mixed in for each unit of softness
 HOPE = 1.3  # with k forms, more of them gain at most about this share of one form's growth, over √k
 WITHIN_REACH = 1.5  # times the softness, which is what a harder maximum gains
 
 
 class Found(NamedTuple):
-    """`unit` is the least growth that one quadratic form allows."""
+    """`unit` is the least growth that one quadratic form allows, and `single` is close to that form."""
 
     growth: Growth
     pieces: Pieces
     unit: float
+    single: Pieces
 
     @property
     def rate(self) -> float:
@@ -47,10 +49,7 @@ def refine(posed: Posed, most: int, earlier: Found | None, deadline: Deadline) -
     found = (earlier and _carried_over(earlier, found, most)) or _started(found, deadline)
     found = _settled(found, found.softness, deadline)
     while found.rate >= 0:
-        if (
-            found.rate < WITHIN_REACH * found.softness
-            and (sharp := _settled(found, found.softness / 4, deadline)).rate < 0
-        ):
+        if (sharp := _sharpened(found, deadline)).rate < 0:
             return sharp
         count = len(found.pieces.V)
         if count == most or found.rate > HOPE * found.unit * (count**-0.5 - most**-0.5) + WITHIN_REACH * found.softness:
@@ -68,7 +67,8 @@ def _one_form(posed: Posed, deadline: Deadline) -> Found:
     (P,), scalars = quadratic.cones.unpack(quadratic.unknowns.shared)
     V = P + np.tensordot(scalars[:-1], Growth(posed, frame.turn).on_state, 1)
     growth = Growth(posed, np.linalg.cholesky(V).T @ frame.turn)
-    return Found(growth, Pieces(np.eye(len(V))[None], scalars[:-1], np.zeros((len(growth.right), 1, 1))), quadratic.t)
+    single = Pieces(np.eye(len(V))[None], scalars[:-1], np.zeros((len(growth.right), 1, 1)))
+    return Found(growth, single, quadratic.t, single)
 
 
 def _started(single: Found, deadline: Deadline) -> Found:
@@ -77,9 +77,8 @@ def _started(single: Found, deadline: Deadline) -> Found:
     tries: list[Found] = []
     for size in STARTS:
         factors = np.eye(p) + NOISE * rng.normal(size=(FIRST_PIECES, p, p))
-        start = Pieces(
-            factors @ factors.mT, single.pieces.scalars, _random_roots(rng, len(growth.right), FIRST_PIECES, size)
-        )
+        roots = _random_roots(rng, len(growth.right), FIRST_PIECES, size)
+        start = Pieces(factors @ factors.mT, single.pieces.scalars, roots)
         tries.append(single._replace(pieces=roam(growth, start, 1.5 * SOFTNESS * single.unit, ROAMING_STEPS, deadline)))
         best = min(tries, key=lambda found: found.rate)
         if best.rate < (ESCAPED * single.unit if len(tries) > 1 else 0):
@@ -87,8 +86,16 @@ def _started(single: Found, deadline: Deadline) -> Found:
     return best
 
 
+def _sharpened(found: Found, deadline: Deadline) -> Found:
+    """Under ever harder maxima, for as long as one of those could reach a rate below 0."""
+    for softness in found.softness / 4 ** np.arange(3):
+        if 0 <= found.rate < WITHIN_REACH * softness:
+            found = _settled(found, softness / 4, deadline)
+    return found
+
+
 def _rewired(found: Found, deadline: Deadline) -> Found:
-    """The best of this and of a few fresh starts from the same forms, since small steps never change which link to which."""
+    """The best of this and a few fresh starts from the same forms, as small steps never change their links."""
     rng, count = np.random.default_rng(len(found.pieces.V)), len(found.pieces.V)
     for _ in range(REWIRINGS):
         start = found.pieces._replace(roots=_random_roots(rng, len(found.growth.right), count, REWIRED_SIZE / count))
@@ -109,7 +116,7 @@ def _carried_over(earlier: Found, single: Found, most: int) -> Found | None:
     if len(earlier.pieces.V) > most or old.constants.shape != new.constants.shape or old.turn.shape != new.turn.shape:
         return None
     turn = old.turn @ old.posed.T @ np.linalg.inv(new.posed.T)
-    found = Found(replace(new, turn=turn), earlier.pieces, single.unit)
+    found = Found(replace(new, turn=turn), earlier.pieces, single.unit, earlier.single)
     try:
         return found if len(found.pieces.V) > 1 and found.rate < 3 * single.unit else None
     except np.linalg.LinAlgError:
@@ -117,12 +124,13 @@ def _carried_over(earlier: Found, single: Found, most: int) -> Found | None:
 
 
 def _settled(found: Found, softness: float, deadline: Deadline) -> Found:
-    """A multiplier at 0 would stay there, so each is first raised a little."""
+    """A multiplier or a weight at 0 would stay there, so each is first raised a little."""
     pieces, count = found.pieces, len(found.pieces.V)
     if found.rate < 0:
         return found
     roots = np.sqrt(pieces.roots**2 + REVIVAL / SOFTNESS * softness / count) * (1 - np.eye(count))
-    revived = pieces._replace(roots=roots)
+    share = SINGLE_SHARE * softness / found.unit
+    revived = Pieces(pieces.V + share * found.single.V, pieces.scalars + share * found.single.scalars, roots)
     return found._replace(pieces=settle(found.growth, revived, softness, found.unit, SETTLING_STEPS, deadline))
 
 

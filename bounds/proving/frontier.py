@@ -119,8 +119,9 @@ class _Climb:
                 break
             yield found
         share = 0.2 if shape.resumes else 0.4 if shape.seconds < EXPENSIVE_SECONDS else 0.55
+        step = MODEST_STEP if shape.resumes else 0.5  # a resumed attempt is dear only if it fails
         while abs(failed - self.best) > share * abs(self.edge - self.best) and self.is_worth(shape):
-            if found := self._attempt(middle := (self.best + failed) / 2, shape):
+            if found := self._attempt(middle := self.best + step * (failed - self.best), shape):
                 yield found
             else:
                 failed = middle

@@ -248,7 +248,7 @@ def test_new_forms_raise_no_rate():
 def test_a_nearby_goal_starts_from_the_last_forms(monkeypatch):
     notes = {}
     proved(spring(5.5), notes=notes)
-    monkeypatch.setattr(refinement, "roam", None)
+    monkeypatch.setattr(refinement, "_started", None)
     proved(spring(5.6), notes=notes)
 
 
