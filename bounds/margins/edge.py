@@ -16,7 +16,7 @@ from bounds.numeric.model import Model, build_model
 from bounds.search.counterexample import establish, with_proof
 from bounds.search.cycles import worst_signals
 
-RESOLUTION = 1e-4
+RESOLUTION, MOST_FURTHER_STEPS = 1e-4, 12
 STEPS_FOR_A_PROOF = (1e-3, 2e-3, 4e-3)
 
 
@@ -38,6 +38,7 @@ class EdgeSearch:
     calm_as_given: bool = False
     visited: list[Fraction] = field(default_factory=list)
     _seeds: tuple[Candidate, ...] = ()
+    _rates: list[float] = field(default_factory=list)
     _unproved: Fraction | None = None
 
     @property
@@ -50,6 +51,8 @@ class EdgeSearch:
         if self.calm_as_given:
             self.calm = self.given
             self._walk(self._values(model, rising=self.parameter != "dwell_time"))
+            if self.unstable is None and self.parameter == "spread":
+                self._walk(self._while_decay_slows())
         else:
             self._record(self.given, model, worst)
             if self.parameter == "dwell_time" and max(held.rate for held in worst.held) > 0:
@@ -99,6 +102,7 @@ class EdgeSearch:
         model = build_model(self.loop.varied(self.parameter, value))
         worst = worst_signals(model, effort, self.deadline, self._seeds)
         self.visited.append(value)
+        self._rates.append(worst.overall.rate)
         if effort.grid and worst.overall.rate > 0:
             self._seeds = worst.cycles[:3]
         return model, worst
@@ -148,6 +152,13 @@ class EdgeSearch:
             first, last, ratio = max(1.5 * given, 0.05 / fast), max(100 * given, 1e4 / slow), 1.5
         count = math.ceil(math.log(last / first, ratio)) + 1
         return (rounded(first * ratio**k, 3) for k in range(count))
+
+    def _while_decay_slows(self) -> Iterator[Fraction]:
+        """Differences in A and in B may nearly cancel in the closed loop, which puts the edge further out."""
+        for _ in range(MOST_FURTHER_STEPS):
+            if len(self._rates) < 2 or not 0.99 * self._rates[-2] < self._rates[-1] < 0:
+                return
+            yield rounded(1.5 * float(self.visited[-1]), 3)
 
     def _narrow(self, calm: Fraction, growing: Fraction) -> None:
         """Bisect on the known cycles; then look harder on the calm side, and go on if that finds more."""

@@ -8,9 +8,8 @@ from bounds.functional.clocks import common_tracks
 from bounds.functional.inequalities import Posed
 from bounds.maximum.readout import maximum_claim
 from bounds.maximum.refinement import refine
-from bounds.numeric.galerkin import HIGHEST_ORDER, base_order
 from bounds.numeric.goal import Goal, Rung
-from bounds.piecewise.ladder import HOPELESS_SECONDS, block_sizes, can_bend, switches_fast
+from bounds.piecewise.ladder import block_sizes, fast_switching_ladder
 
 # (most forms, orders above the base order)
 MAXIMA = ((9, (4,)), (28, (4, 9)), (94, (4, 9)))
@@ -29,21 +28,10 @@ class Shape:
 
 
 def maximum_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
-    model = goal.model
-    if not can_bend(goal):
-        return []
-    base = base_order(model)
-    rungs = [
-        rung
-        for level, (forms, orders) in enumerate(MAXIMA)
-        for extra in (orders if model.delayed else orders[:1])
-        if (rung := _rung(goal, level, forms, base, extra)).seconds < HOPELESS_SECONDS
-    ]
-    return rungs if rungs and switches_fast(model, pace) else []
+    return fast_switching_ladder(goal, pace, MAXIMA, _rung)
 
 
-def _rung(goal: Goal, level: int, forms: int, base: int, extra: int) -> Rung:
-    order = min(base + extra, HIGHEST_ORDER) if goal.model.delayed else 0
+def _rung(goal: Goal, level: int, forms: int, order: int, extra: int) -> Rung:
     p, q, cases = block_sizes(goal, order)
     entries = p * (p + 1) / 2
     seconds = 0.5 + forms * (0.1 + cases * (0.005 + 1e-4 * q**2 + 5e-9 * (entries * q) ** 2))

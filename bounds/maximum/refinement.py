@@ -16,7 +16,7 @@ from bounds.piecewise.frame import best_frame
 FIRST_PIECES, MORE_PIECES = 4, 1.5
 STARTS, NOISE = (1.0, 4.0, 1.0, 0.25), 0.02  # the size of the random multipliers, and of the forms' differences
 ESCAPED = 0.7  # of one form's growth. Above it, the forms have merged again.
-REWIRINGS, REWIRED_SIZE, MOST_REWIRED = 2, 6.0, 19
+REWIRINGS, REWIRED_SIZE, MOST_REWIRED = 2, 6.0, 13
 ROAMING_STEPS, SETTLING_STEPS = 300, 40
 SOFTNESS, REVIVAL = 0.02, 0.025  # as shares of one form's growth
 SINGLE_SHARE = 0.5  # of the single form, mixed in for each unit of softness

@@ -1,5 +1,6 @@
 """The fans to try, with what each would cost."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from bounds.claims import Claim
@@ -19,6 +20,8 @@ FANS = ((16, (2,)), (64, (3, 7)), (256, (0, 4)), (1024, (0, 3)))
 # These functionals ignore the dwell time. Past this share of the worst cycle's longest stay, clocks do better.
 SHORT_DWELL = 0.25
 HOPELESS_SECONDS = 150.0
+Levels = tuple[tuple[int, tuple[int, ...]], ...]
+RungOf = Callable[[Goal, int, int, int, int], Rung]  # of a level, its size, an order and how far that is above the base
 
 
 @dataclass(frozen=True)
@@ -32,25 +35,25 @@ class Shape:
 
 
 def piecewise_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
+    return fast_switching_ladder(goal, pace, FANS, _rung)
+
+
+def fast_switching_ladder(goal: Goal, pace: float | None, levels: Levels, rung_of: RungOf) -> list[Rung]:
+    """The rungs of a V that is not quadratic and ignores the dwell time, where such a V could prove more."""
     model = goal.model
-    if not can_bend(goal):
+    if goal.radius is not None or len(model.A) == 1 or (model.loop.size == 1 and not model.delayed):
         return []
     base = base_order(model)
     rungs = [
-        rung
-        for level, (cones, orders) in enumerate(FANS)
+        rung_of(goal, level, size, min(base + extra, HIGHEST_ORDER) if model.delayed else 0, extra)
+        for level, (size, orders) in enumerate(levels)
         for extra in (orders if model.delayed else orders[:1])
-        if (rung := _rung(goal, level, cones, base, extra)).seconds < HOPELESS_SECONDS
     ]
-    return rungs if rungs and switches_fast(model, pace) else []
+    rungs = [rung for rung in rungs if rung.seconds < HOPELESS_SECONDS]
+    return rungs if rungs and _switches_fast(model, pace) else []
 
 
-def can_bend(goal: Goal) -> bool:
-    """Whether a V that is not quadratic could prove more."""
-    return goal.radius is None and len(goal.model.A) > 1 and (goal.model.loop.size > 1 or goal.model.delayed)
-
-
-def switches_fast(model: Model, pace: float | None) -> bool:
+def _switches_fast(model: Model, pace: float | None) -> bool:
     """Whether the dwell time is too short to be worth a clock alone."""
     if not model.dwell:
         return True
@@ -66,8 +69,7 @@ def block_sizes(goal: Goal, order: int) -> tuple[int, int, int]:
     return p, q, len(model.A) * laws * len(set(goal.spread))
 
 
-def _rung(goal: Goal, level: int, cones: int, base: int, extra: int) -> Rung:
-    order = min(base + extra, HIGHEST_ORDER) if goal.model.delayed else 0
+def _rung(goal: Goal, level: int, cones: int, order: int, extra: int) -> Rung:
     p, q, cases = block_sizes(goal, order)
     blocks = cases + 1 + goal.model.delayed + len(imperfections_of(goal))
     unknowns = cones * p * (0.5 + 0.5 * (cones < 256)) + p**2 / 2

@@ -3,6 +3,7 @@ import math
 import pytest
 from support import EXPECTED, loop, scalar
 
+import certify
 from benchmarks.fast_switching import random_loop
 from bounds import verifier
 from bounds.deadline import NEVER, Deadline
@@ -68,6 +69,13 @@ def test_an_unstable_end_steps_out_until_its_cycle_is_proved():
     search.run(False)
     assert search.calm < search.edge < search.unstable < 1.005 * search.edge
     assert verifier.objection(search.loop.spread(search.unstable), search.counterexample.claim) is None
+
+
+def test_an_edge_is_found_where_the_differences_in_a_and_b_nearly_cancel():
+    modes = [([[1 + sign * 0.01]], [[1 + sign * 0.00495]]) for sign in (-1, 1)]
+    system = certify.System(modes=modes, delay=0, controller={"K": [[-2]], "predictor": "none"})
+    found = margin(system.problem.loop, "spread")  # the poles are −1 ± spread/10,000
+    assert 9950 < found.certified < 10_000 < found.unstable < 10_010
 
 
 def test_no_edge_is_invented():
