@@ -12,7 +12,7 @@ from bounds.maximum.preconditioner import Preconditioner
 from bounds.maximum.squares import Squares
 
 # A few conjugate gradients serve as well as a factorisation, whose cost grows with the cube of the number of forms.
-STEP_ITERATIONS, BEND_ITERATIONS, STEPS_FOR_A_PRECONDITIONER = 30, 10, 3
+STEP_ITERATIONS, BEND_ITERATIONS, STEPS_FOR_A_PRECONDITIONER = 30, 10, 6
 SLOW_GAIN = 0.01  # of the softness
 LENGTHS = 2 * 0.5 ** np.arange(12)
 
