@@ -19,7 +19,7 @@ EXPENSIVE_SECONDS, VERY_EXPENSIVE_SECONDS = 1.5, 8.0
 CLOSE_ENOUGH, SECONDS_PER_GAP = 0.006, 3000.0  # what an expensive shape is worth
 MODEST_STEP, WIDE_GAP = 0.3, 0.04
 UNVERIFIED_STEPS, FINISHING_SECONDS = 6, 1.0
-MISS_PENALTY, ORDER_PENALTY = 4.0, 6.0
+MISS_PENALTY, ORDER_PENALTY, DEARER = 4.0, 6.0, 4.0
 
 
 class Proved(NamedTuple):
@@ -58,7 +58,10 @@ def push(
             return
     while not climb.reached(climb.target) and (shapes := [rung for rung in shapes if climb.is_worth(rung)]):
         shapes.remove(shape := min(shapes, key=climb.expected_cost))
-        yield from climb.with_shape(shape)
+        yield from climb.with_shape(shape, min((rung.seconds for rung in shapes), default=math.inf))
+    for shape in climb.postponed:
+        if not climb.reached(climb.target) and climb.is_worth(shape):
+            yield from climb.with_shape(shape)
     yield from climb.finish(cheapest)
 
 
@@ -76,6 +79,7 @@ class _Climb:
     leader: tuple[Rung, float] | None = None
     order_helps: bool = True
     misses: Counter[int] = field(default_factory=Counter)
+    postponed: list[Rung] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.direction = math.copysign(1, self.edge - self.best)
@@ -108,7 +112,7 @@ class _Climb:
         cost = shape.seconds * (ORDER_PENALTY if self._raises_order(shape) and not self.order_helps else 1)
         return cost * (1 if shape.shape[0] == self.leader[0].shape[0] else MISS_PENALTY ** self.misses[shape.shape[0]])
 
-    def with_shape(self, shape: Rung) -> Iterator[Proved]:
+    def with_shape(self, shape: Rung, cheapest_untried: float = math.inf) -> Iterator[Proved]:
         start, aim = self.best, self.target
         if shape.seconds >= VERY_EXPENSIVE_SECONDS:
             aim = self.short_of_edge(max(self.tolerance, CLOSE_ENOUGH))
@@ -120,6 +124,10 @@ class _Climb:
             yield found
         share = 0.2 if shape.resumes else 0.4 if shape.seconds < EXPENSIVE_SECONDS else 0.55
         step = MODEST_STEP if shape.resumes else 0.5  # a resumed attempt is dear only if it fails
+        dear = not shape.resumes and shape.seconds > max(VERY_EXPENSIVE_SECONDS, DEARER * cheapest_untried)
+        if dear and self.best != start:  # several others can be tried for the price of its next step
+            self.postponed.append(shape)
+            share = 1
         while abs(failed - self.best) > share * abs(self.edge - self.best) and self.is_worth(shape):
             if found := self._attempt(middle := self.best + step * (failed - self.best), shape):
                 yield found

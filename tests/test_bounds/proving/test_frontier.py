@@ -47,6 +47,14 @@ def test_a_dear_shape_is_not_spent_on_a_narrow_gap():
     assert all(rung.seconds < 1 for rung in prover.tried)
 
 
+def test_a_very_dear_shape_waits_for_a_cheap_untried_one_and_then_goes_on():
+    missing = {(1, level, 0): (1 + level + 4 * (level == 2), 0) for level in range(3)}
+    prover = Limited({(0, 0, 0): (0.01, 9), (0, 1, 0): (60, 9.8), **missing})
+    assert 9.6 < pushed(prover)[-1] <= 9.8
+    seconds = [rung.seconds for rung in prover.tried]
+    assert seconds[seconds.index(60) :][:3] == [60, 7, 60]
+
+
 def test_the_budget_holds():
     prover = Limited({(0, 0, 0): (0.1, 5), (0, 1, 0): (1, 8), (0, 2, 0): (9, 10)})
     assert 5 < pushed(prover, budget=4)[-1] <= 8
