@@ -170,12 +170,14 @@ def test_an_altered_claim_is_refused(change, reason):
     assert reason in objection(spring(5.5), change(spring_claim(), maximum.functional.P, maximum.multipliers))
 
 
-def test_a_form_that_is_never_the_largest_cannot_excuse_one_that_grows():
-    """With the lead's sign reversed, a small form would pay for any growth of a large one."""
+@pytest.mark.parametrize("sizes", [(1, 0.999), (0.999, 1)])
+def test_a_form_that_is_never_the_largest_cannot_excuse_one_that_grows(sizes):
+    """The smaller form's lead is negative, so its conditions hold whatever the loop does."""
     claim = spring_claim()
-    P = claim.proof.maximum.functional.P[0]
-    lopsided = altered(claim, np.array([P, 0.999 * P]), np.full((1, 2, 2), 1e6))
-    assert "fall" in objection(spring(7.1), lopsided)
+    # The claim's lower bound is tight, and would refuse the smaller form before any flow is checked.
+    claim = replace(claim, overshoot=2 * claim.overshoot, proof=replace(claim.proof, lower=claim.proof.lower / 2))
+    P = np.multiply.outer(sizes, claim.proof.maximum.functional.P[0])
+    assert "fall" in objection(spring(7.1), altered(claim, P, np.full((1, 2, 2), 1e6)))
 
 
 def region(P, multipliers):
