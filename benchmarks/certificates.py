@@ -12,12 +12,12 @@ import numpy as np
 
 import certify
 from benchmarks.common import chain, example, flexible, side_by_side
-from bounds.deadline import NEVER
-from bounds.functional.inequalities import Posed
-from bounds.functional.ladder import ladder
+from bounds.methods.functional.inequalities import Posed
+from bounds.methods.functional.ladder import ladder
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
+from bounds.runtime.deadline import NEVER
 
 
 def find_and_verify(system):

@@ -7,10 +7,10 @@ import numpy as np
 from control import lqr
 
 import certify
-from bounds.deadline import Deadline, OutOfTime
 from bounds.margins.bracket import bracket
 from bounds.numeric.galerkin import project, search_order
 from bounds.numeric.model import build_model
+from bounds.runtime.deadline import Deadline, OutOfTime
 
 LOOPS, SECONDS = 200, 120
 ENOUGH = ((0.99, 0), (0.95, 15))  # a margin is cut short at this ratio, once it has taken so many seconds

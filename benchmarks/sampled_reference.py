@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
-from bounds.loop import Loop
+from bounds.core.loop import Loop
 
 Switches = Sequence[tuple[float, int]]  # (time, new mode), rising, from the mode in force at time 0
 

@@ -11,14 +11,14 @@ from scipy.linalg import solve_continuous_are
 import certify
 from benchmarks.common import ROOT, example
 from benchmarks.sampled_reference import Reference
-from bounds.deadline import NEVER, Deadline
-from bounds.exact import exact, filled, rounded
-from bounds.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.exact import exact, filled, rounded
+from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
-from certify.analysis.verdict import gather
-from certify.runtime import TIME_LIMIT
+from bounds.runtime.deadline import NEVER, Deadline
+from certify.analysis.check.verdict import gather
+from certify.analysis.runtime import TIME_LIMIT
 
 EDGES = {k: row["sample_time"] for k, row in json.loads((ROOT / "tests/data/real.json").read_text())["edges"].items()}
 REAL = ("pendulum_observer", "heater_smith", "wood_berry", "three_modes_scheduled", "cruise_own_delays", "steering")

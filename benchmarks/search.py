@@ -8,15 +8,15 @@ import numpy as np
 from control import lqr
 
 import certify
-from bounds.deadline import NEVER, Deadline
-from bounds.loop import Loop
+from bounds.core.loop import Loop
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.galerkin import project
 from bounds.numeric.model import Model, build_model
-from bounds.search.characteristic import Characteristic
+from bounds.runtime.deadline import NEVER, Deadline
 from bounds.search.counterexample import establish
-from bounds.search.cycles import worst_signals
-from bounds.search.roots import held_roots
+from bounds.search.cycles.fastest import worst_signals
+from bounds.search.held.characteristic import Characteristic
+from bounds.search.held.roots import held_roots
 
 
 def random_loop(seed: int, harsh: bool) -> Loop:

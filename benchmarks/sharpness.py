@@ -5,11 +5,11 @@ from time import perf_counter, process_time
 
 import certify
 from benchmarks.common import ROOT, example
-from bounds.deadline import Deadline
 from bounds.margins.bracket import bracket
 from bounds.margins.true_delay import delay_margin
-from certify.runtime import TIME_LIMIT
-from certify.text import decimal
+from bounds.runtime.deadline import Deadline
+from certify.analysis.runtime import TIME_LIMIT
+from certify.common.text import decimal
 
 DATA = ROOT / "tests" / "data"
 SIDES = ("shorter_delay", "longer_delay")

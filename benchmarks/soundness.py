@@ -9,13 +9,13 @@ import numpy as np
 
 import certify
 from benchmarks.delay_oracle import Subject, crossovers, unstable_roots
-from bounds.deadline import NEVER, Deadline
 from bounds.margins.delay_cover import Pieces
 from bounds.margins.true_delay import delay_margin
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
-from certify.analysis.verdict import gather
+from bounds.runtime.deadline import NEVER, Deadline
+from certify.analysis.check.verdict import gather
 
 SHAPES = 3  # the cheapest so many are tried
 PAST = 1.01  # of the distance to the edge

@@ -8,7 +8,7 @@ The names in `__all__` are the public ones. Each is imported on first use, so th
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from certify.version import VERSION as __version__
+from certify.common.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from certify.api.comparison import Comparison, compare
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from certify.api.sweep import Sweep, sweep
     from certify.api.system import Controller, System, load
     from certify.api.verification import Verification, verify
-    from certify.errors import InputError
+    from certify.common.errors import InputError
 else:
     _NAMES_IN = {
         "api.comparison": "Comparison compare",
-        "errors": "InputError",
+        "common.errors": "InputError",
         "api.margins": "Margin Margins margins",
         "api.design": "Design design",
         "api.export": "Export export",

@@ -1,4 +1,5 @@
 import os
+import time
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -7,12 +8,15 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import Outcome
 
+from bounds.runtime import deadline
 from certify.cli import main
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# Time limits count this process's own work, so that a busy machine changes no result.
+deadline.clock = time.process_time
 
 
 @pytest.fixture

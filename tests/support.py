@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 import certify
-from bounds.deadline import NEVER
-from bounds.loop import Controller, Loop, Mode, Predictor
+from bounds.core.loop import Controller, Loop, Mode, Predictor
 from bounds.numeric.model import build_model
-from certify.analysis.verdict import gather
-from certify.problem import read_problem
+from bounds.runtime.deadline import NEVER
+from certify.analysis.check.verdict import gather
+from certify.building.problem import read_problem
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bounds
 import certify
-from bounds.process import numerical_work, silenced
+from bounds.runtime.process import numerical_work, silenced
 
 MODES = [([[1, 1], [1, 2]], [[0], [1]]), ([[1.01, 0.99], [1.01, 2.01]], [[0], [1]])]
 
@@ -145,7 +145,7 @@ FIRST_CALLS = """
 import multiprocessing, os
 before = dict(os.environ)
 import bounds
-from certify.runtime import run_all
+from certify.analysis.runtime import run_all
 bounds.lyapunov_solution([[-1]])
 list(run_all(abs, [(1,), (2,)], 2, None))
 assert dict(os.environ) == before

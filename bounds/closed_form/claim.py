@@ -5,12 +5,12 @@ from fractions import Fraction
 from mpmath import nstr
 
 from bounds import verifier
-from bounds.claims import LARGEST_EXPONENT, ClosedFormProof, DecayClaim
 from bounds.closed_form import formulas, norms
 from bounds.closed_form.norms import Constants
 from bounds.closed_form.reals import Real, working
-from bounds.exact import Exact
-from bounds.loop import Loop
+from bounds.core.claims import LARGEST_EXPONENT, ClosedFormProof, DecayClaim
+from bounds.core.exact import Exact
+from bounds.core.loop import Loop
 
 
 def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bounds.closed_form.reals import Real, ordinary, working
-from bounds.exact import Array, exact, floats, fraction, from_rational, mean, norm, rational
-from bounds.process import numerical_work, silenced
+from bounds.core.exact import Array, exact, floats, fraction, from_rational, mean, norm, rational
+from bounds.runtime.process import numerical_work, silenced
 
 Pair = tuple[ArrayLike, ArrayLike]
 

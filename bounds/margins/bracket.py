@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bounds import verifier
-from bounds.claims import Claim, DecayClaim
-from bounds.deadline import Deadline, OutOfTime
-from bounds.failures import NUMERICAL_FAILURES, BeyondDoubles
-from bounds.loop import Loop
+from bounds.core.claims import Claim, DecayClaim
+from bounds.core.loop import Loop
 from bounds.margins.edge import EdgeSearch
 from bounds.margins.period import PeriodSearch
 from bounds.numeric.candidates import Counterexample
@@ -17,6 +15,8 @@ from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.frontier import push
 from bounds.proving.prover import Prover
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES, BeyondDoubles
 
 TOLERANCES = {"spread": 2e-3, "delay": 5e-4, "dwell_time": 1e-3, "sample_time": 5e-3}
 BUDGET_WITHOUT_EDGE = 5.0

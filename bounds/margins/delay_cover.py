@@ -6,15 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bounds.claims import Claim, DelayRange
-from bounds.deadline import OutOfTime
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import ZERO, Loop
+from bounds.core.claims import Claim, DelayRange
+from bounds.core.loop import ZERO, Loop
 from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
 from bounds.numeric.candidates import THOROUGH
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import build_model
 from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.runtime.deadline import OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
 
 MOST_PIECES = 60  # on one side of the given delay
 # A shape gives way to a dearer one once its pieces are this share of what is left.

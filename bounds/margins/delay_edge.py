@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from bounds.deadline import Deadline
-from bounds.exact import rounded
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import ZERO, Loop
+from bounds.core.exact import rounded
+from bounds.core.loop import ZERO, Loop
 from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Counterexample, Effort, Worst
 from bounds.numeric.model import Model, build_model
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.search.counterexample import establish
-from bounds.search.cycles import worst_signals
-from bounds.search.delay_edge import nearest_unstable_delay
+from bounds.search.cycles.fastest import worst_signals
+from bounds.search.held.delay_edge import nearest_unstable_delay
 
 
 class Unstable(NamedTuple):

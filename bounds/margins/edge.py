@@ -7,14 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import rounded
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Loop
+from bounds.core.exact import rounded
+from bounds.core.loop import Loop
 from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Counterexample, Effort, Worst
 from bounds.numeric.model import Model, build_model
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.search.counterexample import establish, with_proof
-from bounds.search.cycles import worst_signals
+from bounds.search.cycles.fastest import worst_signals
 
 RESOLUTION, MOST_FURTHER_STEPS = 1e-4, 12
 STEPS_FOR_A_PROOF = (1e-3, 2e-3, 4e-3)

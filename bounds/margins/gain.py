@@ -3,14 +3,14 @@
 from contextlib import suppress
 from fractions import Fraction
 
-from bounds.claims import GainClaim
-from bounds.deadline import OutOfTime
-from bounds.exact import round_up
-from bounds.failures import NUMERICAL_FAILURES
+from bounds.core.claims import GainClaim
+from bounds.core.exact import round_up
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model
 from bounds.proving.frontier import push
 from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.runtime.deadline import OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
 
 TOLERANCE = 0.005
 # Multiples of the largest gain found, each with the dearest shape to try for it.

@@ -8,17 +8,17 @@ from itertools import count
 
 import numpy as np
 
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import rounded
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Loop
+from bounds.core.exact import rounded
+from bounds.core.loop import Loop
 from bounds.margins.edge import EdgeSearch
 from bounds.numeric.candidates import QUICK, SEEDS_ONLY
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model, build_model
 from bounds.proving.prover import Prover
-from bounds.search.cycles import worst_signals
-from bounds.verifier.stepped_maps import state_size
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.search.cycles.fastest import worst_signals
+from bounds.verifier.stepped.maps import state_size
 
 # Ratios between periods: where the hold is only a small lag, and where narrow bands of them can be unstable.
 LONG_STEP, SHORT_STEP = 1.4, 1.015

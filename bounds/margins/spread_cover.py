@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from bounds.claims import DecayClaim
+from bounds.core.claims import DecayClaim
 from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model, build_model
 from bounds.proving.prover import CHEAP_SECONDS, Prover
 from bounds.search.counterexample import establish
-from bounds.search.cycles import worst_signals
+from bounds.search.cycles.fastest import worst_signals
 
 MOST_INTERVALS = 8
 NARROWEST_SHARE = Fraction(1, 256)

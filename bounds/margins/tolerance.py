@@ -4,17 +4,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bounds.claims import Claim, DelayRange
-from bounds.deadline import OutOfTime
-from bounds.exact import round_down, rounded
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Loop
+from bounds.core.claims import Claim, DelayRange
+from bounds.core.exact import round_down, rounded
+from bounds.core.loop import Loop
 from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.runtime.deadline import OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
 
 CLOSE = Fraction(5, 100)  # of the delay
 RESOLUTION, NEARLY = 0.02, 0.8

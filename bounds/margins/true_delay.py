@@ -4,16 +4,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 
-from bounds.claims import Claim
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import rounded
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Loop
+from bounds.core.claims import Claim
+from bounds.core.exact import rounded
+from bounds.core.loop import Loop
 from bounds.margins.bracket import Bracket
 from bounds.margins.delay_cover import Pieces
 from bounds.margins.delay_edge import DelaySearch, between, held_edge
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
 
 RESOLUTION = 2e-3  # of the distance to the edge
 # How much of that distance shapes up to so many seconds aim for. The last few per cent cost the most.

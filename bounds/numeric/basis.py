@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 from scipy.linalg import block_diag, expm
 
-from bounds.claims import NO_LAYER
-from bounds.exact import Array
+from bounds.core.claims import NO_LAYER
+from bounds.core.exact import Array
 
 SLOWEST_LAYER, LEAST_DAMPING, MOST_LAYERS = 15.0, 0.05, 8
 PANEL_RADIANS, FADED = 6.0, 36.0  # e^{−36} is below the rounding error

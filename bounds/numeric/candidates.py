@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bounds.claims import GrowthClaim
-from bounds.exact import Array
-from bounds.signals import Signal
+from bounds.core.claims import GrowthClaim
+from bounds.core.exact import Array
+from bounds.core.signals import Signal
 
 
 class Candidate(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 from bounds.numeric.basis import FADED, Basis, best_basis
 from bounds.numeric.kernel import Kernel
 from bounds.numeric.model import Model

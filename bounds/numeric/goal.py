@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
-from bounds.claims import ONLY_AS_GIVEN, Claim, DecayClaim, DelayRange, GainClaim, RadiusClaim, RangeClaim
-from bounds.deadline import Deadline
+from bounds.core.claims import ONLY_AS_GIVEN, Claim, DecayClaim, DelayRange, GainClaim, RadiusClaim, RangeClaim
 from bounds.numeric.model import Model
+from bounds.runtime.deadline import Deadline
 
 
 class Goal(NamedTuple):

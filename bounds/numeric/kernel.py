@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from bounds.claims import NO_LAYER
-from bounds.exact import Array
+from bounds.core.claims import NO_LAYER
+from bounds.core.exact import Array
 from bounds.numeric.basis import Basis, best_basis, gauss, layer_of
 
 NODES = 48  # for each panel: enough for the highest order times a kernel that turns by RADIANS_PER_PANEL

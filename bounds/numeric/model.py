@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm
 
-from bounds.exact import Array, floats
-from bounds.failures import BeyondDoubles
-from bounds.loop import Loop
+from bounds.core.exact import Array, floats
+from bounds.core.loop import Loop
 from bounds.numeric.kernel import Kernel, sample_kernel
 from bounds.numeric.scaling import scaling_for
+from bounds.runtime.failures import BeyondDoubles
 
 # Past this sensitivity, rounding errors can outgrow the solution in the search and in the simulator.
 TOO_SENSITIVE = 1e10

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from bounds.exact import Array, Exact, floats, precision
-from bounds.failures import finite
-from bounds.loop import Loop
+from bounds.core.exact import Array, Exact, floats, precision
+from bounds.core.loop import Loop
 from bounds.numeric.undelayed import undelayed, undelayed_speeds
+from bounds.runtime.failures import finite
 from bounds.verifier.balls import balls, midpoints
 
 # Past this ratio of norm to spectral radius, scaling the states one by one has not been enough.

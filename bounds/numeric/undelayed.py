@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bounds.exact import Array, floats
-from bounds.loop import Loop
+from bounds.core.exact import Array, floats
+from bounds.core.loop import Loop
 
 
 def undelayed(loop: Loop) -> tuple[Array, Array, Array]:

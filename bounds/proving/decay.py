@@ -6,9 +6,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 from bounds import verifier
-from bounds.claims import DecayClaim, FunctionalProof
-from bounds.exact import round_down, round_up
-from bounds.functional.readout import decay_claim
+from bounds.core.claims import DecayClaim, FunctionalProof
+from bounds.core.exact import round_down, round_up
+from bounds.methods.functional.readout import decay_claim
 from bounds.numeric.galerkin import MOST_RATE_TIMES_DELAY
 from bounds.numeric.goal import Goal, Rung
 from bounds.numeric.model import Model

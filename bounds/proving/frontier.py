@@ -8,11 +8,11 @@ from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
 
-from bounds.claims import Claim
-from bounds.exact import rounded
-from bounds.failures import BeyondDoubles
+from bounds.core.claims import Claim
+from bounds.core.exact import rounded
 from bounds.numeric.goal import Goal, Rung
 from bounds.proving.prover import Prover
+from bounds.runtime.failures import BeyondDoubles
 
 # Seconds are a rung's estimate, and a gap is the distance to the edge as a share of the edge.
 EXPENSIVE_SECONDS, VERY_EXPENSIVE_SECONDS = 1.5, 8.0

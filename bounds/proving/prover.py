@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from bounds import verifier
-from bounds.claims import Claim, DecayClaim
-from bounds.deadline import Deadline
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.functional.ladder import ladder
-from bounds.maximum.ladder import maximum_ladder
+from bounds.core.claims import Claim, DecayClaim
+from bounds.methods.functional.ladder import ladder
+from bounds.methods.maximum.ladder import maximum_ladder
+from bounds.methods.piecewise.ladder import piecewise_ladder
+from bounds.methods.polynomial.ladder import polynomial_ladder
+from bounds.methods.stepped.ladder import stepped_ladder
 from bounds.numeric.goal import Goal, Method, Rung
-from bounds.piecewise.ladder import piecewise_ladder
-from bounds.polynomial.ladder import polynomial_ladder
-from bounds.sampled.ladder import stepped_ladder
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.failures import NUMERICAL_FAILURES
 
 MEMORY_LIMIT = 1.8e9
 CHEAP_SECONDS = 0.1  # shapes up to this are tried before any thorough search for a counterexample

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.claims import RadiusClaim
+from bounds.core.claims import RadiusClaim
 from bounds.numeric.galerkin import project, search_order
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model

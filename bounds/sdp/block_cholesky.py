@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg.blas import dtrmm, dtrmv
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
 
 Pair = tuple[int, int]
 Solve = Callable[[Array], Array]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
 from bounds.sdp.problem import Inequalities, Outcome, Proposal
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
 from bounds.sdp.problem import Inequalities, Outcome, Proposal
 from bounds.sdp.schur import NormalEquations
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 
 
 class Outcome(Enum):

@@ -7,10 +7,10 @@ differences, so a general solver can succeed where this fails.
 import numpy as np
 from scipy.linalg import block_diag, qr, schur, solve_continuous_lyapunov
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
-from bounds.failures import NumericalFailure, finite
-from bounds.process import silenced
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.failures import NumericalFailure, finite
+from bounds.runtime.process import silenced
 from bounds.sdp.problem import Inequalities, Outcome, Proposal
 
 FREQUENCIES, MOST_CUTS, MOST_ROUNDS = 24, 25, 6

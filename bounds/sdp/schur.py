@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
 from bounds.sdp.block_cholesky import factor_blocks
 from bounds.sdp.problem import Inequalities
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 
 FIRST_STEP, LONGEST_STEP = 0.2, 1.5
 FLAT = 1e-8  # a step that promises less than this ends the ascent

@@ -7,22 +7,22 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.claims import GrowthClaim
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import Array, round_down
-from bounds.failures import NUMERICAL_FAILURES
+from bounds.core.claims import GrowthClaim
+from bounds.core.exact import Array, round_down
+from bounds.core.signals import Signal, period
 from bounds.numeric.candidates import Candidate, Counterexample, Worst
 from bounds.numeric.galerkin import HIGHEST_ORDER, project, search_order
 from bounds.numeric.model import TOO_SENSITIVE, Model
-from bounds.sampled import search as sampled
-from bounds.search.characteristic import characteristic_matrix
-from bounds.search.cycle_proof import prove_cycle
-from bounds.search.cycles import cycle_order
-from bounds.search.flows import Flows, split
-from bounds.signals import Signal, period
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.search.cycles.fastest import cycle_order
+from bounds.search.cycles.flows import Flows, split
+from bounds.search.cycles.proof import prove_cycle
+from bounds.search.held.characteristic import characteristic_matrix
+from bounds.search.sampled import worst as sampled
 from bounds.simulator import SimulationFailed, Start, run
 from bounds.verifier import objection
-from bounds.verifier.root import RootDisc
+from bounds.verifier.instability.root import RootDisc
 
 STAY_COST = 1.005  # a signal with one more stay is reported only if it grows this much faster
 CYCLES_TRIED, MOST_STEPS = 3, 10

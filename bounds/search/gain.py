@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import Array
-from bounds.failures import NUMERICAL_FAILURES, finite
+from bounds.core.exact import Array
+from bounds.core.signals import Signal
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.model import Model
-from bounds.search.cycles import worst_signals
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES, finite
+from bounds.search.cycles.fastest import worst_signals
+from bounds.search.held.response import NOISE, Response
 from bounds.search.periodic_gain import largest_periodic_gain
-from bounds.search.response import NOISE, Response
-from bounds.signals import Signal
 
 PEAKS, ZOOMS, ZOOM = 12, 7, np.linspace(0, 1, 9)
 

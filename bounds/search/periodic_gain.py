@@ -6,15 +6,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.core.signals import Signal, period, switch_count
 from bounds.numeric.basis import gauss
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.galerkin import project, search_order
 from bounds.numeric.model import TOO_SENSITIVE, Model
-from bounds.search.cycles import duration_range, worst_signals
-from bounds.search.flows import Flows, split
-from bounds.signals import Signal, period, switch_count
+from bounds.runtime.deadline import Deadline
+from bounds.search.cycles.fastest import duration_range, worst_signals
+from bounds.search.cycles.flows import Flows, split
 from bounds.simulator import Disturbance, SimulationFailed, Start, run
 
 HARMONICS = np.arange(-6, 7)

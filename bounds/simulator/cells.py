@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.linalg import expm
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
 from bounds.simulator.echoes import Echoes, Slots
 from bounds.simulator.equations import Equations
 from bounds.simulator.history import DEGREE, TO_SERIES, History, merged

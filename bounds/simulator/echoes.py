@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 from bounds.simulator.equations import Equations
 from bounds.simulator.history import DEGREE, NODES, TO_SERIES, History, chebyshev, truncation
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag, expm
 
-from bounds.exact import Array, precision
+from bounds.core.exact import Array, precision
 from bounds.numeric.model import Model, Term
 from bounds.verifier.balls import balls, midpoints
 

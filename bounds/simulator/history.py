@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 from bounds.numeric.basis import gauss
 
 DEGREE = 10

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import expm
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 from bounds.simulator.equations import Equations
 
 NEAR_LAGS = 16  # inputs at most so many periods old are stepped as states; older ones are known in advance

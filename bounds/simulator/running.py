@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.core.signals import Signal, schedule
 from bounds.numeric.model import Model
 from bounds.numeric.undelayed import time_scale
-from bounds.signals import Signal, schedule
+from bounds.runtime.deadline import Deadline
 from bounds.simulator.equations import Equations
 from bounds.simulator.sampling import run_sampled
 from bounds.simulator.start import Course, Start

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
 from bounds.simulator.equations import MOST_DOUBLES, Equations, SimulationFailed
 from bounds.simulator.periods import Periods, apply
 from bounds.simulator.start import Course, Start

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 from bounds.numeric.model import Model
 
 

@@ -7,8 +7,8 @@ from itertools import count
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.runtime.deadline import Deadline
 from bounds.simulator.cells import Cells
 from bounds.simulator.equations import MOST_DOUBLES, Equations, SimulationFailed
 from bounds.simulator.history import DEGREE, NODES, TO_SERIES, History, merged, truncation

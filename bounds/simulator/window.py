@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 from bounds.numeric.basis import gauss
 from bounds.numeric.model import Model
 from bounds.simulator.history import DEGREE, NODES, History, chebyshev

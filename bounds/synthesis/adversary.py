@@ -6,13 +6,13 @@ from itertools import cycle
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Loop
+from bounds.core.loop import Loop
+from bounds.core.signals import Signal
 from bounds.numeric.candidates import QUICK, Candidate
 from bounds.numeric.model import build_model
-from bounds.search.cycles import worst_signals
-from bounds.signals import Signal
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.search.cycles.fastest import worst_signals
 from bounds.synthesis.population import Population
 from bounds.synthesis.scenario import Scenario
 

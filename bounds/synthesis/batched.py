@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 
 TERMS, SMALL_NORM, MOST_SQUARINGS = 8, 0.25, 80
 

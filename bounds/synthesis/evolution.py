@@ -8,10 +8,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from cmaes import CMA, SepCMA
 
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import Array
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Loop
+from bounds.core.exact import Array
+from bounds.core.loop import Loop
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.synthesis.adversary import Adversary
 from bounds.synthesis.objective import HOPELESS, SHORT, Objective
 from bounds.synthesis.population import Population

@@ -5,10 +5,10 @@ from functools import reduce
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.core.signals import Signal
 from bounds.numeric.galerkin import search_order, segments_of
 from bounds.numeric.model import build_model
-from bounds.signals import Signal
 from bounds.synthesis.batched import exponential, flowed, log_radius
 from bounds.synthesis.population import Plants, Population
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod_mat
 
-from bounds.exact import Array, Exact, exact, floats, from_rational, precision, rational, rounded
-from bounds.loop import Plant
-from bounds.process import numerical_work, silenced
+from bounds.core.exact import Array, Exact, exact, floats, from_rational, precision, rational, rounded
+from bounds.core.loop import Plant
+from bounds.runtime.process import numerical_work, silenced
 
 Pole = tuple[Fraction, Fraction]  # real and imaginary part
 DIGITS = 12

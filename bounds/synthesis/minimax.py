@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import orth
 
-from bounds.exact import Exact, exact, floats, mean, norm
-from bounds.process import numerical_work
+from bounds.core.exact import Exact, exact, floats, mean, norm
+from bounds.runtime.process import numerical_work
 from bounds.sdp import conic
 
 # The solver keeps a dense block of this many entries in all; more takes minutes and gigabytes.

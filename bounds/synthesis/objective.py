@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.deadline import Deadline
-from bounds.exact import Array
-from bounds.loop import ZERO
+from bounds.core.exact import Array
+from bounds.core.loop import ZERO
+from bounds.core.signals import Signal
 from bounds.numeric.model import Model
-from bounds.signals import Signal
+from bounds.runtime.deadline import Deadline
 from bounds.synthesis.population import Population
 from bounds.synthesis.response import Figures
 from bounds.synthesis.scenario import Scenario

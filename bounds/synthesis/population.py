@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bounds.exact import Array, floats
-from bounds.loop import ZERO, Controller, Loop
+from bounds.core.exact import Array, floats
+from bounds.core.loop import ZERO, Controller, Loop
 from bounds.numeric.model import Model
 from bounds.synthesis.batched import exponential
 

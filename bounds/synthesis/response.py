@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array, floats
+from bounds.core.exact import Array, floats
 from bounds.numeric.model import Model
 from bounds.synthesis.batched import exponential, inverse, radius
 from bounds.synthesis.population import Plants, Population

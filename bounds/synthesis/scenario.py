@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.exact import Array
+from bounds.core.exact import Array
+from bounds.core.signals import Signal
 from bounds.numeric.model import Model
-from bounds.signals import Signal
 from bounds.synthesis.flows import Flows
 from bounds.synthesis.population import Plants, Population
 from bounds.synthesis.response import Figures, PlantResponse, controller_response, frequencies

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array, Exact, exact, floats, rounded
-from bounds.loop import Plant
+from bounds.core.exact import Array, Exact, exact, floats, rounded
+from bounds.core.loop import Plant
 from bounds.numeric.model import Model
 from bounds.synthesis.batched import exponential
 from bounds.synthesis.population import Population, population_of

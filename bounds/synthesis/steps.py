@@ -7,8 +7,8 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from bounds.exact import Array, floats
-from bounds.signals import Signal
+from bounds.core.exact import Array, floats
+from bounds.core.signals import Signal
 from bounds.synthesis.batched import exponential, integrals, log_radius
 from bounds.synthesis.population import Plants, Population
 

@@ -5,12 +5,12 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
-from bounds.deadline import Deadline
-from bounds.exact import round_down
+from bounds.core.exact import round_down
+from bounds.core.signals import Signal
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.model import Model, build_model
-from bounds.search.cycles import worst_signals
-from bounds.signals import Signal
+from bounds.runtime.deadline import Deadline
+from bounds.search.cycles.fastest import worst_signals
 from bounds.synthesis.population import population_of
 from bounds.synthesis.scenario import Scenario
 

@@ -7,7 +7,7 @@ their problems.
 from collections.abc import Callable
 from typing import Any
 
-from bounds.claims import (
+from bounds.core.claims import (
     Claim,
     ClosedFormProof,
     DecayClaim,
@@ -18,12 +18,12 @@ from bounds.claims import (
     RadiusClaim,
     RangeClaim,
 )
-from bounds.exact import precision
-from bounds.loop import Loop
+from bounds.core.exact import precision
+from bounds.core.loop import Loop
 from bounds.verifier.balls import NotProved, Refuted, Tick
 from bounds.verifier.closed_form import check_closed_form
-from bounds.verifier.cycle import CycleProof, check_cycle
-from bounds.verifier.functional import check_decay, check_gain, check_radius, check_range
+from bounds.verifier.instability.cycle import CycleProof, check_cycle
+from bounds.verifier.instability.root import RootDisc, check_root, check_sampled_root
 from bounds.verifier.maximum import Maximum, MaximumProof, check_maximum_decay, check_maximum_gain, check_maximum_range
 from bounds.verifier.piecewise import (
     Piecewise,
@@ -33,10 +33,10 @@ from bounds.verifier.piecewise import (
     check_piecewise_range,
 )
 from bounds.verifier.polynomial import PolynomialProof, check_polynomial
-from bounds.verifier.root import RootDisc, check_root, check_sampled_root
-from bounds.verifier.stepped_flow import PeriodicProof, check_periodic
-from bounds.verifier.stepped_growth import SampledGrowth
-from bounds.verifier.stepped_stays import SteppedProof, check_stepped
+from bounds.verifier.quadratic.functional import check_decay, check_gain, check_radius, check_range
+from bounds.verifier.stepped.flow import PeriodicProof, check_periodic
+from bounds.verifier.stepped.growth import SampledGrowth
+from bounds.verifier.stepped.stays import SteppedProof, check_stepped
 
 PRECISIONS = (96, 320, 1280)
 # The check of each kind of claim, by each kind of proof.

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_mat, fmpq
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 
 Tick = Callable[[], None]  # called between steps, so that a caller can interrupt by raising
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from flint import arb
 
-from bounds.claims import ONLY_AS_GIVEN, ClosedFormProof, DecayClaim
-from bounds.loop import Loop
+from bounds.core.claims import ONLY_AS_GIVEN, ClosedFormProof, DecayClaim
+from bounds.core.loop import Loop
 from bounds.verifier.balls import Tick, ball, balls, inverse, norm_bound, require, require_definite, require_positive
 
 

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 from flint import arb, arb_mat
 
-from bounds.exact import Exact, identity
+from bounds.core.exact import Exact, identity
 from bounds.verifier.balls import NotProved, Refuted, congruent, diagonal, eye, inverse, require, require_positive
 
 Cone = tuple[int, ...]  # of labels: a stands for ray a, counted from 1, and −a for its opposite

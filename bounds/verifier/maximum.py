@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from flint import arb_mat
 
-from bounds.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
-from bounds.exact import Array
-from bounds.loop import Loop
+from bounds.core.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
+from bounds.core.exact import Array
+from bounds.core.loop import Loop
 from bounds.verifier.balls import NotProved, Refuted, Tick, balls, congruent, eye, require, require_definite
-from bounds.verifier.functional import check_decay, check_gain, check_range
-from bounds.verifier.tracks import Region
+from bounds.verifier.quadratic.functional import check_decay, check_gain, check_range
+from bounds.verifier.quadratic.tracks import Region
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from bounds.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
-from bounds.exact import Array
-from bounds.loop import Loop
+from bounds.core.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
+from bounds.core.exact import Array
+from bounds.core.loop import Loop
 from bounds.verifier.balls import Tick, balls, congruent, diagonal, eye, inverse, require
 from bounds.verifier.fan import Fan, require_positive_on
-from bounds.verifier.functional import check_decay, check_gain, check_range
-from bounds.verifier.tracks import Region
+from bounds.verifier.quadratic.functional import check_decay, check_gain, check_range
+from bounds.verifier.quadratic.tracks import Region
 
 HIGHEST_DIMENSION = 6
 

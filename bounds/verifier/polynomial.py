@@ -7,12 +7,12 @@ from math import comb
 import numpy as np
 from flint import arb, arb_mat
 
-from bounds.claims import NO_LAYER, DecayClaim, Functional
-from bounds.exact import Array
-from bounds.loop import Loop
+from bounds.core.claims import NO_LAYER, DecayClaim, Functional
+from bounds.core.exact import Array
+from bounds.core.loop import Loop
 from bounds.verifier.balls import Tick, ball, balls, congruent, require, require_definite, require_positive
-from bounds.verifier.dynamics import Dynamics
 from bounds.verifier.monomials import Monomials
+from bounds.verifier.quadratic.dynamics import Dynamics
 
 HIGHEST_POWER = 16
 

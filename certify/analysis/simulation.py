@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import Array, floats
-from bounds.failures import BeyondDoubles
-from bounds.loop import Loop
+from bounds.core.exact import Array, floats
+from bounds.core.loop import Loop
+from bounds.core.signals import Signal, random_signal
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
-from bounds.signals import Signal, random_signal
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import BeyondDoubles
 from bounds.simulator import SimulationFailed, Start, Window, follows_readings, run
-from certify.problem import Problem, check_simulation_length, time_scale
+from certify.analysis.runtime import numerical_work
+from certify.building.problem import Problem, check_simulation_length, time_scale
 from certify.reading.values import bad
-from certify.runtime import numerical_work
 
 SAMPLES = 20_000  # in a long run, besides one at each switch
 MOST_READINGS = 200_000  # a sampled run no longer than this keeps every one

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from bounds import verifier
-from bounds.claims import Claim, DecayClaim, GrowthClaim, RangeClaim
-from bounds.deadline import Deadline, OutOfTime
-from bounds.loop import Loop
-from certify.errors import InputError
-from certify.problem import Problem
-from certify.runtime import numerical_work
+from bounds.core.claims import Claim, DecayClaim, GrowthClaim, RangeClaim
+from bounds.core.loop import Loop
+from bounds.runtime.deadline import Deadline, OutOfTime
+from certify.analysis.runtime import numerical_work
+from certify.building.problem import Problem
+from certify.common.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from certify.analysis.comparison import Alternatives, compare_controllers
+from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+from certify.analysis.studies.comparison import Alternatives, compare_controllers
 from certify.api.result import Result
 from certify.api.study import Study
 from certify.api.system import System, as_system
-from certify.reading.files import PathLike
-from certify.reporting.comparison import comparison_dict, comparison_report, comparison_summary
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+from certify.common.output import PathLike
+from certify.reporting.studies.comparison import comparison_dict, comparison_report, comparison_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,12 +43,12 @@ class Comparison(Study):
         return comparison_report(self.alternatives, written=False)
 
     def plot(self) -> "Figure":
-        from certify.reporting.study_figures import comparison_figure
+        from certify.reporting.figures.studies import comparison_figure
 
         return comparison_figure(self.alternatives, shown=True)
 
     def files(self) -> dict[str, str | bytes]:
-        from certify.reporting.study_folders import comparison_folder
+        from certify.reporting.studies.folders import comparison_folder
 
         return comparison_folder(self.alternatives)
 

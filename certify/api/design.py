@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from certify.analysis.design import Redesign, search_controller
+from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+from certify.analysis.tuning.design import Redesign, search_controller
 from certify.api.result import Result
 from certify.api.system import System, as_system
-from certify.output import same_file, write_file
-from certify.reading.files import PathLike
+from certify.common.output import PathLike, same_file, write_file
 from certify.reading.values import bad, integer
-from certify.reporting.design import design_dict, design_reason, design_report, design_summary
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+from certify.reporting.studies.design import design_dict, design_reason, design_report, design_summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)

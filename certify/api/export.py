@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bounds.deadline import Deadline
+from bounds.runtime.deadline import Deadline
+from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
 from certify.api.result import Result, check
 from certify.api.system import System, as_system
+from certify.common.output import PathLike, checked_folder, clear, write_folder
+from certify.common.text import plain
 from certify.exporting.code import code_files
 from certify.exporting.law import check_size
 from certify.exporting.prefix import checked_prefix
 from certify.exporting.suggestion import missing_period
-from certify.output import checked_folder, clear, write_folder
-from certify.reading.files import PathLike, naming
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
-from certify.text import plain
+from certify.reading.files import naming
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from certify.analysis.margins import Edges, find_margins
-from certify.analysis.verdict import Status
+from certify.analysis.check.margins import Edges, find_margins
+from certify.analysis.check.verdict import Status
+from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent
 from certify.api.system import System, as_system
-from certify.reading.files import PathLike
-from certify.reporting.margin_notes import margins_dict, margins_summary
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent
+from certify.common.output import PathLike
+from certify.reporting.check.margin_notes import margins_dict, margins_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +62,7 @@ class Margins:
         return margins_dict(self.edges)
 
     def to_markdown(self) -> str:
-        from certify.reporting.sections import margins_table
+        from certify.reporting.check.sections import margins_table
 
         return margins_table(self.edges)
 
@@ -71,7 +71,7 @@ class Margins:
         return margins_summary(self.edges)
 
     def plot(self) -> "Figure":
-        from certify.reporting.margin_figure import margins_figure
+        from certify.reporting.figures.margins import margins_figure
 
         return margins_figure(self.edges, shown=True)
 

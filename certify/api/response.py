@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from bounds.deadline import Deadline
+from bounds.runtime.deadline import Deadline
+from certify.analysis.runtime import TIME_LIMIT, checked_time_limit
 from certify.analysis.simulation import Trajectory, trajectory_of
 from certify.api.system import System, as_system
-from certify.reading.files import PathLike
+from certify.common.output import PathLike
 from certify.reporting.describe import as_read
-from certify.reporting.response import response_csv, response_dict, response_summary
-from certify.runtime import TIME_LIMIT, checked_time_limit
+from certify.reporting.studies.response import response_csv, response_dict, response_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class Response(Trajectory):
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the states, the input and the switching signal."""
-        from certify.reporting.figures import response_figure
+        from certify.reporting.figures.responses import response_figure
 
         return response_figure(self, shown=True)
 

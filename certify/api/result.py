@@ -7,18 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from certify.analysis.engine import investigate
-from certify.analysis.findings import Findings
-from certify.analysis.verdict import METHODS
+from certify.analysis.check.engine import investigate
+from certify.analysis.check.findings import Findings
+from certify.analysis.check.verdict import METHODS
+from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, silent
 from certify.api.margins import Margins
 from certify.api.system import System, as_system
-from certify.errors import InputError
-from certify.output import write_folder
-from certify.reading.files import PathLike
+from certify.common.errors import InputError
+from certify.common.output import PathLike, write_folder
 from certify.reading.values import choice
-from certify.reporting.result_data import result_dict
-from certify.reporting.summary import reason, summary
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, silent
+from certify.reporting.check.result_data import result_dict
+from certify.reporting.check.summary import reason, summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +66,7 @@ class Result:
 
     def to_markdown(self) -> str:
         """The report, without its figures."""
-        from certify.reporting.report import report
+        from certify.reporting.check.report import report
 
         return report(self.findings, written=False)
 
@@ -81,7 +80,7 @@ class Result:
 
     def files(self) -> dict[str, str | bytes]:
         """What `write` writes, by name."""
-        from certify.reporting.folder import check_folder
+        from certify.reporting.check.folder import check_folder
 
         return check_folder(self.findings)
 

@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-from certify.output import write_folder
-from certify.reading.files import PathLike
+from certify.common.output import PathLike, write_folder
 
 
 class Study(ABC):

@@ -4,13 +4,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from bounds.exact import Array, floats
-from certify.analysis.sweep import StabilityMap, grid_axes, map_stability
+from bounds.core.exact import Array, floats
+from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+from certify.analysis.studies.sweep import StabilityMap, grid_axes, map_stability
 from certify.api.study import Study
 from certify.api.system import System, as_system
-from certify.reading.files import PathLike
-from certify.reporting.sweep import sweep_csv, sweep_dict, sweep_report, sweep_summary
-from certify.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
+from certify.common.output import PathLike
+from certify.reporting.studies.sweep import sweep_csv, sweep_dict, sweep_report, sweep_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,12 +53,12 @@ class Sweep(Study):
         return sweep_report(self.grid, written=False)
 
     def plot(self) -> "Figure":
-        from certify.reporting.study_figures import sweep_figure
+        from certify.reporting.figures.studies import sweep_figure
 
         return sweep_figure(self.grid, shown=True)
 
     def files(self) -> dict[str, str | bytes]:
-        from certify.reporting.study_folders import sweep_folder
+        from certify.reporting.studies.folders import sweep_folder
 
         return sweep_folder(self.grid)
 

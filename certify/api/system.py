@@ -5,10 +5,11 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from bounds.exact import Array, floats
-from certify.problem import Problem, read_problem
-from certify.reading.compensators import COMPENSATORS
-from certify.reading.files import PathLike, naming, read_document, stem
+from bounds.core.exact import Array, floats
+from certify.building.problem import Problem, read_problem
+from certify.common.output import PathLike, stem
+from certify.reading.controller.compensators import COMPENSATORS
+from certify.reading.files import naming, read_document
 from certify.reading.objects import StateSpace, is_state_space, state_space
 from certify.reading.values import bad, is_list, is_object
 

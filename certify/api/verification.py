@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bounds.deadline import Deadline
+from bounds.runtime.deadline import Deadline
+from certify.analysis.runtime import TIME_LIMIT, checked_time_limit
 from certify.analysis.verification import all_of_growth, audit
 from certify.api.system import System, as_system
 from certify.certificate.file import read_certificate
-from certify.reading.files import PathLike
+from certify.common.output import PathLike
 from certify.reporting.describe import describe_claim
 from certify.reporting.verification import audit_reason
-from certify.runtime import TIME_LIMIT, checked_time_limit
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bounds.exact import Exact, mean
+from bounds.core.exact import Exact, mean
 from certify.building.plant import Model, models_of
 from certify.reading.values import bad
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Exact
-from bounds.loop import Controller, Loop
+from bounds.core.exact import Exact
+from bounds.core.loop import Controller, Loop
 from certify.building import smith
 from certify.building.average import average_of
 from certify.building.compensator import acting_on_outputs, compensator_of
@@ -18,8 +18,8 @@ from certify.building.obstacles import obstacles_in
 from certify.building.plant import Model, longest, models_of, modes_of, state_names
 from certify.building.refusals import check_loop
 from certify.building.remarks import remarks_on
-from certify.reading.compensators import COMPENSATORS
-from certify.reading.controller import kind_in, predictor_in, reads_outputs
+from certify.reading.controller.compensators import COMPENSATORS
+from certify.reading.controller.keys import kind_in, predictor_in, reads_outputs
 from certify.reading.delays import for_each_input
 from certify.reading.values import Document
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Exact, filled
-from bounds.loop import Controller
+from bounds.core.exact import Exact, filled
+from bounds.core.loop import Controller
 from certify.building.plant import block_names
-from certify.reading.compensators import pid_terms
-from certify.reading.realisation import Block, realise
-from certify.reading.transfer import rows_of
+from certify.reading.controller.compensators import pid_terms
+from certify.reading.transfer.entries import rows_of
+from certify.reading.transfer.realisation import Block, realise
 from certify.reading.values import Document
 
 

@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 from flint import arb_mat
 
-from bounds.exact import Exact, exact, precision, rational
-from bounds.loop import Law, Plant, Predictor
+from bounds.core.exact import Exact, exact, precision, rational
+from bounds.core.loop import Law, Plant, Predictor
 from bounds.synthesis import gains
-from certify.reading.controller import kind_in, predictor_in
+from certify.reading.controller.keys import kind_in, predictor_in
 from certify.reading.values import Document, bad, complex_number
 
 LARGEST_GAIN = 1e100

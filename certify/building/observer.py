@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.exact import Exact, exact, filled, floats, from_rational, rational, rounded
-from bounds.loop import Controller, Law, Plant
-from bounds.process import numerical_work, silenced
+from bounds.core.exact import Exact, exact, filled, floats, from_rational, rational, rounded
+from bounds.core.loop import Controller, Law, Plant
+from bounds.runtime.process import numerical_work, silenced
 from bounds.synthesis import gains
 from certify.building.feedback import bounded
 from certify.building.obstacles import out_of_reach
 from certify.building.plant import Model
-from certify.reading.poles import pole_text
+from certify.reading.transfer.poles import pole_text
 from certify.reading.values import Document, bad, complex_number
 
 # The gain is designed for the transposed plant, and its refusals speak of that one.

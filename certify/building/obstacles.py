@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from bounds.exact import Exact, floats, from_rational, rational
-from bounds.failures import NUMERICAL_FAILURES
-from bounds.loop import Loop, Mode, Plant
+from bounds.core.exact import Exact, floats, from_rational, rational
+from bounds.core.loop import Loop, Mode, Plant
+from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.synthesis.gains import controllable_basis, controllable_rank
 from certify.building.plant import Model
-from certify.reading.poles import lasting_roots, pole_text
+from certify.reading.transfer.poles import lasting_roots, pole_text
 
 SAME_POLE = 1e-6  # relative distance; a double root splits by about 1e-8 in doubles
 MOST_ENTRIES = 20_000  # of the modes' closed loops; past it, exact roots would outlast the check that they explain

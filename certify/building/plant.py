@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.exact import Exact, filled, identity
-from bounds.loop import Mode, Plant
+from bounds.core.exact import Exact, filled, identity
+from bounds.core.loop import Mode, Plant
 from certify.reading.combinations import has_disturbance
-from certify.reading.controller import reads_outputs
+from certify.reading.controller.keys import reads_outputs
 from certify.reading.delays import Delay, for_each_input
-from certify.reading.realisation import Block, realise
-from certify.reading.transfer import rows_of
+from certify.reading.transfer.entries import rows_of
+from certify.reading.transfer.realisation import Block, realise
 from certify.reading.values import Document
 
 

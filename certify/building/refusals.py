@@ -1,12 +1,12 @@
 """What can be refused only once the loop is built. docs/limits.md lists these."""
 
-from bounds.exact import Exact
-from bounds.loop import Loop
-from certify import limits
-from certify.reading.controller import kind_in, reads_outputs
+from bounds.core.exact import Exact
+from bounds.core.loop import Loop
+from certify.common import limits
+from certify.common.text import counted, decimal
+from certify.reading.controller.keys import kind_in, reads_outputs
 from certify.reading.document import RANGES
 from certify.reading.values import Document, bad, number
-from certify.text import counted, decimal
 
 
 def check_loop(loop: Loop, document: Document) -> None:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from bounds.loop import Loop
+from bounds.core.loop import Loop
 from certify.building.plant import Model
-from certify.reading.controller import reads_outputs
+from certify.common.text import decimal
+from certify.reading.controller.keys import reads_outputs
 from certify.reading.delays import for_each_input
 from certify.reading.values import Document
-from certify.text import decimal
 
 _SHARED = (
     "Entries in one row of the {}'s tf share a pole that does not decay, so they share their states and hold it once."

@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from certify.building.blueprint import Blueprint
-from certify.reading.transfer import rows_of
+from certify.reading.transfer.entries import rows_of
 from certify.reading.values import Document
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bounds.exact import Exact, filled, from_rational, mean, rational
-from bounds.loop import Controller
+from bounds.core.exact import Exact, filled, from_rational, mean, rational
+from bounds.core.loop import Controller
 from certify.building.compensator import Compensator
 from certify.building.plant import Model, dead_times, delays_of
-from certify.reading.transfer import rows_of
+from certify.reading.transfer.entries import rows_of
 from certify.reading.values import Document, bad
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bounds.claims import (
+from bounds.core.claims import (
     Claim,
     ClosedFormProof,
     DecayClaim,
@@ -13,14 +13,14 @@ from bounds.claims import (
     RadiusClaim,
     RangeClaim,
 )
-from bounds.verifier.cycle import CycleProof
+from bounds.verifier.instability.cycle import CycleProof
+from bounds.verifier.instability.root import RootDisc
 from bounds.verifier.maximum import Maximum, MaximumProof
 from bounds.verifier.piecewise import Piecewise, PiecewiseProof
 from bounds.verifier.polynomial import PolynomialProof
-from bounds.verifier.root import RootDisc
-from bounds.verifier.stepped_flow import PeriodicProof
-from bounds.verifier.stepped_growth import SampledGrowth
-from bounds.verifier.stepped_stays import SteppedProof
+from bounds.verifier.stepped.flow import PeriodicProof
+from bounds.verifier.stepped.growth import SampledGrowth
+from bounds.verifier.stepped.stays import SteppedProof
 from certify.certificate.codec import decoded, doubles, encoded, keyed, keys_of, record
 from certify.reading.values import choice, is_object
 

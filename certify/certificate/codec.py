@@ -7,10 +7,10 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from bounds.claims import LARGEST_EXPONENT, NO_LAYER, Functional, Segment, Track
-from bounds.exact import Array
-from certify import limits
-from certify.errors import InputError
+from bounds.core.claims import LARGEST_EXPONENT, NO_LAYER, Functional, Segment, Track
+from bounds.core.exact import Array
+from certify.common import limits
+from certify.common.errors import InputError
 from certify.reading.values import bad, describe, integer, is_list, is_object, label, number
 
 LARGEST_INTEGER = 10**15  # each check bounds its own integers

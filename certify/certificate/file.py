@@ -3,18 +3,18 @@
 import json
 from collections.abc import Sequence
 
-from bounds.claims import Claim
-from bounds.loop import Loop
-from certify import limits
+from bounds.core.claims import Claim
+from bounds.core.loop import Loop
 from certify.certificate.claims import claim_dict, first_format, read_claim
 from certify.certificate.system import read_system, system_dict
-from certify.errors import InputError
-from certify.output import SIGNATURE
+from certify.common import limits
+from certify.common.errors import InputError
+from certify.common.output import SIGNATURE, PathLike
+from certify.common.text import exact_json
 from certify.reading.document import check_format
-from certify.reading.files import PathLike, decode, naming, read_bytes
+from certify.reading.files import decode, naming, read_bytes
 from certify.reading.syntax import Pairs, check_nesting
 from certify.reading.values import fields, is_object, items, label
-from certify.text import exact_json
 
 FORMAT = 3
 

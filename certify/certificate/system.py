@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bounds.exact import Exact, exact, filled, identity
-from bounds.loop import Controller, Law, Loop, Mode, Plant, Predictor
-from certify import limits
+from bounds.core.exact import Exact, exact, filled, identity
+from bounds.core.loop import Controller, Law, Loop, Mode, Plant, Predictor
 from certify.certificate.codec import damaged
+from certify.common import limits
 from certify.reading.matrices import grid
 from certify.reading.values import fields, is_list, items, number
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from certify.cli.terminal import BAD_INPUT
-from certify.text import plain
-from certify.version import VERSION
+from certify.common.text import plain
+from certify.common.version import VERSION
 
 MOST_DEFAULT_JOBS = 8  # each may take up to 2 GB
 _OVERVIEW = """\

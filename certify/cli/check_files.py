@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import certify
 from certify.cli.terminal import Failure, progress, say, say_json
-from certify.output import clear, folders_for, write_folder
+from certify.common.output import clear, folders_for, write_folder
+from certify.common.text import plain
 from certify.reading.values import choice
-from certify.text import plain
 
 if TYPE_CHECKING:
     from certify.api.system import System
@@ -75,8 +75,8 @@ def _outcomes(options: Namespace, folders: list[Path]) -> Iterator[tuple[int, Ch
         return
 
     # Imported late, so that bad input is refused quickly.
-    from certify.analysis.verdict import METHODS
-    from certify.runtime import checked_time_limit, run_all
+    from certify.analysis.check.verdict import METHODS
+    from certify.analysis.runtime import checked_time_limit, run_all
 
     choice(options.method, "--method", METHODS)
     checked_time_limit(options.time_limit)

@@ -11,9 +11,9 @@ import certify
 from certify.cli.arguments import SWEPT
 from certify.cli.check_files import check_files
 from certify.cli.terminal import INTERNAL_ERROR, progress, say, say_json, warn
-from certify.output import checked_folder, clear, folders_for, same_file, write_file, write_folder
+from certify.common.output import checked_folder, clear, folders_for, same_file, write_file, write_folder
+from certify.common.text import plain
 from certify.reading.values import bad, choice
-from certify.text import plain
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
@@ -31,8 +31,8 @@ def simulate(options: Namespace) -> int:
         raise bad("--plot", "the same file as --csv; choose another name")
     response = certify.simulate(options.file, time_limit=options.time_limit)
     if options.plot:
-        from certify.reporting.canvas import image
-        from certify.reporting.figures import response_figure
+        from certify.reporting.figures.canvas import image
+        from certify.reporting.figures.responses import response_figure
 
         write_file(options.plot, image(response_figure(response), kind))
     if options.csv:

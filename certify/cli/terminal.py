@@ -6,8 +6,8 @@ import shutil
 import sys
 from typing import Any, NamedTuple
 
-from certify.errors import InputError
-from certify.text import plain
+from certify.common.errors import InputError
+from certify.common.text import plain
 
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 2, 4, 130
 

@@ -1,7 +1,7 @@
 """From a check that passed to the files of code."""
 
-from bounds.deadline import Deadline
-from certify.analysis.findings import Findings
+from bounds.runtime.deadline import Deadline
+from certify.analysis.check.findings import Findings
 from certify.exporting import c_source, python_source
 from certify.exporting.law import stepped_law
 from certify.exporting.notice import notice

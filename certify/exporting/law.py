@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import Array, round_up
-from bounds.loop import Loop
+from bounds.core.exact import Array, round_up
+from bounds.core.loop import Loop
+from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.verifier.balls import NotProved
-from bounds.verifier.stepped_law import coefficients, remembered
-from certify import limits
+from bounds.verifier.stepped.law import coefficients, remembered
+from certify.analysis.runtime import numerical_work
+from certify.common import limits
+from certify.common.text import decimal
 from certify.reading.values import bad
-from certify.runtime import numerical_work
-from certify.text import decimal
 
 PLACE = "controller.sample_time"
 
@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SteppedLaw:
-    """The equations of `bounds.verifier.stepped_law`, less the terms that are zero throughout.
+    """The equations of `bounds.verifier.stepped.law`, less the terms that are zero throughout.
 
     `history` past inputs are stored, and the states use those that are `ages` periods old. There is one law for
     all modes, or one for each.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from bounds.exact import Array
+from bounds.core.exact import Array
 
 INDENT, PER_LINE = "    ", 4
 

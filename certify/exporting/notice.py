@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from certify.analysis.findings import Findings
+from certify.analysis.check.findings import Findings
+from certify.building.problem import Problem
+from certify.common.output import code_mark
+from certify.common.text import decimal, plain, shortened
 from certify.exporting.law import SteppedLaw
-from certify.output import code_mark
-from certify.problem import Problem
+from certify.reporting.check.guarantee import gaps
 from certify.reporting.describe import describe_delays, describe_loop, describe_requirement
-from certify.reporting.guarantee import gaps
-from certify.text import decimal, plain, shortened
 
 WIDTH, NAME_LENGTH = 100, 300
 

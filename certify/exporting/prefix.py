@@ -6,7 +6,7 @@ import sys
 import warnings
 from typing import Any
 
-from certify import limits
+from certify.common import limits
 from certify.reading.values import bad, describe
 
 _C_KEYWORDS = (

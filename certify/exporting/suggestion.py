@@ -4,18 +4,18 @@ from fractions import Fraction
 from functools import cache
 from itertools import chain, repeat
 
-from bounds.deadline import Deadline
-from bounds.loop import Loop
+from bounds.core.loop import Loop
 from bounds.margins.period import proved_period
-from certify.analysis.engine import investigate
-from certify.analysis.findings import Findings
-from certify.errors import InputError
+from bounds.runtime.deadline import Deadline
+from certify.analysis.check.engine import investigate
+from certify.analysis.check.findings import Findings
+from certify.analysis.runtime import Progress, numerical_work, silent
+from certify.building.problem import Problem
+from certify.common.errors import InputError
+from certify.common.text import decimal, exact_json
 from certify.exporting.law import PLACE, shortest_period
-from certify.problem import Problem
 from certify.reading.values import bad
-from certify.reporting.summary import reason
-from certify.runtime import Progress, numerical_work, silent
-from certify.text import decimal, exact_json
+from certify.reporting.check.summary import reason
 
 REFUTED_OR_UNMET = 1
 # Of the time left. A period near the edge can use up any time, so the first and longest ones get least.

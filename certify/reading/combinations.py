@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from bounds.exact import rational
-from certify.reading.compensators import COMPENSATORS
-from certify.reading.controller import kind_in, predictor_in, reads_outputs
+from bounds.core.exact import rational
+from certify.reading.controller.compensators import COMPENSATORS
+from certify.reading.controller.keys import kind_in, predictor_in, reads_outputs
 from certify.reading.plants import CHANNELS, Sizes
-from certify.reading.transfer import rows_of
+from certify.reading.transfer.entries import rows_of
 from certify.reading.values import Document, bad
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from certify.common.text import counted, decimal
 from certify.reading.matrices import grid, vector
 from certify.reading.values import at_least_zero, bad, is_list
-from certify.text import counted, decimal
 
 Delay = Fraction | list[Fraction]
 

@@ -6,9 +6,9 @@ The result is itself a valid description, and holds only the keys that were give
 from collections.abc import Sequence
 from typing import Any
 
-from certify import limits
+from certify.common import limits
 from certify.reading.combinations import check_combinations
-from certify.reading.controller import check_controller, controller_fields, reads_outputs
+from certify.reading.controller.keys import check_controller, controller_fields, reads_outputs
 from certify.reading.delays import check_delay, check_range
 from certify.reading.matrices import grid, vector, weight
 from certify.reading.plants import CHANNELS, channel_grids, check_plants, numbers_in

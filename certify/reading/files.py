@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from certify import limits
-from certify.errors import InputError
+from certify.common import limits
+from certify.common.errors import InputError
+from certify.common.output import PathLike
+from certify.common.text import plain
 from certify.reading import syntax
 from certify.reading.pasted import notes_on_pasting
-from certify.text import plain
 
-PathLike = str | os.PathLike[str]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,11 +55,6 @@ def naming(path: PathLike) -> Iterator[None]:
 
 def _shown(path: PathLike) -> str:
     return "standard input" if path == "-" else os.fspath(path)
-
-
-def stem(path: PathLike) -> str:
-    name = "stdin" if path == "-" else Path(path).stem
-    return name if name.strip(". ") else "system"
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:

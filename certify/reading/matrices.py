@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bounds.exact import Exact, exact, rational
-from certify import limits
-from certify.errors import InputError
+from bounds.core.exact import Exact, exact, rational
+from certify.common import limits
+from certify.common.errors import InputError
+from certify.common.text import counted
 from certify.reading.pasted import COMMA_ADVICE, pasted
 from certify.reading.values import bad, describe, is_list, number
-from certify.text import counted
 
 
 class Grid(NamedTuple):

@@ -4,7 +4,7 @@ import re
 import warnings
 from typing import NamedTuple
 
-from certify import limits
+from certify.common import limits
 from certify.reading.values import bad, describe
 
 COMMA_ADVICE = "write decimals with a point, and put a space after a comma between entries"

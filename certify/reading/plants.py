@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from certify import limits
+from certify.common import limits
 from certify.reading.delays import check_delay
 from certify.reading.matrices import Grid, grid
 from certify.reading.objects import plant_keys
-from certify.reading.realisation import realise
-from certify.reading.transfer import check_transfer, feedthrough, rows_of
+from certify.reading.transfer.entries import check_transfer, feedthrough, rows_of
+from certify.reading.transfer.realisation import realise
 from certify.reading.values import Document, bad, choice, fields, items, label
 
 MATRICES = ("A", "B", "C", "D")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from certify import limits
-from certify.errors import InputError
+from certify.common import limits
+from certify.common.errors import InputError
 
 # Each alternative matches wherever it starts, so that no input makes the scan quadratic.
 _STRING = r'"(?:[^"\\\n]|\\.?)*+"?'

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from certify import limits
-from certify.errors import InputError
+from certify.common import limits
+from certify.common.errors import InputError
+from certify.common.text import decimal, shortened
 from certify.reading.syntax import Pairs
-from certify.text import decimal, shortened
 
 Document = dict[str, Any]  # checked keys, with exact numbers
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from bounds.claims import (
+from bounds.core.claims import (
     ONLY_AS_GIVEN,
     Claim,
     ClosedFormProof,
@@ -15,11 +15,11 @@ from bounds.claims import (
     RadiusClaim,
     RangeClaim,
 )
-from bounds.exact import fraction
-from bounds.loop import Loop
-from bounds.signals import Signal
-from certify.problem import Problem, signal_list
-from certify.text import counted, decimal, plain
+from bounds.core.exact import fraction
+from bounds.core.loop import Loop
+from bounds.core.signals import Signal
+from certify.building.problem import Problem, signal_list
+from certify.common.text import counted, decimal, plain
 
 if TYPE_CHECKING:
     from bounds.numeric.candidates import Counterexample

@@ -5,11 +5,11 @@ from typing import Any
 
 from tabulate import tabulate
 
-from bounds.exact import Exact
-from certify.output import SIGNATURE
-from certify.problem import Problem
+from bounds.core.exact import Exact
+from certify.building.problem import Problem
+from certify.common.output import SIGNATURE
+from certify.common.text import decimal, markdown
 from certify.reporting.describe import describe_loop
-from certify.text import decimal, markdown
 
 
 def blocks(*parts: str | None) -> str:

@@ -3,8 +3,8 @@
 import math
 from fractions import Fraction
 
-from bounds.exact import fraction, round_down, round_up
-from certify.text import decimal, json_number
+from bounds.core.exact import fraction, round_down, round_up
+from certify.common.text import decimal, json_number
 
 
 def lower(value: Fraction | float, digits: int = 5) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from certify.reading.transfer import rows_of
-from certify.text import decimal
+from certify.common.text import decimal
+from certify.reading.transfer.entries import rows_of
 
 
 def transfer_block(letter: str, transfer: Any) -> str:

@@ -3,8 +3,8 @@
 import json
 
 from certify.analysis.verification import Audit, all_of_growth
+from certify.common.text import plain, shortened
 from certify.reporting.describe import describe_loop
-from certify.text import plain, shortened
 
 
 def audit_reason(found: Audit) -> str:

@@ -2,13 +2,13 @@
 
 from fractions import Fraction
 
-from bounds.deadline import Deadline
 from bounds.numeric.undelayed import time_scale
+from bounds.runtime.deadline import Deadline
 from bounds.synthesis.objective import Aims
 from bounds.synthesis.tolerance import tolerance_of
-from certify.analysis.findings import Findings
-from certify.analysis.verdict import Status
-from certify.problem import Problem
+from certify.analysis.check.findings import Findings
+from certify.analysis.check.verdict import Status
+from certify.building.problem import Problem
 from certify.reading.document import RANGES
 
 KEPT_SHARE = Fraction(4, 5)  # of the proved tolerance, on each side

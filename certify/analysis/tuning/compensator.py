@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from bounds.exact import Array, exact, floats, rounded
-from bounds.loop import Loop
+from bounds.core.exact import Array, exact, floats, rounded
+from bounds.core.loop import Loop
 from bounds.numeric.model import Model
 from bounds.synthesis.population import Population, population_of
 from certify.building import smith
 from certify.building.compensator import Compensator, acting_on_outputs, compensator_of
-from certify.problem import Problem
+from certify.building.problem import Problem
 from certify.reading.values import Document
 
 GAINS = ("kp", "ki", "kd", "num", "C", "D")  # C(s) is proportional to these

@@ -4,27 +4,27 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from bounds.deadline import Deadline, OutOfTime
-from bounds.exact import Array, round_down
-from bounds.loop import Loop
+from bounds.core.exact import Array, round_down
+from bounds.core.loop import Loop
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import Prover
-from bounds.search.cycles import worst_signals
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.search.cycles.fastest import worst_signals
 from bounds.synthesis.evolution import Proposal, Search
 from bounds.synthesis.objective import Aims, Objective
-from certify.analysis.engine import investigate
-from certify.analysis.findings import Findings
+from certify.analysis.check.engine import investigate
+from certify.analysis.check.findings import Findings
+from certify.analysis.runtime import Progress, numerical_work, silent
 from certify.analysis.tuning.aims import aims_of, keeps_tolerance, requires_the_same
 from certify.analysis.tuning.compensator import CompensatorTuning
 from certify.analysis.tuning.feedback import FeedbackTuning
 from certify.building.blueprint import build
-from certify.errors import InputError
-from certify.problem import Problem, read_problem
+from certify.building.problem import Problem, read_problem
+from certify.common.errors import InputError
 from certify.reading.syntax import parse_json
-from certify.runtime import Progress, numerical_work, silent
 
 SEARCH_SHARE, CHECK_SHARE = 0.5, 0.8  # of the time that is left
 SLOW = 0.3  # a decay rate times the time scale, below which a proof is short of speed

@@ -1,9 +1,9 @@
 """Gains on the state: `K` or `gains`, with an observer's `L` or the predictor's average."""
 
-from bounds.exact import Array, norm
+from bounds.core.exact import Array, norm
 from bounds.numeric.model import Model
 from bounds.synthesis.state_gains import Observer, StateGains
-from certify.problem import Problem
+from certify.building.problem import Problem
 from certify.reading.values import Document
 
 HEADROOM = 3  # a gain may grow to this many times its present size, unless the user says otherwise

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array
-from certify import limits
-from certify.errors import InputError
+from bounds.core.exact import Array
+from certify.common import limits
+from certify.common.errors import InputError
 from certify.reading.matlab.names import is_wanted
 from certify.reading.values import bad
 

@@ -8,7 +8,7 @@ import numpy as np
 from certify.reading.matlab import names
 from certify.reading.matlab.arrays import Cell, same
 from certify.reading.matlab.workspace import IN_MODES, NUMBERED, Variable, Workspace
-from certify.reading.transfer import feedthrough
+from certify.reading.transfer.entries import feedthrough
 from certify.reading.values import bad
 
 _REMEDY = "save the delay as the variable delay"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from certify.errors import InputError
-from certify.reading.controller import reads_outputs
+from certify.common.errors import InputError
+from certify.reading.controller.keys import reads_outputs
 from certify.reading.matlab import names, version5
 from certify.reading.matlab.arrays import Cell, plain, same
 from certify.reading.matlab.controller import find_controller

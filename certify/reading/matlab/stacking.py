@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from certify import limits
-from certify.errors import InputError
+from certify.common import limits
+from certify.common.errors import InputError
 from certify.reading.matlab import names
 from certify.reading.matlab.arrays import Cell, Unread, dimensions, same
 from certify.reading.matlab.workspace import NUMBERED, Variable, Workspace

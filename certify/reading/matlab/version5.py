@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bounds.exact import Array
-from certify import limits
+from bounds.core.exact import Array
+from certify.common import limits
 from certify.reading.matlab import arrays
 from certify.reading.matlab.arrays import OBJECT, TOO_LARGE, UNWANTED, Budget, Cell, Malformed, Visit
 from certify.reading.matlab.names import is_wanted

@@ -8,8 +8,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from bounds.exact import Array
-from certify.errors import InputError
+from bounds.core.exact import Array
+from certify.common.errors import InputError
 from certify.reading.matlab import arrays
 from certify.reading.matlab.arrays import OBJECT, TOO_LARGE, UNWANTED, Budget, Cell, Malformed, Unread, Visit
 from certify.reading.matlab.names import is_wanted

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from certify.common.text import shortened
 from certify.reading.matlab import names
 from certify.reading.matlab.arrays import Cell, OfModes, plain, same
 from certify.reading.values import bad, fields
-from certify.text import shortened
 
 _OF_A_MODE = (*names.MATRICES, *names.POLYNOMIALS, *names.CHANNELS, *names.DELAYS, "tf", "name")
 _RENAMED = {"delay": "controller_delay", "tf": "controller_tf", "ss": "controller_ss"}

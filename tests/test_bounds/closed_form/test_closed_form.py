@@ -10,7 +10,7 @@ import bounds
 from bounds import verifier
 from bounds.closed_form.claim import closed_form_claim, loop_constants
 from bounds.closed_form.symbolic import FORMULAS
-from certify.reporting.closed_form_table import closed_form_table
+from certify.reporting.check.closed_form.table import closed_form_table
 
 
 def close(found, expected, tolerance=1e-6):

@@ -6,9 +6,9 @@ from support import EXPECTED, loop, scalar
 import certify
 from benchmarks.fast_switching import random_loop
 from bounds import verifier
-from bounds.deadline import NEVER, Deadline
 from bounds.margins.bracket import bracket
 from bounds.margins.edge import EdgeSearch
+from bounds.runtime.deadline import NEVER, Deadline
 
 QUICK_CASES = [name for name in EXPECTED if not name.startswith(("chain", "resonance"))]
 

@@ -8,11 +8,11 @@ from support import DATA, loop, scalar
 
 import certify
 from bounds import verifier
-from bounds.deadline import NEVER
 from bounds.margins import delay_cover
 from bounds.margins.delay_cover import cover_delays
 from bounds.margins.true_delay import delay_margin
 from bounds.proving.prover import Prover
+from bounds.runtime.deadline import NEVER
 
 EDGES = json.loads((DATA / "real.json").read_text())["edges"]
 SIDES = [(name, row[side]) for name, row in EDGES.items() for side in ("shorter_delay", "longer_delay") if row[side]]

@@ -2,10 +2,10 @@ from fractions import Fraction
 
 import pytest
 
-from bounds.deadline import NEVER
 from bounds.numeric.goal import Rung
 from bounds.proving.frontier import push
 from bounds.proving.prover import Prover
+from bounds.runtime.deadline import NEVER
 
 
 class Limited(Prover):

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 from support import ideal_loop
 
-from bounds.exact import exact, filled, fraction
-from bounds.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.exact import exact, filled, fraction
+from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
 from tests import support
 
 

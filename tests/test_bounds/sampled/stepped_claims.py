@@ -4,13 +4,13 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
-from bounds.deadline import NEVER
+from bounds.methods.stepped.ladder import stepped_ladder
+from bounds.methods.stepped.periodic import Periodic
+from bounds.methods.stepped.stages import knots_for
+from bounds.methods.stepped.stays import Stays
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
-from bounds.sampled.ladder import stepped_ladder
-from bounds.sampled.periodic import Periodic
-from bounds.sampled.stages import knots_for
-from bounds.sampled.stays import Stays
+from bounds.runtime.deadline import NEVER
 from bounds.verifier import objection
 from tests.test_bounds.sampled.sampled_loops import general, scalar
 

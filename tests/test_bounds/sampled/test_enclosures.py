@@ -11,14 +11,14 @@ from scipy.linalg import expm
 from support import ideal_loop
 
 from benchmarks.sampled_reference import Reference
-from bounds.exact import exact, floats, precision
-from bounds.loop import Controller, Plant
-from bounds.verifier import stepped_switch
+from bounds.core.exact import exact, floats, precision
+from bounds.core.loop import Controller, Plant
 from bounds.verifier.balls import NotProved, balls, midpoints
-from bounds.verifier.stepped_law import coefficients
-from bounds.verifier.stepped_maps import Stepping
-from bounds.verifier.stepped_overshoot import initial_states, moved, size_bound, swing
-from bounds.verifier.stepped_switch import Bound, require_switch
+from bounds.verifier.stepped import switch as stepped_switch
+from bounds.verifier.stepped.law import coefficients
+from bounds.verifier.stepped.maps import Stepping
+from bounds.verifier.stepped.overshoot import initial_states, moved, size_bound, swing
+from bounds.verifier.stepped.switch import Bound, require_switch
 from tests.test_bounds.sampled.sampled_loops import general, scalar
 
 

@@ -10,16 +10,16 @@ import pytest
 from flint import arb
 
 from benchmarks.sampled_reference import Reference
-from bounds.deadline import NEVER
-from bounds.exact import precision
+from bounds.core.exact import precision
+from bounds.core.signals import shortest_stay
 from bounds.numeric.candidates import QUICK, Candidate, Worst
 from bounds.numeric.model import build_model
-from bounds.sampled.held import Characteristic
-from bounds.sampled.search import is_coarse, prove, worst_signals
-from bounds.signals import shortest_stay
+from bounds.runtime.deadline import NEVER
+from bounds.search.sampled.held import Characteristic
+from bounds.search.sampled.worst import is_coarse, prove, worst_signals
 from bounds.verifier.balls import NotProved
-from bounds.verifier.stepped_growth import SampledGrowth, check
-from bounds.verifier.stepped_law import coefficients
+from bounds.verifier.stepped.growth import SampledGrowth, check
+from bounds.verifier.stepped.law import coefficients
 from tests.support import DATA
 from tests.test_bounds.sampled.sampled_loops import general, sampled, scalar
 

@@ -6,10 +6,10 @@ from fractions import Fraction
 import pytest
 
 from benchmarks.sampled_reference import Reference
-from bounds.deadline import NEVER
-from bounds.exact import floats
+from bounds.core.exact import floats
 from bounds.margins.bracket import bracket
 from bounds.margins.period import PeriodSearch, proved_period
+from bounds.runtime.deadline import NEVER
 from tests.test_bounds.sampled.sampled_loops import sampled, scalar
 
 

@@ -9,11 +9,11 @@ import pytest
 from scipy.linalg import eigh
 
 from benchmarks.sampled_reference import Reference
-from bounds.claims import DelayRange
-from bounds.exact import exact, fraction, precision, rounded
+from bounds.core.claims import DelayRange
+from bounds.core.exact import exact, fraction, precision, rounded
 from bounds.verifier import objection
 from bounds.verifier.balls import NotProved, balls
-from bounds.verifier.stepped_flow import Forms
+from bounds.verifier.stepped.flow import Forms
 from certify.certificate.claims import claim_dict, read_claim
 from tests.test_bounds.sampled.sampled_loops import general, scalar
 from tests.test_bounds.sampled.stepped_claims import HALF, altered, clocked_claim, proved, with_item

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks import sampling
 from benchmarks.sampled_reference import Reference
-from bounds.exact import rounded
+from bounds.core.exact import rounded
 from bounds.verifier import objection
 from tests.test_bounds.sampled.sampled_loops import general, sampled, scalar
 from tests.test_bounds.sampled.stepped_claims import altered, proved, stays_claim

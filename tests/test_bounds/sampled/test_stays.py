@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from benchmarks.sampled_reference import Reference
-from bounds.deadline import NEVER
-from bounds.exact import precision, rounded
+from bounds.core.exact import precision, rounded
+from bounds.methods.stepped.stays import Stays
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
-from bounds.sampled.stays import Stays
+from bounds.runtime.deadline import NEVER
 from bounds.verifier import objection
-from bounds.verifier.stepped_stays import Graph
+from bounds.verifier.stepped.stays import Graph
 from certify.certificate.claims import claim_dict, read_claim
 from tests.test_bounds.sampled.sampled_loops import general, scalar
 from tests.test_bounds.sampled.stepped_claims import HALF, altered, stays_claim, with_item

@@ -8,11 +8,11 @@ from support import EXPECTED, at_spread, loop, scalar
 
 import certify
 from bounds import verifier
-from bounds.claims import DelayRange
-from bounds.deadline import NEVER
-from bounds.functional.ladder import RiccatiShape
+from bounds.core.claims import DelayRange
+from bounds.methods.functional.ladder import RiccatiShape
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
+from bounds.runtime.deadline import NEVER
 
 
 def proves(subject, order, **goal):

@@ -12,17 +12,17 @@ from scipy.linalg import expm
 from support import DATA, UNSTABLE, loop, save
 
 import certify
-from bounds.deadline import NEVER
-from bounds.exact import precision
+from bounds.core.exact import precision
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.model import build_model
+from bounds.runtime.deadline import NEVER
 from bounds.search.counterexample import establish
-from bounds.search.cycle_proof import prove_cycle
-from bounds.search.cycles import worst_signals
+from bounds.search.cycles.fastest import worst_signals
+from bounds.search.cycles.proof import prove_cycle
 from bounds.verifier import objection
 from bounds.verifier.balls import NotProved, Refuted, balls, midpoints
-from bounds.verifier.conditions import Conditions
-from bounds.verifier.cycle import Bound, Riccati, narrowed, riccati_equations, solve_back
+from bounds.verifier.instability.cycle import Bound, Riccati, narrowed, riccati_equations, solve_back
+from bounds.verifier.quadratic.conditions import Conditions
 from certify.certificate.file import certificate_text
 
 

@@ -7,10 +7,10 @@ import pytest
 from support import DATA
 
 import certify
-from bounds.deadline import NEVER
 from bounds.numeric.model import build_model
+from bounds.runtime.deadline import NEVER
 from bounds.search.gain import largest_gain
-from bounds.search.response import frequency_response, response_frequencies
+from bounds.search.held.response import frequency_response, response_frequencies
 from bounds.simulator import Disturbance, Start, run
 
 

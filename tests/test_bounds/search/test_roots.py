@@ -9,21 +9,21 @@ from scipy.special import lambertw
 from support import DATA, loop, model, scalar
 
 import certify
-from bounds.claims import GrowthClaim
-from bounds.deadline import NEVER
-from bounds.exact import exact, filled
-from bounds.loop import Controller, Loop, Mode, Predictor
+from bounds.core.claims import GrowthClaim
+from bounds.core.exact import exact, filled
+from bounds.core.loop import Controller, Loop, Mode, Predictor
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.galerkin import project
 from bounds.numeric.model import build_model
-from bounds.search.characteristic import Characteristic
+from bounds.runtime.deadline import NEVER
 from bounds.search.counterexample import establish
-from bounds.search.counting import count_right_of
-from bounds.search.cycles import worst_signals
-from bounds.search.delay_edge import nearest_unstable_delay
-from bounds.search.roots import held_roots
+from bounds.search.cycles.fastest import worst_signals
+from bounds.search.held.characteristic import Characteristic
+from bounds.search.held.counting import count_right_of
+from bounds.search.held.delay_edge import nearest_unstable_delay
+from bounds.search.held.roots import held_roots
 from bounds.verifier import objection
-from bounds.verifier.root import RootDisc
+from bounds.verifier.instability.root import RootDisc
 
 # From an independent floating-point prototype.
 REAL = json.loads((DATA / "real.json").read_text())

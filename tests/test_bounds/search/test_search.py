@@ -5,13 +5,13 @@ from scipy.special import lambertw
 from support import EXPECTED, model, scalar
 
 import certify
-from bounds.deadline import NEVER
 from bounds.numeric.candidates import QUICK, Candidate, Worst
 from bounds.numeric.model import build_model
+from bounds.runtime.deadline import NEVER
 from bounds.search.counterexample import establish
-from bounds.search.cycles import worst_signals
-from bounds.search.flows import Flows, Limits
-from bounds.search.long_cycles import with_more_stays
+from bounds.search.cycles.fastest import worst_signals
+from bounds.search.cycles.flows import Flows, Limits
+from bounds.search.cycles.long import with_more_stays
 
 
 def counterexample(system):

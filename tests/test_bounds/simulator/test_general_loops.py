@@ -1,4 +1,4 @@
-"""Every kind of loop, against plain integration of the equations in bounds.loop, in the user's units."""
+"""Every kind of loop, against plain integration of the equations in bounds.core.loop, in the user's units."""
 
 from bisect import bisect_right
 from dataclasses import replace
@@ -11,10 +11,10 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import lambertw
 
-from bounds.deadline import NEVER
-from bounds.exact import exact, filled, floats, fraction
-from bounds.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.exact import exact, filled, floats, fraction
+from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
 from bounds.numeric.model import build_model
+from bounds.runtime.deadline import NEVER
 from bounds.simulator import Disturbance, Start, follows_readings, run
 
 STAYS, END, U0 = (np.pi / 10, np.e / 6), 2.2, np.array([0.4, -0.3])

@@ -7,8 +7,8 @@ import sympy
 from support import with_controller
 
 import certify
-from bounds.exact import exact, floats
-from bounds.loop import Plant
+from bounds.core.exact import exact, floats
+from bounds.core.loop import Plant
 from bounds.synthesis.gains import place
 
 CHAIN = np.diag([1.0, 1.0], 1)

@@ -9,11 +9,11 @@ from scipy.linalg import expm
 from support import DATA, loop, scalar
 
 import certify
-from bounds.deadline import NEVER
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.model import build_model
 from bounds.numeric.undelayed import time_scale
-from bounds.search.cycles import worst_signals
+from bounds.runtime.deadline import NEVER
+from bounds.search.cycles.fastest import worst_signals
 from bounds.synthesis import batched
 from bounds.synthesis.population import population_of
 from bounds.synthesis.scenario import Scenario

@@ -9,7 +9,7 @@ import pytest
 from flint import arb, arb_mat
 
 from bounds import verifier
-from bounds.claims import (
+from bounds.core.claims import (
     NO_LAYER,
     DecayClaim,
     DelayRange,
@@ -21,17 +21,17 @@ from bounds.claims import (
     Segment,
     Track,
 )
-from bounds.deadline import NEVER
-from bounds.exact import exact, precision
-from bounds.functional.clocks import common_tracks
-from bounds.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.exact import exact, precision
+from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.methods.functional.clocks import common_tracks
+from bounds.runtime.deadline import NEVER
 from bounds.verifier.balls import NotProved, balls, midpoints, require_definite, require_positive
-from bounds.verifier.conditions import Conditions
-from bounds.verifier.dynamics import Dynamics
-from bounds.verifier.imperfections.base import Imperfection
-from bounds.verifier.imperfections.disturbance import disturbance
-from bounds.verifier.imperfections.mode_error import mode_error
-from bounds.verifier.imperfections.rounding import rounding
+from bounds.verifier.quadratic.conditions import Conditions
+from bounds.verifier.quadratic.dynamics import Dynamics
+from bounds.verifier.quadratic.imperfections.base import Imperfection
+from bounds.verifier.quadratic.imperfections.disturbance import disturbance
+from bounds.verifier.quadratic.imperfections.mode_error import mode_error
+from bounds.verifier.quadratic.imperfections.rounding import rounding
 
 F, ONE = Fraction, np.ones((1, 1))
 SAMPLING = {"hold": ONE, "hold phase": ONE * 1e-9, "rounding": ONE * 1e9, "slope remainder": ONE}

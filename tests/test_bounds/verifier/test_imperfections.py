@@ -12,21 +12,21 @@ from scipy.linalg import expm
 
 import certify
 from bounds import verifier
-from bounds.claims import NO_LAYER, DelayRange, Functional, Segment
-from bounds.deadline import NEVER
-from bounds.exact import floats, precision
-from bounds.functional.clocks import common_tracks
-from bounds.functional.ladder import ladder
+from bounds.core.claims import NO_LAYER, DelayRange, Functional, Segment
+from bounds.core.exact import floats, precision
+from bounds.methods.functional.clocks import common_tracks
+from bounds.methods.functional.ladder import ladder
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
-from bounds.verifier import stepped_law
+from bounds.runtime.deadline import NEVER
 from bounds.verifier.balls import balls, midpoints
-from bounds.verifier.dynamics import Dynamics
-from bounds.verifier.imperfections.delay_error import by_moments, by_slope
-from bounds.verifier.imperfections.disturbance import disturbance
-from bounds.verifier.imperfections.hold import hold
-from bounds.verifier.imperfections.rounding import rounding
+from bounds.verifier.quadratic.dynamics import Dynamics
+from bounds.verifier.quadratic.imperfections.delay_error import by_moments, by_slope
+from bounds.verifier.quadratic.imperfections.disturbance import disturbance
+from bounds.verifier.quadratic.imperfections.hold import hold
+from bounds.verifier.quadratic.imperfections.rounding import rounding
+from bounds.verifier.stepped import law as stepped_law
 
 RATE, SCALE, ORDER = 0.25, np.array([2.0, 0.5]), 3
 F = Fraction

@@ -9,19 +9,19 @@ from scipy.linalg import expm
 from support import checked, example, loop, scalar
 
 from bounds import verifier
-from bounds.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
-from bounds.deadline import NEVER
-from bounds.exact import precision
-from bounds.functional import inequalities, readout, signals
-from bounds.functional.clocks import common_tracks
-from bounds.loop import Controller
+from bounds.core.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
+from bounds.core.exact import precision
+from bounds.core.loop import Controller
+from bounds.methods.functional import inequalities, readout, signals
+from bounds.methods.functional.clocks import common_tracks
 from bounds.numeric.basis import layer_of, orthonormal
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
+from bounds.runtime.deadline import NEVER
 from bounds.sdp import interior_point
 from bounds.verifier.balls import NotProved, balls, midpoints, require_definite
-from bounds.verifier.basis import Basis
-from bounds.verifier.dynamics import Dynamics
+from bounds.verifier.quadratic.basis import Basis
+from bounds.verifier.quadratic.dynamics import Dynamics
 
 ONE = np.ones((1, 1))
 

@@ -7,7 +7,8 @@ from support import checked, example, path
 
 import certify
 from bounds.numeric.candidates import Counterexample
-from certify.analysis import crosscheck, engine, verdict
+from certify.analysis.check import engine, verdict
+from certify.analysis.crosscheck import runs as crosscheck
 
 
 def forge(monkeypatch, claim):

@@ -10,14 +10,14 @@ import pytest
 from support import DATA, ROOT, scalar
 
 import certify
-from bounds.claims import DecayClaim, DelayRange, GainClaim, RangeClaim
-from bounds.deadline import NEVER
+from bounds.core.claims import DecayClaim, DelayRange, GainClaim, RangeClaim
 from bounds.numeric.candidates import Candidate, Counterexample, Worst
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
+from bounds.runtime.deadline import NEVER
 from bounds.simulator import Disturbance
-from certify.analysis.crosscheck import cross_check
+from certify.analysis.crosscheck.runs import cross_check
 
 HELD = ((0, None),)
 LOOSE = DecayClaim(Fraction(0), Fraction(10**9), None)

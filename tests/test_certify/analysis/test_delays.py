@@ -9,9 +9,9 @@ import pytest
 from support import checked, document, example, save, scalar
 
 import certify
-from bounds.claims import DelayRange, RangeClaim
-from certify.analysis import requirements
-from certify.analysis.delay_ranges import RequiredRange, span_around
+from bounds.core.claims import DelayRange, RangeClaim
+from certify.analysis.check import requirements
+from certify.analysis.check.delay_ranges import RequiredRange, span_around
 
 INTEGRATOR = scalar(0, -1, 1)
 

@@ -9,7 +9,7 @@ import pytest
 from support import DATA
 
 import certify
-from certify.analysis import sharpening
+from certify.analysis.check import sharpening
 
 REFERENCE = json.loads((DATA / "real.json").read_text())["systems"]
 SLOW_TO_SHARPEN = ("three_modes_scheduled", "pendulum_observer", "wood_berry", "example_1_delay_half_percent")

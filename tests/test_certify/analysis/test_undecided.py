@@ -5,14 +5,14 @@ from support import EXPECTED, example, scalar
 
 import certify
 from bounds.proving import prover
-from certify.analysis import sharpening, verdict
+from certify.analysis.check import sharpening, verdict
 
 
 def test_an_undecided_loop_names_the_nearest_that_is_proved(monkeypatch, tmp_path):
     monkeypatch.setattr(verdict, "establish", lambda *_: None)  # so that an unstable loop stays undecided
     monkeypatch.setattr(verdict, "THOROUGH", verdict.QUICK)
     monkeypatch.setattr(verdict, "_last_attempt", lambda evidence, *_: evidence)
-    monkeypatch.setattr("certify.analysis.nearest.BUDGET", 0.3)
+    monkeypatch.setattr("certify.analysis.check.nearest.BUDGET", 0.3)
     result = certify.check(example("resonance_short_dwell"))
     nearest = result.to_dict()["nearest_proved"]
     assert result.status == "undecided" and nearest["dwell_time"] > 0.3

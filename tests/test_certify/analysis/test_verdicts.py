@@ -4,7 +4,7 @@ from support import EXPECTED, STABLE, UNSTABLE, checked, example, scalar, with_c
 
 import certify
 from bounds.proving import prover
-from certify.analysis import sharpening
+from certify.analysis.check import sharpening
 
 OSCILLATOR, CHAIN, LAST = [[0, 1], [-1, 0]], [[0, 1], [0, 0]], [0, 1]
 

@@ -6,7 +6,7 @@ from flint import fmpq_poly
 from support import DATA, document, example
 
 import certify
-from certify.reading.poles import lasting_factors
+from certify.reading.transfer.poles import lasting_factors
 
 PI = {"pid": {"kp": 2, "ki": 1}}
 

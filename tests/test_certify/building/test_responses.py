@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from support import DATA, document, example
 
 import certify
-from bounds.exact import floats
+from bounds.core.exact import floats
 
 POINTS = (0.013j, 0.4j, 0.3 + 2.1j)
 S = control.tf("s")

@@ -99,7 +99,7 @@ def test_verifying_loads_no_solver():
     modules = subprocess.check_output([sys.executable, "-c", script, certificate], text=True).split()
     assert "bounds.verifier" in modules
     assert not [
-        name for name in modules if name.startswith(("clarabel", "scipy.optimize", "bounds.sdp", "bounds.functional"))
+        name for name in modules if name.startswith(("clarabel", "scipy.optimize", "bounds.sdp", "bounds.methods"))
     ]
 
 

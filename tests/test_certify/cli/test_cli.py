@@ -9,8 +9,8 @@ from support import EXPECTED, document, path, save
 
 import certify
 from bounds.proving.prover import Prover
-from certify import output
-from certify.analysis import engine
+from certify.analysis.check import engine
+from certify.common import output
 
 PASSING, FAILING = document("scalar_close_modes"), document("scalar_close_modes", controller={"K": 0})
 

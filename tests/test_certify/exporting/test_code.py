@@ -14,9 +14,9 @@ from scipy.linalg import expm
 from support import DATA, document
 
 import certify
-from bounds.deadline import NEVER
-from bounds.exact import floats
-from bounds.verifier.stepped_law import coefficients
+from bounds.core.exact import floats
+from bounds.runtime.deadline import NEVER
+from bounds.verifier.stepped.law import coefficients
 from certify.exporting import c_source, python_source
 from certify.exporting.law import stepped_law
 from certify.exporting.literals import literal

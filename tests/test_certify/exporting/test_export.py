@@ -13,8 +13,8 @@ from compiler import compile_c
 from support import save
 
 import certify
-from bounds.deadline import NEVER
-from certify import output
+from bounds.runtime.deadline import NEVER
+from certify.common import output
 from certify.exporting.code import code_files
 from certify.exporting.law import check_size
 

@@ -7,7 +7,7 @@ from markdown_it import MarkdownIt
 from support import checked, document, example, save, with_controller
 
 import certify
-from certify.text import markdown, plain
+from certify.common.text import markdown, plain
 
 PARSER = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 HOSTILE = "=cmd() | <b>x</b> $\\frac{$ *y* [a](b) `c` _d_ &amp; 漢\n# PASS\x1b[2J\u202e"

@@ -15,7 +15,7 @@ from matplotlib import pyplot
 from support import DATA, checked, example
 
 import certify
-from certify.reporting.figures import counterexample_figure, envelope_figure
+from certify.reporting.figures.responses import counterexample_figure, envelope_figure
 from certify.reporting.numbers import disc, json_lower, json_upper, lower, upper
 
 

@@ -1,0 +1,1 @@
+"""The loop, and what can be said about it, in exact numbers."""

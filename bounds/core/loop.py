@@ -1,0 +1,235 @@
+"""The closed loop, in exact numbers. Every proof, search and simulation is about one of these.
+
+With X the plant's state, x_c the controller's, and σ the mode in force:
+
+    Ẋ   = A_σ X + B_σ U(t − delays_σ) + W_σ w,      y = C_σ X,      z = Z_σ X
+    ẋ_c = A x_c + L y + B_now U(t) + B U(t − delays)
+    U   = direct · (y, x_c) + the mean of the predictors in the law of σ
+
+Each entry of a B has its own delay. The whole state is ξ = (X, x_c).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bounds.core.exact import Exact, filled, identity, norm
+
+ZERO = Fraction(0)
+
+
+class Plant(NamedTuple):
+    """Ẋ = A X + B U, whatever the delay."""
+
+    A: Exact
+    B: Exact
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One mode of the plant. `delays` has the shape of B. W has no columns, and Z no rows, without a disturbance."""
+
+    A: Exact
+    B: Exact
+    delays: Exact
+    C: Exact
+    W: Exact
+    Z: Exact
+
+    @classmethod
+    def plain(cls, plant: Plant, delay: Fraction) -> "Mode":
+        """One delay, the whole state measured, and no disturbance."""
+        n, m = plant.B.shape
+        return cls(*plant, filled(n, m, delay), identity(n), filled(n, 0), filled(0, n))
+
+    @property
+    def plant(self) -> Plant:
+        return Plant(self.A, self.B)
+
+
+class Predictor(NamedTuple):
+    """K (e^{AD} x + Σ_k ∫₀^{D_k} e^{A(D − D_k + s)} B_k U_k(t − s) ds), where D is the longest of `delays`.
+
+    There is one delay for each input. x is the controller's state if it has one, and else y, which is then X.
+    With A = 0 and B = 0 it is plain feedback, and its delays are 0.
+    """
+
+    K: Exact
+    A: Exact
+    B: Exact
+    delays: tuple[Fraction, ...]
+
+    @classmethod
+    def of(cls, K: Exact, plant: Plant, delays: Sequence[Fraction]) -> "Predictor":
+        predicts = plant.A.any() or plant.B.any()
+        return cls(K, *plant, tuple(delay if predicts else ZERO for delay in delays))
+
+
+Law = tuple[Predictor, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Controller:
+    """`laws` holds one law for all modes, or one for each. A law may be empty."""
+
+    A: Exact
+    L: Exact
+    B_now: Exact
+    B: Exact
+    delays: Exact
+    direct: Exact
+    laws: tuple[Law, ...]
+
+    @classmethod
+    def of_laws(cls, *laws: Law) -> "Controller":
+        """One with no state of its own, which reads X."""
+        m, n = laws[0][0].K.shape
+        return cls(filled(0, 0), filled(0, n), filled(0, m), filled(0, m), filled(0, m), filled(m, n), laws)
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A switched plant under a controller.
+
+    `delay` is the figure that stands for the plant's delays: when it changes, they all shift by as much.
+    `centre` is the plant from which spread, ε and the radius are measured. With a `sample_time` h above 0, y and σ
+    are read at t = kh and held, and so is the U that the law gives then.
+    """
+
+    modes: tuple[Mode, ...]
+    delay: Fraction
+    dwell_time: Fraction
+    controller: Controller
+    centre: Plant
+    sample_time: Fraction = ZERO
+
+    @property
+    def states(self) -> int:
+        """Of the plant."""
+        return self.centre.B.shape[0]
+
+    @property
+    def size(self) -> int:
+        """Of ξ."""
+        return self.states + len(self.controller.A)
+
+    @property
+    def inputs(self) -> int:
+        return self.centre.B.shape[1]
+
+    @property
+    def disturbances(self) -> int:
+        return self.modes[0].W.shape[1]
+
+    @property
+    def plants(self) -> tuple[Plant, ...]:
+        return tuple(mode.plant for mode in self.modes)
+
+    @property
+    def law(self) -> Law:
+        """The first mode's, which is every mode's unless the gains are scheduled."""
+        return self.controller.laws[0]
+
+    def law_in(self, mode: int) -> Law:
+        laws = self.controller.laws
+        return laws[mode if len(laws) > 1 else 0]
+
+    @cached_property
+    def plant_delays(self) -> tuple[Fraction, ...]:
+        return tuple(sorted({delay for mode in self.modes for delay in mode.delays.flat}))
+
+    @cached_property
+    def assumed_delays(self) -> tuple[Fraction, ...]:
+        """Those that the controller is built for."""
+        predicting = (term for law in self.controller.laws for term in law if term.A.any() or term.B.any())
+        copied = self.controller.delays.flat if self.controller.B.any() else ()
+        return tuple(sorted({*copied, *(delay for term in predicting for delay in term.delays)}))
+
+    @cached_property
+    def taps(self) -> tuple[Fraction, ...]:
+        """Every age at which the loop uses U, rising from 0. They cut the stored input into segments."""
+        return tuple(sorted({ZERO, *self.plant_delays, *self.assumed_delays}))
+
+    @property
+    def span(self) -> Fraction:
+        """How much of U's past is stored. ‖U‖ is taken over this long."""
+        return self.taps[-1]
+
+    @cached_property
+    def scheduled(self) -> bool:
+        """Whether the law or the reading depends on the mode, so that U can jump at a switch."""
+        return len(self.controller.laws) > 1 or any((mode.C != self.modes[0].C).any() for mode in self.modes)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether it has one delay, which the controller knows, and a continuous law on X alone."""
+        one_delay = {*self.plant_delays, *self.assumed_delays} == {self.delay}
+        static = self.size == self.states and bool(self.law) and not self.controller.direct.any()
+        return one_delay and static and not self.scheduled and not self.sample_time
+
+    @property
+    def is_average_predictor(self) -> bool:
+        """Whether the law is the one predictor of `centre`, whatever its delays and its source."""
+        if len(self.controller.laws) > 1 or len(self.law) != 1:
+            return False
+        return bool((self.law[0].A == self.centre.A).all() and (self.law[0].B == self.centre.B).all())
+
+    @property
+    def epsilon(self) -> float:
+        """ε = max_i max(|A_i − Ā|, |B_i − B̄|)."""
+        return max(norm(own - shared) for plant in self.plants for own, shared in zip(plant, self.centre))
+
+    def spread(self, factor: Fraction) -> "Loop":
+        """A_i → Ā + s (A_i − Ā) and B_i likewise, under the same controller. The delays and C stay."""
+        if factor == 1:
+            return self
+        A, B = self.centre
+        modes = (replace(mode, A=A + factor * (mode.A - A), B=B + factor * (mode.B - B)) for mode in self.modes)
+        return replace(self, modes=tuple(modes))
+
+    def value_of(self, parameter: str) -> Fraction:
+        if parameter == "spread":
+            return Fraction(1)
+        return self.delay if parameter == "true_delay" else getattr(self, parameter)
+
+    def least(self, parameter: str) -> Fraction:
+        """The lowest value of a parameter: below it, some delay would be negative."""
+        moving = {"true_delay": self.plant_delays, "delay": self.plant_delays + self.assumed_delays}
+        return max(self.delay - min(moving[parameter]), ZERO) if parameter in moving else ZERO
+
+    def varied(self, parameter: str, value: Fraction) -> "Loop":
+        """The loop at another `spread`, `dwell_time`, `sample_time`, `true_delay` or `delay`.
+
+        The controller follows `delay`, and stays as it is under `true_delay`.
+        """
+        if value < self.least(parameter):
+            raise ValueError(f"{parameter} {value} is below its least value")
+        if value == self.value_of(parameter):
+            return self
+        if parameter == "spread":
+            return self.spread(value)
+        if parameter == "dwell_time":
+            return replace(self, dwell_time=value)
+        if parameter == "sample_time":
+            return replace(self, sample_time=value)
+        shift = value - self.delay
+        modes = tuple(replace(mode, delays=mode.delays + shift) for mode in self.modes)
+        controller = _following(self.controller, shift) if parameter == "delay" else self.controller
+        return replace(self, modes=modes, delay=value, controller=controller)
+
+
+def at_delay(B: Exact, delays: Exact, delay: Fraction) -> Exact:
+    """The entries of B that act after this delay."""
+    return np.where(delays == delay, B, filled(*B.shape))
+
+
+def _following(controller: Controller, shift: Fraction) -> Controller:
+    laws = tuple(
+        tuple(Predictor.of(term.K, Plant(term.A, term.B), [delay + shift for delay in term.delays]) for term in law)
+        for law in controller.laws
+    )
+    return replace(controller, delays=controller.delays + (shift if controller.B.any() else 0), laws=laws)

@@ -1,0 +1,1 @@
+"""The methods that propose proofs. Only `bounds.verifier` can accept one."""

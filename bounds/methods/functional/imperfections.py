@@ -1,0 +1,128 @@
+"""What each imperfection adds to the flow condition, in doubles. The verifier has the originals."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from bounds.core.claims import DelayRange
+from bounds.core.exact import Array
+from bounds.methods.functional.signals import Signals, Space
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import Model
+
+Products = list[tuple[Array, Array]]  # with a weight N, the form Σ aᵀNb over these (a, b)
+SLOPE_ALLOWANCE = 1.0011  # the verifier's room for the initial data
+
+
+class Imperfection(NamedTuple):
+    """`weights` gives, for each weight N, the diagonal d for which dNd is its value in the user's units.
+
+    A weight of size 1 stands for a multiple of the identity. `terms` gives each weight's products, and for each
+    variable the signal that bounds it.
+    """
+
+    variables: dict[str, int]
+    weights: dict[str, Array]
+    terms: Callable[[Space, Signals], tuple[dict[str, Products], dict[str, Array]]]
+    moments: int = 0
+
+
+def imperfections_of(goal: Goal) -> list[Imperfection]:
+    model, found = goal.model, []
+    if model.period:
+        found.append(hold(model))
+    if goal.delays is not None and not model.loop.scheduled:
+        found.append(delay_slope(model, goal.delays))
+    if goal.delays is not None and not goal.delays.varying:
+        found.append(delay_moments(model, goal.delays))
+    if goal.gain is not None:
+        found.append(disturbance(model, goal.gain))
+    if goal.radius is not None:
+        found.append(mode_error(model, goal.radius))
+    return found
+
+
+def hold(model: Model) -> Imperfection:
+    m, p = model.loop.inputs, model.C.shape[1] if model.loop.size > model.loop.states else 0
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        lag = np.vstack([space.variable("hold u", m), space.variable("hold y", p)])
+        slope = np.vstack([space.law_slope(signals), (model.C[signals.law] @ signals.velocity)[:p]])
+        bound = slope * (2 * model.period / math.pi * math.exp(space.rate * model.period))
+        products = {"hold": _below(lag, bound), "hold phase": [(2 * lag, slope + space.rate * lag)]}
+        return products, {"hold u": bound[:m], "hold y": bound[m:]}
+
+    units = np.concatenate([np.ones(m), model.output_scale[:p]])
+    weights = {"hold": units / math.sqrt(model.time_unit), "hold phase": units}
+    return Imperfection({"slope e": m, "hold u": m, "hold y": p}, weights, terms)
+
+
+def delay_slope(model: Model, delays: DelayRange) -> Imperfection:
+    m, h, gaps = model.loop.inputs, model.loop.sample_time, _names(model, "gap")
+    window = math.ceil(delays.reach / h) * h if h else delays.reach
+    size = math.sqrt(window * (delays.high - delays.low if delays.varying else delays.reach) * SLOPE_ALLOWANCE)
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        weighting = math.exp(space.rate * float(delays.reach + h) / model.time_unit)
+        bound = space.law_slope(signals) * (size / model.time_unit * weighting)
+        # Beside the moments, a gap may be as large as the input itself.
+        sizes = dict.fromkeys(gaps, bound) if delays.varying else {}
+        return {name: _below(space.variable(name, m), bound) for name in gaps}, sizes
+
+    weights = dict.fromkeys(gaps, np.full(m, model.time_unit**-0.5))
+    return Imperfection({"slope e": m, **dict.fromkeys(gaps, m)}, weights, terms)
+
+
+def delay_moments(model: Model, delays: DelayRange) -> Imperfection:
+    m, reach = model.loop.inputs, float(delays.reach) / model.time_unit
+    gaps, arrivals, moments = (_names(model, kind) for kind in ("gap", "arrival", "moment"))
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        sent, products = signals.taps[0] * math.exp(space.rate * reach), {}
+        for tap, gap, arrival, moment in zip(space.plant_taps, gaps, arrivals, moments):
+            products[arrival] = _below(signals.taps[tap] + space.variable(gap, m), sent)
+            products[moment] = _below(space.variable(moment, m), sent * reach)
+        return products, dict.fromkeys(moments, sent * reach)
+
+    units = ((arrivals, model.time_unit**-0.5), (moments, model.time_unit**-1.5))
+    weights = {name: np.full(m, unit) for names, unit in units for name in names}
+    return Imperfection(dict.fromkeys(gaps, m), weights, terms, len(gaps))
+
+
+def disturbance(model: Model, gain: Fraction) -> Imperfection:
+    count = model.loop.disturbances
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        bound = model.Z[signals.mode] @ space.x / float(gain)
+        return {"gain": _below(space.variable("disturbance", count), bound)}, {"disturbance": _alike(bound, count)}
+
+    return Imperfection({"disturbance": count}, {"gain": np.array([model.time_unit**-0.5 / float(gain)])}, terms)
+
+
+def mode_error(model: Model, radius: Fraction) -> Imperfection:
+    n, names = model.loop.states, ("error A", "error B")
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        sources = (model.state_unmap[:n] @ space.x, signals.taps[space.plant_taps[0]] / model.input_scale[:, None])
+        bounds = {name: source * float(radius) for name, source in zip(names, sources)}
+        products = {name: _below(space.variable(name, n), bound) for name, bound in bounds.items()}
+        return products, {name: _alike(bound, n) for name, bound in bounds.items()}
+
+    return Imperfection(dict.fromkeys(names, n), dict.fromkeys(names, np.array([model.time_unit**-0.5])), terms)
+
+
+def _below(error: Array, bound: Array) -> Products:
+    """‖error‖ ≤ ‖bound‖."""
+    return [(bound, bound), (-error, error)]
+
+
+def _alike(bound: Array, count: int) -> Array:
+    """One bound for every entry of a variable whose weight is a multiple of the identity."""
+    return np.tile(np.linalg.norm(bound, axis=0), (count, 1))
+
+
+def _names(model: Model, kind: str) -> list[str]:
+    return [f"{kind} {k}" for k in range(1, len(model.loop.plant_delays) + 1)]

@@ -1,0 +1,95 @@
+"""Every signal of the projected loop, in doubles, as a map from w = (z, v, e, the imperfections' variables)."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from bounds.core.exact import Array
+from bounds.numeric.galerkin import Projection, project, project_kernels
+from bounds.numeric.model import Model
+
+# Room for the difference between our quadrature of the remainder δ and the verifier's enclosure.
+DELTA_FACTOR, DELTA_FLOOR = 1.001, 1e-7
+
+
+class Signals(NamedTuple):
+    """While the plant is in `mode`, and the controller runs the law of the mode `law`."""
+
+    mode: int
+    law: int
+    taps: list[Array]
+    velocity: Array  # e^{rate·t} dx/dt
+    flow: Array  # ż, with the moments last
+
+
+class Space:
+    """The variables of the flow condition. One that no imperfection brings is 0."""
+
+    def __init__(
+        self, model: Model, order: int, rate: float, variables: Mapping[str, int], moments: int, at_centre: bool
+    ) -> None:
+        self.model, self.order, self.rate, self._at_centre = model, order, rate, at_centre
+        self.projection = project(model, order, rate, at_centre)
+        self.segments, m = self.projection.segments, model.loop.inputs
+        self.moments = [f"moment {k}" for k in range(1, moments + 1)]
+        stored = {f"v{k}": m for k in range(1, len(model.taps))}
+        self.sizes = {"z": self.projection.drift.shape[1], **dict.fromkeys(self.moments, m), **stored}
+        self.sizes.update({**({"e": m} if stored else {}), **variables})
+        ends = list(accumulate(self.sizes.values()))
+        self.places = {name: slice(end - size, end) for (name, size), end in zip(self.sizes.items(), ends)}
+        self.width = ends[-1]
+        self.z = self.variable("z", self.sizes["z"])
+        self.x = self.z[: model.loop.size]
+        self.plant_taps = [model.loop.taps.index(delay) for delay in model.loop.plant_delays]
+
+    def variable(self, name: str, size: int) -> Array:
+        return np.eye(size, self.width, self.places[name].start if name in self.places else self.width)
+
+    def at_spread(self, spread: float) -> Projection:
+        if spread == 1:
+            return self.projection
+        return project(self.model.spread_about(spread, self.model.centre), self.order, self.rate, self._at_centre)
+
+    def signals(self, projection: Projection, mode: int, law: int) -> Signals:
+        model, loop, m, n = self.model, self.model.loop, self.model.loop.inputs, self.model.loop.states
+        remainder = self.variable("e", m) * (projection.delta[law] * DELTA_FACTOR + DELTA_FLOOR)
+        taps = [projection.gain[law] @ self.z + remainder - self.variable("hold u", m)]
+        taps += [self.variable(f"v{k}", m) for k in range(1, len(model.taps))]
+        flow = projection.drift[mode] @ self.z + np.hstack(list(projection.from_tap[mode])) @ np.vstack(taps)
+        gaps = [self.variable(f"gap {k}", m) for k in range(1, len(self.plant_taps) + 1)]
+        for tap, gap in zip(self.plant_taps, gaps):
+            flow[:n] += projection.from_tap[mode, tap, :n] @ gap
+        errors = self.variable("error A", n) + self.variable("error B", n)
+        flow[:n] += model.state_map[:n, :n] @ errors * model.time_unit
+        misread = (model.C[law] - model.C[mode]) @ self.x - self.variable("hold y", model.C.shape[1])
+        flow[: loop.size] += model.L @ misread + model.W[mode] @ self.variable("disturbance", loop.disturbances)
+        moving = [self.rate * self.variable(name, m) - gap for name, gap in zip(self.moments, gaps)]
+        return Signals(mode, law, taps, flow[: loop.size] - self.rate * self.x, np.vstack([flow, *moving]))
+
+    def law_slope(self, signals: Signals) -> Array:
+        (Gamma, delta), law, m = self._slope_kernels, signals.law, self.model.loop.inputs
+        at_taps = self._at_taps[law if len(self._at_taps) > 1 else 0]
+        remainder = self.variable("slope e", m) * (delta[law] * DELTA_FACTOR + DELTA_FLOOR * self.model.delayed)
+        return (
+            self.model.F[law] @ signals.velocity + Gamma[law] @ self.z + at_taps @ np.vstack(signals.taps) + remainder
+        )
+
+    @cached_property
+    def _slope_kernels(self) -> tuple[Array, Array]:
+        return project_kernels(self.model, self.segments, self.rate, of_slope=True)
+
+    @cached_property
+    def _at_taps(self) -> list[Array]:
+        """For each law, by how much its weighted kernel rises at each tap, side by side."""
+        model, m = self.model, self.model.loop.inputs
+        steps = np.zeros((len(model.laws), len(model.taps), m, m))
+        for law in range(len(model.laws)):
+            for segment, width in enumerate(model.widths):
+                for C, G, L in model.segment_law(law, segment):
+                    steps[law, segment] += C @ L
+                    steps[law, segment + 1] -= C @ expm(G * width) @ L
+        return [np.hstack(list(own)) for own in steps * np.exp(self.rate * model.taps)[:, None, None]]

@@ -1,0 +1,197 @@
+"""Poses the inequalities of a `PeriodicProof` in few unknowns, and turns a solution into Bézier curves."""
+
+import math
+from fractions import Fraction
+from itertools import count, islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, schur, solve_sylvester
+
+from bounds.core.exact import Array
+from bounds.methods.stepped.conditions import Conditions, Term, square
+from bounds.methods.stepped.stages import shifts_of
+from bounds.numeric.goal import Goal
+from bounds.numeric.steps import Steps, change
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.failures import finite
+from bounds.verifier.stepped.flow import Stage
+from bounds.verifier.stepped.maps import stretches
+
+FAST = 2.5  # poles beyond this, per cell, are left out of a frame
+CHECKED = np.linspace(0, 1, 13).tolist()  # shares of a stage at which a solution is tried
+DEGREES = (2, 3, 4, 6, 8, 11, 14, 18)
+REFINEMENTS = 4
+Block = tuple[list[Term], Array | None]
+
+
+class _Motion(NamedTuple):
+    """One way in which y can move during a stage, per period."""
+
+    mode: int
+    G: Array
+
+
+class FramedForms:
+    """In a stage, P is a Bézier curve of unknowns, of low `order`, in a frame that moves with a mean plant.
+
+    Such a frame takes up the large terms that the predictor cancels, which such a curve alone would miss.
+    """
+
+    def __init__(
+        self,
+        goal: Goal,
+        knots: tuple[Fraction, ...],
+        stages: tuple[Stage, ...],
+        ends: list[Steps],
+        T: Array,
+        order: int,
+    ) -> None:
+        self._stages, self._goal, self._steps = stages, goal, ends[0]
+        loop, (shorter, longer), h = goal.model.loop, shifts_of(goal), goal.model.loop.sample_time
+        self._into_y, self._to_w, self._T = T[:, : loop.states], np.linalg.inv(T), T
+        self._lengths, self._motions, self._frames = [], [], []
+        self._known_frames: dict[tuple[tuple[int, ...], int, float], Array] = {}
+        for stage in stages:
+            start, end = knots[stage.cell : stage.cell + 2]
+            phases = [float((low + high) / (2 * h)) for low, high in stretches(loop, start - longer, end - shorter)]
+            rows = [(mode, end.rows(mode, phase)) for end in ends for mode in stage.modes for phase in phases]
+            self._lengths.append(length := float((end - start) / h))
+            self._motions.append([_Motion(mode, self._into_y @ row @ self._to_w) for mode, row in rows])
+            self._frames.append(_slow_part(np.mean([row for _, row in rows], axis=0), length))
+        # A stage ends at the unknown with which the next starts, unless a sample comes between them.
+        self._last = [index for index, stage in enumerate(stages) if not stages[stage.then].cell]
+        fresh = count(len(stages))
+        self._points = [
+            [index, *islice(fresh, order - 1), next(fresh) if index in self._last else stage.then]
+            for index, stage in enumerate(stages)
+        ]
+        self._ends, self._unknowns = [points[-1] for points in self._points], next(fresh)
+        self._order, self._posed = order, ((1 - np.cos(np.linspace(0, np.pi, order + 2))) / 2).tolist()
+
+    def solve(self, deadline: Deadline, measure: Array | None) -> Array | None:
+        conditions = Conditions(self._unknowns, len(self._T), measure)
+        for index in self._last:
+            stage = self._stages[index]
+            for mode in stage.modes if self._goal.model.loop.scheduled else stage.modes[:1]:
+                conditions.add_shrinking(
+                    self._ends[index], stage.then, self._T @ self._steps.samples[mode] @ self._to_w
+                )
+        for index in range(len(self._stages)):
+            deadline.check()
+            for terms, constant in (block for at in self._posed for block in self._blocks(index, at)):
+                conditions.add(*terms, constant=constant)
+        for _ in range(REFINEMENTS):
+            if (P := conditions.solve(deadline)) is None:
+                return None
+            posed = len(conditions.blocks)
+            for index in range(len(self._stages)):
+                deadline.check()
+                for family in zip(*(self._blocks(index, at) for at in CHECKED)):
+                    lowest = [np.linalg.eigvalsh(_value(block, P))[0] for block in family]
+                    if min(lowest) <= 0:
+                        terms, constant = family[int(np.argmin(lowest))]
+                        conditions.add(*terms, constant=constant)
+            if len(conditions.blocks) == posed:
+                return P
+        return None
+
+    def bezier(self, P: Array, deadline: Deadline) -> Array:
+        """Each stage's Bézier points, at the least degree whose error is small beside the slack."""
+        stages = range(len(self._stages))
+        slack = min(
+            np.linalg.eigvalsh(_value(b, P))[0] for k in stages for at in self._posed for b in self._blocks(k, at)
+        )
+        speeds = [sum(np.linalg.norm(G) for _, G in self._motions[k]) / len(self._motions[k]) for k in stages]
+        for degree in DEGREES:
+            deadline.check()
+            times = (1 - np.cos(np.linspace(0, np.pi, 2 * degree + 1))) / 2
+            powers, choices = np.arange(degree + 1), [math.comb(degree, k) for k in range(degree + 1)]
+            bernstein = choices * times[:, None] ** powers * (1 - times[:, None]) ** powers[::-1]
+            values = np.array([[_value((self._form(k, at), None), P) for at in times] for k in stages])
+            points = np.einsum("jt,ktab->kjab", np.linalg.inv(bernstein[::2]), values[:, ::2])
+            errors = np.linalg.norm(np.einsum("tj,kjab->ktab", bernstein[1::2], points) - values[:, 1::2], axis=(2, 3))
+            if (errors.max(axis=1) * (degree**2 / np.array(self._lengths) + speeds)).max() < slack / 4:
+                break
+        points[:, 0], points[:, -1] = P[: len(points)], P[self._ends]
+        return (points + points.mT) / 2
+
+    def lower(self, P: Array, to_user: Array) -> float:
+        loop = self._goal.model.loop
+        weights = np.where(np.arange(len(to_user)) < loop.size, 1, math.sqrt(loop.sample_time))
+        forms = np.array([_value((self._form(k, at), None), P) for k in range(len(self._stages)) for at in CHECKED])
+        reach = np.linalg.solve(np.linalg.cholesky(forms), (weights[:, None] * to_user).T[None])
+        return 0.9 / float(np.linalg.norm(reach, 2, axis=(1, 2)).max()) ** 2
+
+    def _frame(self, index: int, duration: float) -> Array:
+        stage = self._stages[index]
+        if (key := (stage.modes, stage.cell, duration)) not in self._known_frames:
+            moved = self._into_y @ change(self._frames[index], duration) @ self._to_w
+            self._known_frames[key] = np.eye(len(self._T)) + moved
+        return self._known_frames[key]
+
+    def _parts(self, index: int, at: float) -> list[tuple[int, Array, float, float]]:
+        """P is the sum of weight · Fᵀ P_k F over these (k, F, weight, the weight's slope)."""
+        length, order = self._lengths[index], self._order
+
+        def bernstein(k: int, degree: int) -> float:
+            return math.comb(degree, k) * at**k * (1 - at) ** (degree - k) if 0 <= k <= degree else 0.0
+
+        slopes = [order * (bernstein(k - 1, order - 1) - bernstein(k, order - 1)) / length for k in range(order + 1)]
+        return [
+            (unknown, self._frame(index, (k / order - at) * length), bernstein(k, order), slopes[k])
+            for k, unknown in enumerate(self._points[index])
+            if bernstein(k, order) or slopes[k]
+        ]
+
+    def _form(self, index: int, at: float, sign: float = 1) -> list[Term]:
+        return [square(k, F, sign * weight) for k, F, weight, _ in self._parts(index, at) if weight]
+
+    def _blocks(self, index: int, at: float) -> list[Block]:
+        """What must be positive at this share of a stage: the fall of V in each motion, and at each switch."""
+        model, parts = self._goal.model, self._parts(index, at)
+        frame = self._into_y @ self._frames[index] @ self._to_w
+        rate = float(self._goal.rate * model.loop.sample_time) if self._goal.gain is None else 0.0
+        blocks: list[Block] = []
+        for mode, G in self._motions[index]:
+            terms = [
+                (k, F, -F * (slope / 2 + weight * rate) - weight * F @ (G - frame)) for k, F, weight, slope in parts
+            ]
+            blocks.append((terms, None) if self._goal.gain is None else self._disturbed(mode, terms, parts))
+        targets = set(self._stages[index].exits) - {index}
+        return blocks + [(self._form(index, at) + self._form(target, at, -1), None) for target in targets]
+
+    def _disturbed(self, mode: int, terms: list[Term], parts: list[tuple[int, Array, float, float]]) -> Block:
+        model, n = self._goal.model, self._goal.model.loop.states
+        assert self._goal.gain is not None
+        h, gain = float(model.loop.sample_time), float(self._goal.gain)
+        # The disturbance is scaled to make its own term the identity.
+        W = self._into_y @ model.W[mode, :n] * (model.period / (gain * math.sqrt(h)))
+        Z = model.Z[mode, :, :n] @ self._to_w[:n] * math.sqrt(h)
+        wide = [
+            (k, np.hstack([F, 0 * W]), np.hstack([R, -weight * F @ W]))
+            for (k, F, R), (_, _, weight, _) in zip(terms, parts)
+        ]
+        return wide, block_diag(-Z.T @ Z, np.eye(W.shape[1]))
+
+
+def _value(block: Block, P: Array) -> Array:
+    half = sum(left.T @ P[k] @ right for k, left, right in block[0])
+    return half + np.transpose(half) + (0 if block[1] is None else block[1])
+
+
+def _slow_part(rows: Array, length: float) -> Array:
+    """Ẋ's part along the poles that are slow beside the cell. The frame leaves the others standing."""
+    n = len(rows)
+    A = finite(rows[:, :n], "the plant")
+    speeds = np.sort(np.abs(np.linalg.eigvals(A))) * length
+    slow = int((speeds < FAST).sum())
+    # Poles that lie close together cannot be parted accurately.
+    while 0 < slow < n and speeds[slow] < 1.2 * speeds[slow - 1]:
+        slow -= 1
+    if slow in (0, n):
+        return rows * (slow == n)
+    limit = (speeds[slow - 1] + speeds[slow]) / 2 / length
+    S, Q, slow = schur(A, sort=lambda real, imag: math.hypot(real, imag) < limit)
+    coupling = solve_sylvester(S[:slow, :slow], -S[slow:, slow:], S[:slow, slow:])
+    return Q[:, :slow] @ np.hstack([np.eye(slow), coupling]) @ Q.T @ rows

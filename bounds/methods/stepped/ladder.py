@@ -1,0 +1,123 @@
+"""The shapes of stepped proof to try, with what each would cost."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from bounds.methods.stepped.periodic import Periodic
+from bounds.methods.stepped.stages import knots_for, shifts_of
+from bounds.methods.stepped.stays import Stays
+from bounds.numeric.goal import Attempt, Goal, Rung
+from bounds.verifier.stepped.maps import state_size, stretches
+
+# The most numbers in the state, with a semidefinite program and without one.
+MOST_POSED, MOST_HELD = 80, 260
+MOST_UNKNOWNS = 400
+LONGEST_WAIT = Fraction(10**8)  # periods, which a certificate can hold
+CELLS = (1, 2, 4, 8, 16)
+# A cell this small a share of the dwell time leaves nothing to gain from a finer one.
+FINE_CELLS = 40
+# (cells in a period, at least; ages told apart; memory)
+AGES = ((1, 8, 1), (2, 10, 3), (4, 12, 4))
+# (cells in a period, at least; order)
+COMMON = ((1, 1), (1, 2), (1, 3), (2, 3), (4, 3), (10, 3))
+# The same, and the most cells for which switches are barred.
+CLOCKS = ((1, 1, 3), (1, 1, 12), (1, 2, 12), (2, 2, 16), (1, 1, 48), (1, 2, 48), (4, 2, 32))
+STIFF = 30  # the fastest pole times the period, from which the stays' enclosures get dear
+
+
+def stepped_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
+    """`pace` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
+    loop = goal.model.loop
+    ranged = goal.delays is not None or goal.gain is not None
+    if not loop.sample_time or goal.radius is not None or (ranged and goal.spread != (1, 1)):
+        return []
+    size, point = state_size(loop, shifts_of(goal)[1]), not ranged and goal.spread[0] == goal.spread[1]
+    # With a period far below every time scale, a step differs from the identity by too little for doubles.
+    if goal.model.period * max(np.abs(goal.model.poles).max(), 1) < 1e-7:
+        return []
+    if point and len(loop.modes) == 1:
+        return [Rung((1, 0, 0), 0.005 + 9 * _check_seconds(size), 2e3 * size**2, Stays(1, 1))] * (size <= MOST_HELD)
+    if size > MOST_POSED:
+        return []
+    found = [*(_stays(goal, size, pace) if point and loop.dwell_time else ()), *_periodic(goal, size, point)]
+    return [rung for rung in found if rung]
+
+
+def _stays(goal: Goal, size: int, pace: float | None) -> Iterator[Rung | None]:
+    model, loop = goal.model, goal.model.loop
+    count, dwell, n = len(loop.modes), min(loop.dwell_time / loop.sample_time, LONGEST_WAIT), loop.states
+    fewest, fastest = math.ceil(1 / dwell), float(np.abs(model.A[:, :n, :n]).sum(axis=2).max()) * model.period
+    pieces = len(stretches(loop, Fraction(0), loop.sample_time))
+
+    def rung(name: tuple[int, int], shape: Stays) -> Rung | None:
+        nodes = count * shape.cells * (1 + shape.ages * shape.memory)
+        edges = nodes * (count - 1) * (1 + (pieces - 1) / shape.cells)
+        checks = nodes + edges * 8 * (1 + 2 * fastest / shape.cells) * (1 + (shape.wait > 1))
+        unknowns = shape.cells if shape.shared else nodes
+        return _rung(
+            name,
+            shape,
+            size,
+            unknowns,
+            1 if shape.shared else count,
+            2 * nodes + (6 if shape.ages else 3) * edges,
+            checks,
+        )
+
+    yield rung((0, 0), Stays(fewest, 1, shared=True))
+    for level, factor in enumerate(CELLS):
+        if level == 0 or dwell * fewest * factor < FINE_CELLS:
+            yield rung((2, level), Stays(fewest * factor, math.floor(dwell * fewest * factor)))
+    beyond = max(1.4 * (pace or 0) / float(loop.sample_time) - float(dwell), float(dwell))
+    for level, (factor, most, memory) in enumerate(AGES):
+        cells = fewest * (factor if dwell * fewest * factor < FINE_CELLS else 1)
+        ages = min(math.ceil(beyond * cells), most * max(1, round(dwell / 4)))
+        yield rung((3, level), Stays(cells, math.floor(dwell * cells), ages=ages, memory=memory))
+
+
+def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Rung | None]:
+    model, loop = goal.model, goal.model.loop
+    count, h, (shorter, longer) = len(loop.modes), loop.sample_time, shifts_of(goal)
+    motions = len(set(goal.spread)) * (1 + len(loop.plant_delays) * float((longer - shorter) / h))
+    turn = float(np.abs(model.poles).max()) * model.period
+
+    def rung(name: tuple[int, int], shape: Periodic, stages: int, forms: int) -> Rung | None:
+        cells, order = len(shape.knots) - 1, shape.order
+        families = stages * (1 + motions * count / forms) + cells * forms * (forms - 1)
+        blocks, checks = families * (order + 2) * (order + 1) * 1.5, families * (6 + 12 * min(turn / cells, 1.5))
+        return _rung(name, shape, size, stages * order + stages // cells, order + 1, blocks, checks)
+
+    for level, (cells, order) in enumerate(COMMON):
+        # Where the stays have a proof of their own, this one is only for stiff modes and for very many.
+        if level < 2 or (turn > cells / 8 and not (point and loop.dwell_time >= h)):
+            knots = knots_for(goal, cells)
+            yield rung((1, level), Periodic(knots, order), len(knots) - 1, 1)
+    tried = set()
+    clocks = count > 1 and loop.dwell_time * 20 > h and not (point and turn < STIFF)
+    for level, (cells, order, most) in enumerate(CLOCKS if clocks else ()):
+        knots = knots_for(goal, cells * math.ceil(h / loop.dwell_time))
+        cells = len(knots) - 1
+        barred = min(loop.dwell_time, h * math.ceil(most / cells))
+        if (shape := Periodic(knots, order, barred)) not in tried:
+            tried.add(shape)
+            yield rung((4, level), shape, count * cells * (1 + math.ceil(barred / h * cells)), count)
+
+
+def _rung(
+    name: tuple[int, int], attempt: Attempt, size: int, unknowns: int, degree: int, blocks: float, checks: float
+) -> Rung | None:
+    """Each of the unknown matrices meets about `degree` others."""
+    entries = size * (size + 1) / 2
+    pairs = unknowns * min(degree + 1, (unknowns + 1) / 2)
+    factoring = 2e-10 * entries**3 * min(unknowns**3, 8 * unknowns * (degree + 1) ** 2)
+    solving = 3e-7 * pairs * entries**2 + blocks * (1e-3 + 2e-8 * entries**2) + factoring
+    memory = 8 * (8 * pairs * entries**2 + 40 * blocks * size**2)
+    seconds = 0.01 + solving + checks * _check_seconds(size)
+    return Rung((1, *name), seconds, memory, attempt) if unknowns <= MOST_UNKNOWNS else None
+
+
+def _check_seconds(size: int) -> float:
+    return 1.5e-4 + 1.5e-6 * size**2 + 2e-8 * size**3

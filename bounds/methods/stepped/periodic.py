@@ -1,0 +1,48 @@
+"""Finds a `PeriodicProof`, which covers any switching, ranges of delay and of spread, and a disturbance gain."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from bounds.core.claims import Claim, DecayClaim, GainClaim, RangeClaim
+from bounds.methods.stepped.conditions import coordinates, overshoot_of, user_measure
+from bounds.methods.stepped.framed import FramedForms
+from bounds.methods.stepped.stages import clock_stages, common_stages, shifts_of
+from bounds.numeric.goal import Goal
+from bounds.numeric.steps import Steps
+from bounds.runtime.deadline import Deadline
+from bounds.verifier.stepped.flow import Forms, PeriodicProof
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """One shape of proof. If switches are `barred` for a time after each, the form follows the mode and that time."""
+
+    knots: tuple[Fraction, ...]
+    order: int = 1
+    barred: Fraction = Fraction(0)
+
+    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
+        model, loop, count = goal.model, goal.model.loop, len(goal.model.A)
+        ends = [Steps(model.spread_about(float(end), model.centre), shifts_of(goal)[1]) for end in set(goal.spread)]
+        periods = [end.period(mode) for end in ends for mode in range(count)]
+        T = coordinates(periods, math.exp(-goal.rate * loop.sample_time))
+        if T is None:
+            return None
+        stages = clock_stages(count, self.knots, self.barred) if self.barred else common_stages(count, self.knots)
+        forms = FramedForms(goal, self.knots, stages, ends, T, self.order)
+        P = forms.solve(deadline, user_measure(ends[0], T) if least_overshoot else None)
+        if P is None:
+            return None
+        basis = T @ ends[0].scale
+        proof = PeriodicProof(
+            basis, self.knots, stages, forms.bezier(P, deadline), forms.lower(P, np.linalg.inv(basis))
+        )
+        if goal.gain is not None:
+            return GainClaim(goal.gain, proof, goal.delays)
+        if goal.delays:
+            return RangeClaim(goal.rate, goal.delays, proof)
+        overshoot = overshoot_of(lambda: Forms(loop, proof, deadline.check).overshoot(goal.rate))
+        return DecayClaim(goal.rate, overshoot, proof, goal.spread)

@@ -1,0 +1,1 @@
+"""Time limits, numerical failures and the settings of the process."""

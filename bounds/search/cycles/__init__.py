@@ -1,0 +1,1 @@
+"""Periodic switching signals: the fastest growing one, and a proof that it grows."""

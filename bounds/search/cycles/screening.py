@@ -1,0 +1,61 @@
+"""Short cycles to start from, by trying many with durations on a grid."""
+
+from itertools import combinations
+
+import numpy as np
+
+from bounds.core.exact import Array
+from bounds.numeric.candidates import QUICK, Effort
+from bounds.runtime.deadline import Deadline
+from bounds.search.cycles.flows import Cycle, Flows
+
+
+def screen(flows: Flows, grid: Array, steps: Array, effort: Effort, deadline: Deadline) -> list[Cycle]:
+    """Promising cycles with durations on the grid: the peaks for pairs of modes, and the best random ones."""
+    thinning = round(flows.dearness**0.35)
+    grid, steps = grid[::thinning], steps[:, ::thinning]
+    count, size = len(flows.matrices), len(grid)
+    rng = np.random.default_rng(0)
+    batch = max(1, 200_000 // steps[0, 0].size)
+
+    def rates(modes: Array, places: Array) -> Array:
+        parts = []
+        for at in range(0, len(modes), batch):
+            deadline.check()
+            rows = slice(at, at + batch)
+            parts.append(flows.rates(steps[modes[rows], places[rows]], grid[places[rows]].sum(axis=1)))
+        return np.concatenate(parts)
+
+    pairs = np.array(list(combinations(range(count), 2)))
+    if len(pairs) > 3 * effort.refined:
+        diagonal = np.arange(0, size, 2 if len(pairs) < 300 else 5)
+        rough = rates(np.repeat(pairs, len(diagonal), axis=0), np.tile(diagonal, (2, len(pairs))).T)
+        pairs = pairs[np.argsort(-rough.reshape(len(pairs), -1).max(axis=1))[: 3 * effort.refined]]
+    square = np.indices((size, size)).reshape(2, -1).T
+    peaks = []
+    for pair in pairs:
+        surface = rates(np.tile(pair, (size * size, 1)), square).reshape(size, size)
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(surface, 1, mode="edge"), (3, 3))
+        peaks += [(-surface[i, j], pair.tolist(), [i, j]) for i, j in np.argwhere(surface >= around.max(axis=(2, 3)))]
+    peaks.sort()
+    starts = [(modes, grid[places]) for _, modes, places in peaks[: effort.refined + 1]]
+
+    lengths = [length for length in effort.lengths if count > 2 or length % 2 == 0]
+    for length in lengths[: int(8 / flows.dearness**0.7)]:
+        samples = 8 + int((effort.samples * min(count - 1, 5) - 8) / flows.dearness)
+        modes = np.cumsum(rng.integers(1, count, (2 * samples, length)), axis=1) + rng.integers(
+            count, size=(2 * samples, 1)
+        )
+        modes = (modes % count)[(modes[:, 0] - modes[:, -1]) % count != 0][:samples]
+        # Each cycle keeps to its own band of durations, or nearly all would hold one very long stay.
+        places = rng.integers(0, rng.integers(2, size + 1, (len(modes), 1)), (len(modes), length))
+        best = np.argsort(-rates(modes, places))[: max(1, effort.refined - 1)]
+        starts += [(modes[k].tolist(), grid[places[k]]) for k in best]
+    if effort.refined > QUICK.refined:
+        # Repeats of a good cycle with uneven stays find cycles that it is only close to.
+        for cycle, durations in starts[:2]:
+            for repeats in (2, 3):
+                starts.append(
+                    (cycle * repeats, np.tile(durations, repeats) * rng.lognormal(0, 0.3, len(cycle) * repeats))
+                )
+    return starts

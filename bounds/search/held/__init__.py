@@ -1,0 +1,1 @@
+"""One mode held for ever: its characteristic roots and its frequency response."""

@@ -1,0 +1,1 @@
+"""The search for growth in a sampled loop, stepped exactly from one sample to the next."""

@@ -1,0 +1,1 @@
+"""Checks that a loop grows: docs/proofs/instability.md."""

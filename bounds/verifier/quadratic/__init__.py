@@ -1,0 +1,1 @@
+"""Checks a quadratic functional: docs/proof.md."""

@@ -1,0 +1,1 @@
+"""Checks a sampled loop by stepping it exactly: docs/proofs/stepped.md."""

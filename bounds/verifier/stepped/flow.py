@@ -1,0 +1,185 @@
+"""Checks a quadratic form that moves with the phase of a sampled loop: Theorem 2 of docs/proofs/stepped.md."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+from flint import arb, arb_mat
+
+from bounds.core.claims import ONLY_AS_GIVEN, DecayClaim, GainClaim, RangeClaim
+from bounds.core.exact import Array
+from bounds.core.loop import ZERO, Loop, Mode
+from bounds.verifier.balls import (
+    NotProved,
+    Tick,
+    ball,
+    balls,
+    congruent,
+    eye,
+    inverse,
+    norm_bound,
+    require,
+    require_definite,
+    require_positive,
+)
+from bounds.verifier.stepped.maps import Stepping, stretches
+from bounds.verifier.stepped.overshoot import initial_states, most, size_bound
+
+MOST_HALVINGS = 8
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The form in force over one cell of the period, in any of `modes`. `then` follows it in the next cell.
+
+    A switch to mode j goes on in stage `exits[j]`. A stage without exits is too soon after the last switch.
+    """
+
+    modes: tuple[int, ...]
+    cell: int
+    then: int
+    exits: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicProof:
+    """V = yᵀPy with y = basis · w. `knots` cut the period into cells, and P[k] holds stage k's Bézier points.
+
+    V is at least `lower` times |X|² + |x_c|² + h Σ|U_i|².
+    """
+
+    basis: Array
+    knots: tuple[Fraction, ...]
+    stages: tuple[Stage, ...]
+    P: Array
+    lower: float
+
+
+def check_periodic(loop: Loop, claim: DecayClaim | RangeClaim | GainClaim, proof: PeriodicProof, tick: Tick) -> None:
+    shifts = (ZERO, ZERO)
+    if not isinstance(claim, DecayClaim) and claim.delays:
+        low, high, about, _ = claim.delays
+        require(loop.least("true_delay") <= low <= about <= high, "the range of delays is out of order")
+        loop, shifts = loop.varied("true_delay", about), (low - about, high - about)
+    rate, gain = (ZERO, claim.gain) if isinstance(claim, GainClaim) else (claim.decay_rate, None)
+    require(rate >= 0 and (gain is None or gain > 0), "the decay rate or the gain is out of range")
+    require(gain is None or loop.disturbances > 0, "the loop has no disturbance")
+    ends = [loop.spread(end) for end in set(claim.spread if isinstance(claim, DecayClaim) else ONLY_AS_GIVEN)]
+    forms = Forms(loop, proof, tick, shifts[1])
+    for index, stage in enumerate(proof.stages):
+        start, end = proof.knots[stage.cell : stage.cell + 2]
+        for phase, _ in stretches(loop, start - shifts[1], end - shifts[0]):
+            for mode in (spread.modes[k] for spread in ends for k in stage.modes):
+                forms.require_falling(index, mode, phase, rate, gain)
+        forms.require_links(index)
+    if isinstance(claim, DecayClaim):
+        require_positive(ball(claim.overshoot) - forms.overshoot(rate), "the overshoot is too small")
+
+
+class Forms:
+    def __init__(self, loop: Loop, proof: PeriodicProof, tick: Tick, longer: Fraction = ZERO) -> None:
+        self.loop, self.proof, self.tick = loop, proof, tick
+        self.stepping = Stepping(loop, True, tick, longer)
+        size = self.stepping.size
+        _require_well_formed(loop, proof, size, tick)
+        self.basis = balls(proof.basis)
+        self.to_w = inverse(self.basis, "the basis")
+        self.P = [[balls(point) for point in points] for points in proof.P]
+        xi, inputs = eye(loop.size, size) * self.to_w, eye(size - loop.size, size, loop.size) * self.to_w
+        self.floor = (xi.transpose() * xi + inputs.transpose() * inputs * ball(loop.sample_time)) * proof.lower
+
+    def require_falling(self, index: int, mode: Mode, phase: Fraction, rate: Fraction, gain: Fraction | None) -> None:
+        """V̇ + 2·rate·V < 0, or with a gain V̇ + |z|² < gain²·|disturbance|²."""
+        P, cell, size = self.P[index], self.proof.stages[index].cell, self.stepping.size
+        degree, per_time = len(P) - 1, ball(1 / (self.proof.knots[cell + 1] - self.proof.knots[cell]))
+        into_y, rows = self.basis * self.stepping.into_X, self.stepping.rows(mode, phase) * self.to_w
+        points = []
+        for k, point in enumerate(P):
+            slope = ((point - P[max(k - 1, 0)]) * k + (P[min(k + 1, degree)] - point) * (degree - k)) * per_time
+            half = point * into_y * rows
+            points.append(-(slope + half + half.transpose() + point * ball(2 * rate)))
+        if gain is not None:
+            count, z = mode.W.shape[1], balls(mode.Z) * self.stepping.X * self.to_w
+            y, outside = eye(size, size + count), eye(count, size + count, size)
+            supply = outside.transpose() * outside * ball(gain**2) - congruent(z.transpose() * z, y)
+            halves = (y.transpose() * (point * into_y * balls(mode.W)) * outside for point in P)
+            points = [congruent(point, y) + supply - half - half.transpose() for point, half in zip(points, halves)]
+        self._require_positive(points, f"V does not fall in stage {index + 1}")
+
+    def require_links(self, index: int) -> None:
+        """V is above its floor, and does not rise at a switch, at a sample or from one cell to the next."""
+        stage, P, name = self.proof.stages[index], self.P[index], f"stage {index + 1}"
+        self._require_positive([point - self.floor for point in P], f"V is below its lower bound in {name}")
+        for target in set(stage.exits) - {index}:
+            self._require_positive([a - b for a, b in zip(P, self.P[target])], f"V rises at a switch from {name}")
+        if self.proof.stages[stage.then].cell:
+            require(np.array_equal(self.proof.P[index, -1], self.proof.P[stage.then, 0]), f"V jumps after {name}")
+            return
+        for mode in stage.modes if self.loop.scheduled else stage.modes[:1]:
+            sample = self.basis * self.stepping.samples[mode] * self.to_w
+            require_definite(P[-1] - congruent(self.P[stage.then][0], sample), f"V rises at the sample after {name}")
+
+    def overshoot(self, rate: Fraction) -> arb:
+        """What V gives, if it falls."""
+        loop, h, size = self.loop, ball(self.loop.sample_time), self.stepping.size
+        initial = self.basis * initial_states(loop)
+        upper = most(norm_bound(congruent(self.P[index][-1], initial)) for index in _starts(loop, self.proof))
+        reach = arb_mat(size, 1, [arb(1)] * loop.size + [h.rsqrt()] * (size - loop.size))
+        # Without states of the controller, |X| itself has the bound that each of its entries has.
+        bound = size_bound(self.stepping, reach, h.rsqrt()) if loop.size > loop.states else arb(2).sqrt()
+        return (upper / self.proof.lower).sqrt() * bound * (h * ball(rate)).exp()
+
+    def _require_positive(self, points: Sequence[arb_mat], failure: str, halvings: int = 0) -> None:
+        """On the whole of a Bézier curve, halved until its points show it."""
+        self.tick()
+        for point in (points[0], points[-1]):
+            require_definite(point, failure)
+        try:
+            for point in points[1:-1]:
+                require_definite(point, failure)
+        except NotProved:
+            if halvings == MOST_HALVINGS:
+                raise
+            levels = [list(points)]
+            while len(levels[-1]) > 1:
+                levels.append([(a + b) * arb(0.5) for a, b in pairwise(levels[-1])])
+            for end in (0, -1):
+                self._require_positive([level[end] for level in levels], failure, halvings + 1)
+
+
+def _starts(loop: Loop, proof: PeriodicProof) -> set[int]:
+    """For each mode, a stage that ends at a sample and is free to switch."""
+    free = [(k, stage) for k, stage in enumerate(proof.stages) if stage.exits and stage.cell == len(proof.knots) - 2]
+    first = {mode: k for k, stage in reversed(free) for mode in stage.modes}
+    require(len(first) == len(loop.modes), "a mode has no stage to start in")
+    return set(first.values())
+
+
+def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int, tick: Tick) -> None:
+    stages, knots, P, count = proof.stages, proof.knots, proof.P, len(loop.modes)
+    rising = len(knots) > 1 and all(a < b for a, b in pairwise(knots))
+    require(rising and (knots[0], knots[-1]) == (0, loop.sample_time), "the knots do not cut up the period")
+    fits = P.shape[2:] == proof.basis.shape == (size, size) and len(P) == len(stages) and P.shape[1] > 1
+    require(fits and bool(np.isfinite(P).all() and np.isfinite(proof.basis).all()), "the matrices do not fit")
+    require(np.array_equal(P, P.mT) and 0 < proof.lower < math.inf, "P is not symmetric, or its bound not positive")
+    for stage in stages:
+        known = all(0 <= k < len(stages) for k in (stage.then, *stage.exits)) and 0 <= stage.cell < len(knots) - 1
+        require(known and set() < set(stage.modes) <= set(range(count)), "a stage has an index out of range")
+    for stage in stages:
+        then, exits = stages[stage.then], [stages[k] for k in stage.exits]
+        follows = then.cell == (stage.cell + 1) % (len(knots) - 1) and set(stage.modes) <= set(then.modes)
+        require(follows and bool(then.exits or not exits), "a stage is followed by a wrong one")
+        right = all(mode in target.modes and target.cell == stage.cell for mode, target in enumerate(exits))
+        require(right and len(exits) in (0, count), "a switch leads to a wrong stage, or to none")
+    for target in {stages[k] for stage in stages for k in stage.exits}:
+        tick()
+        barred = ZERO
+        for _ in stages:
+            if target.exits:
+                break
+            barred, target = barred + knots[target.cell + 1] - knots[target.cell], stages[target.then]
+        require(bool(target.exits) and barred <= loop.dwell_time, "switches are barred beyond the dwell time")
+    _starts(loop, proof)

@@ -1,0 +1,51 @@
+"""The L² gain from the disturbance w to the output z: a proved bound, and the largest gain found."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from bounds.core.claims import GainClaim
+from bounds.core.exact import Array
+from bounds.margins.gain import gain_bound
+from bounds.numeric.model import Model
+from bounds.proving.prover import Prover
+from bounds.runtime.deadline import OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.search.gain import AttainedGain, largest_gain
+from bounds.search.held.response import frequency_response, response_frequencies
+
+ALLOWANCE = 1e-4  # for the error of the gain found, which is numerical
+MOST_MODES_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """`held` maps a mode to its largest singular value at each of `frequencies`."""
+
+    claim: GainClaim | None
+    attained: AttainedGain | None
+    frequencies: Array
+    held: dict[int, Array]
+
+    @property
+    def certified(self) -> Fraction | None:
+        return self.claim.gain if self.claim else None
+
+    @property
+    def consistent(self) -> bool:
+        return not (self.claim and self.attained) or self.attained.gain <= self.claim.gain * (1 + ALLOWANCE)
+
+
+def find_gain(model: Model, prover: Prover, required: Fraction | None) -> Gain:
+    """For a stable loop with a disturbance."""
+    attained, frequencies, held = None, np.zeros(0), {}
+    with suppress(OutOfTime, *NUMERICAL_FAILURES):
+        attained = largest_gain(model, prover.deadline.share(0.4))
+        frequencies = response_frequencies(model)
+        for mode in sorted(np.argsort(attained.held)[-MOST_MODES_SHOWN:].tolist()):
+            prover.deadline.check()
+            response = np.nan_to_num(frequency_response(model, mode, frequencies), posinf=0, neginf=0)
+            held[mode] = np.linalg.norm(response, 2, axis=(1, 2))
+    return Gain(gain_bound(model, prover, attained.gain if attained else 0.0, required), attained, frequencies, held)

@@ -1,0 +1,169 @@
+"""Tests a verdict against simulation. It can contradict a verdict, but never supply one."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bounds.core.claims import Claim, DecayClaim, GainClaim, RangeClaim
+from bounds.core.signals import Signal, random_signal, shortest_stay
+from bounds.numeric.candidates import Counterexample, Worst
+from bounds.numeric.model import Model
+from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.simulator import Disturbance, SimulationFailed
+from certify.analysis.crosscheck.delay_runs import check_ranges
+from certify.analysis.crosscheck.disturbed_runs import disturbed, unit_step
+from certify.analysis.crosscheck.replay import replayed
+from certify.analysis.crosscheck.watching import Run, Watcher, capped
+from certify.analysis.simulation import Trajectory, horizon_of, record, signal_of, start_of, with_random_starts
+from certify.building.problem import Problem, time_scale
+
+Trial = tuple[str, Signal]
+MANY_STATES = 50  # beyond this, runs at other delays would take a third of the whole check
+
+
+@dataclass(frozen=True, eq=False)
+class CrossCheck:
+    """`runs` are of the loop as given, undisturbed. `further` labels each run at another delay or with a disturbance.
+
+    `step` is the response from rest to a unit step in every entry of w, under the signal of `response`.
+    """
+
+    runs: tuple[Run, ...] = ()
+    violations: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    response: Trajectory | None = None
+    replay: Trajectory | None = None
+    step: Trajectory | None = None
+    further: tuple[str, ...] = ()
+    V_evaluations: int = 0
+
+    @property
+    def count(self) -> int:
+        return sum(run.log_ratios.shape[1] for run in self.runs) + len(self.further)
+
+
+def cross_check(
+    problem: Problem,
+    model: Model,
+    claims: Sequence[Claim],
+    worst: Worst | None,
+    counterexample: Counterexample | None,
+    deadline: Deadline,
+    brief: bool = False,
+    peak: tuple[Signal, Disturbance] | None = None,
+) -> CrossCheck:
+    """Simulate many signals from several starts; if `brief`, only the worst one.
+
+    Decay claims must be about the loop as given. `peak` is the signal and the w of the largest gain found.
+    """
+    watcher = Watcher([claim for claim in claims if isinstance(claim, DecayClaim)], deadline)
+    session = _Session(problem, model, watcher, worst)
+    try:
+        if counterexample:
+            session.replay = replayed(watcher, problem.name, model, counterexample, session.rng, brief)
+        if not brief:
+            session.respond()
+        session.try_signals(with_worst=not counterexample, brief=brief)
+        session.try_delays([claim for claim in claims if isinstance(claim, RangeClaim)])
+        if model.loop.disturbances and watcher.claims and not brief:
+            session.disturb([claim for claim in claims if isinstance(claim, GainClaim)], peak)
+    except OutOfTime:
+        watcher.note("the time limit cut the simulations short")
+    except SimulationFailed as failure:
+        watcher.note(f"the simulations stopped: {failure}")
+    except (MemoryError, *NUMERICAL_FAILURES):
+        watcher.note("the simulations stopped: the loop is too large or beyond floating point")
+    return session.result()
+
+
+class _Session:
+    """The runs of one cross-check. What has been found stays when a later run fails."""
+
+    def __init__(self, problem: Problem, model: Model, watcher: Watcher, worst: Worst | None) -> None:
+        self.problem, self.model, self.watcher, self.worst = problem, model, watcher, worst
+        self.rng, self.scale = np.random.default_rng([problem.settings.get("seed", 0), 1]), time_scale(model.loop)
+        self.starts = with_random_starts(start_of(problem), model, self.rng)
+        self.response: Trajectory | None = None
+        self.replay: Trajectory | None = None
+        self.step: Trajectory | None = None
+        self.further: list[str] = []
+
+        loop = model.loop
+        self.settling = 6 / max(abs(worst.overall.rate), 1e-200) if worst else 6 * self.scale
+        stays = min(3 * float(loop.dwell_time), 100 * self.scale) if len(loop.modes) > 1 else 0.0
+        self.horizon = max(min(self.settling, 20 * self.scale), 6 * float(loop.span + loop.sample_time), stays)
+
+    def result(self) -> CrossCheck:
+        watcher = self.watcher
+        found = tuple(watcher.runs), tuple(dict.fromkeys(watcher.violations)), tuple(watcher.notes)
+        return CrossCheck(*found, self.response, self.replay, self.step, tuple(self.further), watcher.V_evaluations)
+
+    def respond(self) -> None:
+        signal, horizon, allowed = self._shown(min(horizon_of(self.problem), 500 * self.scale))
+        windows = self.watcher.simulate(self.model, signal, self.starts, horizon, cells=100)
+        if allowed:
+            label = "your signal" if self.problem.user_signal else "a random signal"
+            windows = self.watcher.watch(label, self.model, signal, horizon, windows)
+        else:
+            self.watcher.note("simulation.signal switches faster than the dwell time allows, so no verdict covers it")
+        self.response = record(self.problem.name, windows, horizon)
+
+    def try_signals(self, with_worst: bool, brief: bool) -> None:
+        trials = []
+        if self.worst and with_worst:
+            signal = self.worst.overall.signal
+            trials.append((f"mode {signal[0][0] + 1} held, " * (len(signal) == 1) + "the worst signal found", signal))
+        if not brief:
+            known = [signal for _, signal in trials]
+            trials += [
+                trial for trial in _trials(self.model, self.rng, self.scale, self.horizon) if trial[1] not in known
+            ]
+        for label, signal in trials:
+            horizon = capped(signal, self.horizon)
+            windows = self.watcher.simulate(self.model, signal, self.starts, horizon)
+            deque(self.watcher.watch(label, self.model, signal, horizon, windows), maxlen=0)
+
+    def try_delays(self, claims: Sequence[RangeClaim]) -> None:
+        """A range that was asked for gets each held mode too."""
+        held: list[Signal] = [((mode, None),) for mode in range(len(self.model.A))]
+        required = {"delay", "varying_delay"} & self.problem.requirements.keys()
+        if claims and not required and self.model.loop.size > MANY_STATES:
+            self.watcher.note("with so many states, the ends of the tolerated delay were not simulated")
+            return
+        signals = list(
+            dict.fromkeys([self.worst.overall.signal if self.worst else held[0], *(held if required else ())])
+        )
+        for label in check_ranges(self.watcher, self.model.loop, claims, signals, self.starts, self.horizon, self.rng):
+            self.further.append(label)
+
+    def disturb(self, claims: Sequence[GainClaim], peak: tuple[Signal, Disturbance] | None) -> None:
+        signal, horizon, allowed = self._shown(float(f"{max(self.horizon, min(self.settling, 100 * self.scale)):.2g}"))
+        label = "a step disturbance"
+        windows = disturbed(
+            self.watcher, label, self.model, claims if allowed else (), signal, unit_step(self.model), horizon
+        )
+        self.step = record(self.problem.name, windows, horizon)
+        self.further.append(label)
+        if peak and claims:
+            label, horizon = "the worst disturbance found", capped(peak[0], min(5 * self.settling, 200 * self.scale))
+            deque(disturbed(self.watcher, label, self.model, claims, *peak, horizon), maxlen=0)
+            self.further.append(label)
+
+    def _shown(self, horizon: float) -> tuple[Signal, float, bool]:
+        """The signal of the report's figures, how long to run it, and whether the dwell time allows it."""
+        signal = signal_of(self.problem, horizon)
+        allowed = shortest_stay(signal) >= float(self.problem.loop.dwell_time) * (1 - 1e-9)
+        return signal, capped(signal, horizon, 5000), allowed
+
+
+def _trials(model: Model, rng: np.random.Generator, scale: float, horizon: float) -> Iterator[Trial]:
+    modes, dwell = len(model.A), float(model.loop.dwell_time)
+    for mode in range(modes):
+        yield f"mode {mode + 1} held", ((mode, None),)
+    if modes > 1:
+        yield "the fastest switching", tuple((mode, dwell or scale / 20) for mode in range(modes))
+        for typical in (scale / 4, scale):
+            yield "a random signal", random_signal(rng, modes, dwell, typical, horizon)

@@ -1,0 +1,92 @@
+"""A checked description and the exact loop built from it: what every analysis takes."""
+
+import hashlib
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from bounds.core.loop import Loop
+from bounds.core.signals import Signal, switch_count
+from bounds.numeric.undelayed import time_scale
+from certify.building.blueprint import Blueprint, build
+from certify.building.shifting import at_true_delay
+from certify.common import limits
+from certify.common.text import exact_json
+from certify.reading.document import check_document
+from certify.reading.values import Document, bad
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    document: Document
+    blueprint: Blueprint
+    notes: tuple[str, ...] = ()  # what the reader of the file had to assume
+
+    @property
+    def loop(self) -> Loop:
+        return self.blueprint.loop
+
+    @property
+    def settings(self) -> Document:
+        """Of the simulation."""
+        return self.document.get("simulation", {})
+
+    @property
+    def requirements(self) -> dict[str, Any]:
+        return self.document.get("require", {})
+
+    @property
+    def predictor(self) -> str:
+        return self.blueprint.predictor
+
+    @property
+    def sign(self) -> int:
+        return self.document["controller"].get("sign", 1)
+
+    @property
+    def user_signal(self) -> Signal | None:
+        entries = self.settings.get("signal", ())
+        return tuple((mode - 1, duration and float(duration)) for mode, duration in entries) or None
+
+    @cached_property
+    def text(self) -> str:
+        """A system file, with every number exact."""
+        return exact_json(self.document) + "\n"
+
+    @property
+    def sha256(self) -> str:
+        """Of the system as read, so that the file's format and layout do not change it."""
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with other values for some top-level keys."""
+        return read_problem({**self.document, **changes}, self.name, self.notes)
+
+    def at_true_delay(self, delay: Fraction) -> "Problem":
+        """The plant at another delay under the same controller, with no requirements."""
+        return self.replace(**at_true_delay(self.document, self.blueprint, delay), require=None)
+
+
+def read_problem(description: Any, default_name: str, notes: tuple[str, ...] = ()) -> Problem:
+    document = check_document(description)
+    problem = Problem(document.get("name") or default_name, document, build(document), notes)
+    if "horizon" in problem.settings:
+        check_simulation_length(problem.loop, problem.user_signal or (), float(problem.settings["horizon"]))
+    return problem
+
+
+def signal_list(signal: Signal) -> list[list[Any]]:
+    """As a system file gives it, with modes counted from 1."""
+    return [[mode + 1, duration] for mode, duration in signal]
+
+
+def check_simulation_length(loop: Loop, signal: Signal, horizon: float) -> None:
+    longest = limits.TIME_SCALES * time_scale(loop)
+    if horizon > longest:
+        problem = f"{horizon:g} is beyond the limit of {limits.TIME_SCALES} time scales; use at most {longest:.3g}"
+        raise bad("simulation.horizon", problem)
+    if signal and switch_count(signal, horizon) > limits.SWITCHES:
+        problem = f"more than the limit of {limits.SWITCHES} switches; shorten the horizon or lengthen the durations"
+        raise bad("simulation.signal", problem)

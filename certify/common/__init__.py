@@ -1,0 +1,1 @@
+"""What every layer uses: the error for bad input, the size limits, safe text and the version."""

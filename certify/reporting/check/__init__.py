@@ -1,0 +1,1 @@
+"""The report of one check, its summary and its JSON."""

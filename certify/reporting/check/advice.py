@@ -1,0 +1,46 @@
+"""What to try after a FAIL."""
+
+from collections.abc import Iterator
+
+from certify.analysis.check.findings import Findings
+from certify.analysis.check.verdict import Status
+from certify.reporting.check.summary import sign_hint
+from certify.reporting.markup import blocks, bullets, sentence
+
+
+def what_to_try(findings: Findings) -> str | None:
+    return None if findings.passed else blocks("## What to try", bullets(_steps(findings)))
+
+
+def _steps(findings: Findings) -> Iterator[str]:
+    evidence = findings.evidence
+    if findings.status == Status.INCONSISTENT:
+        yield from map(sentence, findings.contradictions)
+        yield "Trust neither side, and report this with the system file."
+        return
+    if findings.status is not Status.STABLE:
+        yield from findings.problem.blueprint.obstacles
+    if sign_hint(findings):
+        yield f"{sign_hint(findings)}. The law here is U = +K·prediction; python-control and MATLAB use −K."
+    if findings.status == Status.UNDECIDED and not findings.problem.blueprint.obstacles:
+        yield sentence(evidence.obstacle)
+    if findings.status == Status.STABLE and findings.method == "closed-form":
+        yield "Run again without `--method closed-form`: the functional proves far more."
+    if findings.cut_short or any(cover.out_of_time for span in findings.ranges for cover in span.covers.values()):
+        yield "Raise `--time-limit`: it stopped the search for sharper claims."
+    if evidence.counterexample and evidence.worst:
+        if max(held.rate for held in evidence.worst.held) < 0:
+            yield "Switch less often. Each mode is stable when held, so a long enough dwell time cures this."
+        else:
+            yield "Change the controller, or shorten the delay. A held mode is unstable, so no dwell time helps."
+    if findings.refutation and not evidence.counterexample:
+        yield "Lower the gain, or narrow the range of delays. `--margins` shows the range that this controller allows."
+    blueprint = findings.problem.blueprint
+    if blueprint.predictor == "none" and blueprint.loop.span and not blueprint.obstacles:
+        yield f'Compensate the delay with `"predictor": "{"average" if blueprint.gains else "smith"}"`.'
+    if blueprint.loop.sample_time:
+        yield "Sample faster: `--margins` finds the longest period that is proved."
+    yield "`certify design FILE -o NEW_FILE` searches for a controller of this kind that passes."
+    yield "`certify compare FILE` tries the other averages and predictors."
+    if not findings.margins and findings.status is not Status.STABLE:
+        yield "`certify FILE --margins` finds the spread, delay or dwell time at which the loop is stable."

@@ -1,0 +1,1 @@
+"""The published closed-form bound, as a table and as a section of the report."""

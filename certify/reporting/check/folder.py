@@ -1,0 +1,87 @@
+"""A report, and the files that go beside it."""
+
+import json
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from bounds.core.claims import Claim
+from certify.analysis.check.findings import Findings, Refutation
+from certify.analysis.check.margins import TRUE_DELAYS, Edges, spoken
+from certify.analysis.check.verdict import Status
+from certify.analysis.crosscheck.replay import replay_horizon
+from certify.building.problem import Problem, signal_list
+from certify.certificate.file import certificate_text
+from certify.common.output import SIGNATURE
+from certify.common.text import decimal, exact_json, shortened
+from certify.reporting.check.report import report
+from certify.reporting.check.result_data import result_dict
+from certify.reporting.check.sections import shows_envelope, shows_response
+from certify.reporting.figures.canvas import image
+from certify.reporting.figures.gain import frequency_figure, step_figure
+from certify.reporting.figures.margins import margins_figure
+from certify.reporting.figures.responses import counterexample_figure, envelope_figure, response_figure
+
+File = tuple[str, str | bytes]
+# A replay grows by e to this power, so that its start hardly affects the measured rate.
+REPLAY_GROWTH, REPLAY_TIME_SCALES = 200.0, 4000
+
+
+@np.errstate(all="ignore")
+def check_folder(findings: Findings) -> dict[str, str | bytes]:
+    data = json.dumps(result_dict(findings), indent=2, allow_nan=False) + "\n"
+    return {**dict(_attachments(findings)), "result.json": data, "report.md": report(findings, written=True)}
+
+
+def _attachments(findings: Findings) -> Iterator[File]:
+    problem, check = findings.problem, findings.simulation
+    if findings.certified:
+        yield "certificate.json", certificate_text(problem.name, problem.loop, findings.certified)
+    if check.response and shows_response(findings):
+        yield "response.png", image(response_figure(check.response))
+    if shows_envelope(findings):
+        yield "envelope.png", image(envelope_figure(problem.name, check.runs, findings.evidence.claims, problem.loop))
+    if findings.gain and findings.gain.held and findings.status is Status.STABLE:
+        yield "frequency.png", image(frequency_figure(problem.name, findings.gain))
+    if check.step and findings.status is Status.STABLE:
+        yield "step.png", image(step_figure(check.step))
+    if findings.refutation:
+        yield from _counterexample_files(findings.refutation)
+    for parameter, value, claim in findings.nearest:
+        yield f"certificate-{parameter}.json", _certificate_at(problem, parameter, value, [claim])
+    if findings.margins:
+        yield "margins.png", image(margins_figure(findings.margins))
+        if findings.status is not Status.INCONSISTENT:
+            yield from _margin_certificates(findings.margins)
+
+
+def _counterexample_files(refutation: Refutation) -> Iterator[File]:
+    problem, model, found, replay = refutation
+    horizon = replay_horizon(model, found, REPLAY_GROWTH, REPLAY_TIME_SCALES)
+    start = {"x0": found.x0} if found.xc0 is None else {"x0": found.x0, "xc0": found.xc0}
+    simulation = {**start, "horizon": horizon, "signal": signal_list(found.signal)}
+    description = f"{SIGNATURE}. Under this signal the loop grows at a rate of about {found.growth_rate:.6g}."
+    kept = {key: value for key, value in problem.document.items() if key not in ("$schema", "description")}
+    yield "counterexample.json", exact_json({"description": description, **kept, "simulation": simulation}) + "\n"
+    if replay:
+        yield "counterexample.png", image(counterexample_figure(replay, found, float(problem.loop.span)))
+    if found.claim:
+        yield "certificate-unstable.json", certificate_text(problem.name, problem.loop, [found.claim])
+
+
+def _margin_certificates(edges: Edges) -> Iterator[File]:
+    problem = edges.problem
+    for name, found in edges.brackets.items():
+        parameter = "true_delay" if name in TRUE_DELAYS else name
+        if found.cover:
+            yield f"certificate-{name}.json", certificate_text(problem.name, problem.loop, found.cover)
+        elif found.claim and found.certified is not None:
+            yield f"certificate-{name}.json", _certificate_at(problem, parameter, found.certified, [found.claim])
+        if found.unstable is not None and found.counterexample and (growth := found.counterexample.claim):
+            yield f"certificate-{name}-unstable.json", _certificate_at(problem, parameter, found.unstable, [growth])
+
+
+def _certificate_at(problem: Problem, parameter: str, value: Fraction, claims: Sequence[Claim]) -> str:
+    about = f"{shortened(problem.name, 500)} at {spoken(parameter)} {decimal(value)}"
+    return certificate_text(about, problem.loop.varied(parameter, value), claims)

@@ -1,0 +1,94 @@
+"""Exactly what a proof of stability guarantees, and what it leaves out, for each kind of loop."""
+
+from collections.abc import Iterator
+
+from bounds.core.loop import Law
+from certify.analysis.check.findings import Findings
+from certify.analysis.check.verdict import Status
+from certify.building.problem import Problem
+from certify.common.text import decimal
+from certify.reporting.describe import describe_delays
+from certify.reporting.markup import blocks, bullets
+
+_OWN_STATES = {
+    "observer": "the observer's estimate",
+    "pid": "the PID's states",
+    "tf": "the controller's states",
+    "ss": "the controller's states",
+}
+
+
+def guarantee(findings: Findings) -> str:
+    if findings.status is not Status.STABLE:
+        return "nothing. Do not rely on this loop."
+    problem, claim = findings.problem, findings.evidence.claims[0]
+    loop = problem.loop
+    delays = describe_delays(loop.plant_delays)
+    at = (
+        f"exactly the {delays}" if len(loop.plant_delays) > 1 else f"a delay of exactly {decimal(loop.plant_delays[0])}"
+    )
+    signals = f" that holds each mode for at least {decimal(loop.dwell_time)}" if loop.dwell_time else ", however fast"
+    bound = f"{decimal(claim.overshoot)} · exp(−{decimal(claim.decay_rate)} t)"
+    now, first = ("X(t)", "X(0)") if loop.size == loop.states else ("(X, x_c)(t)", "(X, x_c)(0)")
+    return blocks(
+        f"for the modes and the controller below, at {at}, for every initial state and input history, "
+        f"and for every switching signal{signals},",
+        f"```text\n|{now}| + ‖U‖ ≤ {bound} · (|{first}| + ‖U‖ at t = 0)\n```",
+        " ".join(_terms(problem)),
+    )
+
+
+def _terms(problem: Problem) -> Iterator[str]:
+    loop, controller = problem.loop, problem.document["controller"]
+    over = "delay" if len(loop.taps) <= 2 else f"{decimal(loop.span)}, which is the longest delay"
+    yield f"where ‖U‖ is the L² norm of the input over the last {over}."
+    if any("tf" in mode for mode in problem.document["modes"]):
+        yield "X is the state of the plant's realisation, as named below."
+    if loop.size > loop.states:
+        own = [words for key, words in _OWN_STATES.items() if key in controller]
+        own += ["the Smith model's states"] * (problem.predictor == "smith")
+        yield f"x_c is {' and '.join(own)}, so the overshoot is about those too."
+    if loop.sample_time:
+        yield (
+            f"The controller reads at t = 0 and every {decimal(loop.sample_time)} after, and holds its output; the "
+            "history before t = 0 is held likewise. The bound holds between samples too, and for switches between them."
+        )
+    if loop.disturbances:
+        yield "The disturbance is zero here."
+
+
+def not_covered(findings: Findings) -> str:
+    return blocks("## What is not covered", bullets(gaps(findings)))
+
+
+def gaps(findings: Findings) -> Iterator[str]:
+    loop = findings.problem.loop
+    proved = {need.key for need in findings.requirements if need.proved}
+    yield "Saturation, rate limits, quantisation and any other nonlinearity."
+    if loop.sample_time:
+        yield "Jitter, missed samples, and any time for computing that the delay does not include."
+        yield "Rounding in the controller's arithmetic at run time. Rounding its coefficients to doubles is covered."
+    else:
+        integral = ", and a predictor whose integral is replaced by a sum" * any(map(_predicts, loop.controller.laws))
+        yield f"Sampling{integral}. Give `controller.sample_time` to certify the controller that really runs."
+    yield "A delay that is wrongly known by more than any range proved above. Ask for one with `require.delay`."
+    if "varying_delay" in proved:
+        yield "A delay that leaves the range of `require.varying_delay`."
+    else:
+        yield "A delay that varies in time, other than with the mode as given: see `require.varying_delay`."
+    if len(loop.plant_delays) > 1:
+        yield "Errors in the delays one by one: a proved range shifts them all by the same amount."
+    if len(loop.controller.laws) > 1:
+        yield "A controller that learns of a switch late, or takes one mode for another."
+    unknown = (
+        "Noise, disturbances that enter elsewhere than W"
+        if findings.gain and findings.gain.claim
+        else "Disturbances, noise"
+    )
+    yield f"{unknown}, and any error in the modes that no proved spread or radius covers."
+    if loop.dwell_time and len(loop.modes) > 1:
+        yield "Switching that is faster than the dwell time."
+
+
+def _predicts(law: Law) -> bool:
+    return any(any(term.delays) for term in law)

@@ -1,0 +1,114 @@
+"""The pass/fail report: its first screen, and the order of the rest."""
+
+from collections.abc import Iterator
+
+from bounds.core.claims import FunctionalProof, Proof
+from bounds.verifier.maximum import MaximumProof
+from bounds.verifier.piecewise import PiecewiseProof
+from bounds.verifier.stepped.flow import PeriodicProof
+from bounds.verifier.stepped.stays import SteppedProof
+from certify.analysis.check.findings import Findings
+from certify.analysis.check.verdict import Status
+from certify.common.text import decimal, markdown, rough
+from certify.reporting.check import advice, sections
+from certify.reporting.check.closed_form import formulas
+from certify.reporting.check.closed_form.table import constants_of, threshold
+from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
+from certify.reporting.check.gain_notes import gain_note
+from certify.reporting.check.given.controller import controller_section
+from certify.reporting.check.given.plant import plant_section
+from certify.reporting.check.guarantee import guarantee, not_covered
+from certify.reporting.check.summary import nearest_proved, reason
+from certify.reporting.describe import describe_requirement, describe_signal, method_of
+from certify.reporting.markup import blocks, footer, reading, short, table
+
+Row = tuple[str, str, str]
+
+
+def report(findings: Findings, written: bool) -> str:
+    """`written` says that the figures and other files lie beside it."""
+    return blocks(
+        f"# {findings.verdict}: {markdown(findings.problem.name)}",
+        f"**Status: {findings.status}.** {reason(findings)}",
+        reading(findings.problem),
+        f"**Guaranteed:** {guarantee(findings)}",
+        _delay_lines(findings),
+        (gain := gain_note(findings)) and f"**Disturbance gain:** {gain}",
+        nearest_proved(findings) if findings.nearest else None,
+        table(("Check", "Outcome", "Detail"), list(_checks(findings))),
+        advice.what_to_try(findings),
+        sections.counterexample(findings, written),
+        sections.decay(findings, written),
+        sections.disturbance(findings, written),
+        sections.margins(findings, written),
+        plant_section(findings.problem),
+        controller_section(findings.problem),
+        sections.distances(findings),
+        formulas.closed_form(findings),
+        sections.simulation(findings, written),
+        not_covered(findings),
+        footer(findings.problem),
+    )
+
+
+def _delay_lines(findings: Findings) -> str | None:
+    note, warning = tolerance_note(findings), fragility_warning(findings)
+    return note and f"**Tolerated delay:** {note}" + (f" **Warning:** {warning}" if warning else "")
+
+
+def _checks(findings: Findings) -> Iterator[Row]:
+    yield _search(findings)
+    yield _closed_form(findings)
+    yield _functional(findings)
+    for need in findings.requirements:
+        name = f"Required {describe_requirement(need.key, need.value, findings.problem.loop)}"
+        yield name, "proved" if need.proved and findings.status == Status.STABLE else "not proved", need.detail
+    simulation = findings.simulation
+    outcome = "contradiction" if simulation.violations else "consistent" if simulation.count else "not run"
+    yield "Simulation", outcome, f"{simulation.count} runs; they can refute a proof, but never give one"
+
+
+def _search(findings: Findings) -> Row:
+    evidence, name = findings.evidence, "Counterexample search"
+    if findings.refutation:
+        problem, _, found, _ = findings.refutation
+        where = "" if problem is findings.problem else f" at a true delay of {decimal(problem.loop.delay)}"
+        outcome = "found, proved" if found.proved else "found, numerical"
+        return name, outcome, f"growth rate about {short(found.growth_rate)}{where}"
+    if evidence.worst is None:
+        return name, "inconclusive", "it ran out of time or of precision"
+    worst = evidence.worst.overall
+    return name, "none found", f"worst growth rate {short(worst.rate)}: {describe_signal(worst.signal)}"
+
+
+def _closed_form(findings: Findings) -> Row:
+    values, name = constants_of(findings), "Closed-form bound"
+    if values["note"]:
+        return name, "does not apply", values["note"]
+    sizes = f"ε = {rough(values['epsilon'])}, ε\\* = {threshold(values)}"
+    return (
+        (name, "verified", sizes) if values["holds"] else (name, "not met", f"{sizes}; this bound is only sufficient")
+    )
+
+
+def _functional(findings: Findings) -> Row:
+    name = "Lyapunov functional"
+    for claim in findings.evidence.claims:
+        if method_of(claim) != "closed-form":
+            return name, "verified", f"{_shape(claim.proof)}; checked in ball arithmetic"
+    if findings.method == "closed-form":
+        return name, "not tried", "--method closed-form was chosen"
+    return (name, "none", "an unstable loop has none" if findings.evidence.counterexample else "no proof was found")
+
+
+def _shape(proof: Proof) -> str:
+    if isinstance(proof, FunctionalProof):
+        shape = "common to all modes" if len(proof.functional.P) == 1 else "follows the mode and the time in it"
+        return f"order {proof.functional.order}, {shape}"
+    if isinstance(proof, PiecewiseProof):
+        functional = proof.piecewise.functional
+        return f"order {functional.order}, quadratic on each of {len(functional.P)} cones"
+    if isinstance(proof, MaximumProof):
+        functional = proof.maximum.functional
+        return f"order {functional.order}, the largest of {len(functional.P)} quadratic forms"
+    return "by exact stepping" if isinstance(proof, SteppedProof | PeriodicProof) else "beyond one quadratic"

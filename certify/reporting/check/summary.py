@@ -1,0 +1,74 @@
+"""The verdict in a sentence, and in a few lines for the terminal."""
+
+from certify.analysis.check.delay_ranges import RANGE_KEYS
+from certify.analysis.check.findings import Findings
+from certify.analysis.check.margins import spoken
+from certify.analysis.check.verdict import Obstacle, Status
+from certify.common.text import decimal, plain
+from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
+from certify.reporting.check.gain_notes import gain_note
+from certify.reporting.check.margin_notes import margins_summary
+from certify.reporting.describe import as_read, describe_requirement, describe_signal, method_of
+
+
+def reason(findings: Findings) -> str:
+    evidence = findings.evidence
+    if findings.status is Status.INCONSISTENT:
+        return f"The checks contradict each other, which is a fault in certify: {findings.contradictions[0]}."
+    if findings.status is Status.STABLE:
+        # A range that fails is the cause of any rate or gain that fails over it.
+        for need in sorted(findings.requirements, key=lambda need: need.key not in RANGE_KEYS):
+            if not need.proved:
+                wanted = describe_requirement(need.key, need.value, findings.problem.loop)
+                return f"The loop is stable, but the required {wanted} is not proved: {need.detail}."
+        kind = "closed-form bound" if method_of(evidence.claims[0]) == "closed-form" else "Lyapunov functional"
+        return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal."
+    hint = f"; {sign_hint(findings)}" if sign_hint(findings) else ""
+    why = "".join(f" {obstacle}" for obstacle in findings.problem.blueprint.obstacles[:1])
+    if found := evidence.counterexample:
+        how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
+        growth = f"grows at a rate of about {found.growth_rate:.4g} under {describe_signal(found.signal)}"
+        return f"The loop {growth} ({how}){hint}.{why}"
+    if findings.refutation:
+        delay = decimal(findings.refutation.problem.loop.delay)
+        why += f" At the required true delay of {delay} it is unstable."
+    explained = findings.problem.blueprint.obstacles and evidence.obstacle is Obstacle.MARGINAL
+    cause = "the loop is on the edge of stability" if explained else evidence.obstacle
+    return f"Undecided, because {cause}{hint}.{why}"
+
+
+def sign_hint(findings: Findings) -> str | None:
+    if not findings.sign_is_suspect:
+        return None
+    sign = -findings.problem.sign
+    return f'Ā + B̄K is not Hurwitz but Ā − B̄K is, so the sign convention is the likely cause: try "sign": {sign}'
+
+
+def nearest_proved(findings: Findings) -> str:
+    places = (f"a {spoken(parameter)} of {decimal(value)}" for parameter, value, _ in findings.nearest)
+    return f"Nearest proof: the loop would be stable with {', or with '.join(places)}."
+
+
+def summary(findings: Findings) -> str:
+    lines = [
+        f"{findings.verdict} ({findings.status.value}): {plain(findings.problem.name)}",
+        reason(findings),
+        *as_read(findings.problem),
+    ]
+    if findings.status is Status.STABLE:
+        claims, radius = findings.evidence.claims, findings.radius
+        fastest = findings.evidence.fastest_rate
+        rates = f"decay rate {decimal(claims[0].decay_rate)} with overshoot {decimal(claims[0].overshoot)}"
+        lines.append(
+            f"Proved: {rates}; fastest rate {decimal(fastest)}"
+            + (f"; radius {decimal(radius.radius)}." if radius else ".")
+        )
+    if note := tolerance_note(findings):
+        lines.append(f"Tolerated delay: {note}")
+    if warning := fragility_warning(findings):
+        lines.append(f"Warning: {warning}")
+    if note := gain_note(findings):
+        lines.append(f"Disturbance gain: {note}")
+    if findings.nearest:
+        lines.append(nearest_proved(findings))
+    return "\n  ".join(lines + (margins_summary(findings.margins).splitlines() if findings.margins else []))
