@@ -1,4 +1,4 @@
-"""The measurements in docs/performance.md. Run `make benchmark`, or `python -m benchmarks PART...`."""
+"""The measurements in docs/reference/performance.md. Run `make benchmark`, or `python -m benchmarks PART...`."""
 
 import os
 

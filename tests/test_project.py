@@ -10,7 +10,7 @@ import sys
 import pytest
 from support import ROOT, save
 
-DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def run(*command, **options):
@@ -55,7 +55,7 @@ def test_the_walk_through(tmp_path):
         assert done.returncode == int(block.partition("# exit")[2] or 0), block + done.stderr
         return done.stdout
 
-    *commands, program = code_blocks("docs/walkthrough.md", "sh")
+    *commands, program = code_blocks("docs/guides/walkthrough.md", "sh")
     assert re.findall(r"(?m)^(PASS|FAIL)", "".join(map(paste, commands))) == ["FAIL", "PASS", "PASS"]
     if shutil.which("cc") is None:
         pytest.skip("no C compiler: cc is not on the PATH")
@@ -66,11 +66,37 @@ def test_the_walk_through(tmp_path):
 def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("\n".join(code_blocks("docs/api.md", "python")), names)
+    exec("\n".join(code_blocks("docs/reference/api.md", "python")), names)
     assert names["result"].passed
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    """The names that GitHub gives to a page's headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Each local link, as a file and an anchor that may be empty."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub(r"`[^`\n]*`", "", prose(page)))
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in found]
 
 
 @pytest.mark.parametrize("page", DOCS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [file for file, _ in links(page) if not file.exists()] == []
+    assert [(file.name, anchor) for file, anchor in links(page) if anchor and anchor not in anchors(file)] == []
+
+
+def test_every_page_is_linked_from_another():
+    assert set(DOCS[1:]) - {file for page in DOCS for file, _ in links(page) if file != page} == set()
+
+
+def test_the_pages_that_the_source_names_exist():
+    source = [file for package in ("bounds", "certify", "benchmarks") for file in (ROOT / package).rglob("*.py")]
+    named = {page for file in source for page in re.findall(r"docs/[\w/-]+\.md", file.read_text(encoding="utf-8"))}
+    assert named and [page for page in named if not (ROOT / page).exists()] == []

@@ -1,6 +1,6 @@
 """The only source of PASS: it re-proves claims in ball arithmetic from the loop's exact numbers.
 
-docs/proof.md states the theorems that it checks. It imports neither a solver nor the code that poses
+docs/theory/proof.md states the theorems that it checks. It imports neither a solver nor the code that poses
 their problems.
 """
 

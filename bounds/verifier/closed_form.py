@@ -1,4 +1,4 @@
-"""Checks the conditions of Theorem 3 of docs/proof.md: the paper's bound, every norm rounded outward."""
+"""Checks the conditions of Theorem 3 of docs/theory/proof.md: the paper's bound, every norm rounded outward."""
 
 import math
 

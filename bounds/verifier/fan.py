@@ -1,4 +1,4 @@
-"""Cones that cover the first few coordinates of y, and the test of a form on one: docs/proofs/piecewise.md."""
+"""Cones that cover the first few coordinates of y, and the test of a form on one: docs/theory/piecewise.md."""
 
 from collections.abc import Iterator
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""Checks a functional that is the largest of several quadratic ones: docs/proofs/maximum.md."""
+"""Checks a functional that is the largest of several quadratic ones: docs/theory/maximum.md."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Checks a functional whose quadratic form changes from cone to cone: docs/proofs/piecewise.md."""
+"""Checks a functional whose quadratic form changes from cone to cone: docs/theory/piecewise.md."""
 
 from dataclasses import dataclass, replace
 from functools import partial

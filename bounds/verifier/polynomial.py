@@ -1,4 +1,4 @@
-"""Checks one polynomial for each mode of a loop with a dwell time and no delay: docs/proofs/polynomial.md."""
+"""Checks one polynomial for each mode of a loop with a dwell time and no delay: docs/theory/polynomial.md."""
 
 from dataclasses import dataclass
 from fractions import Fraction

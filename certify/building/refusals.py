@@ -1,4 +1,4 @@
-"""What can be refused only once the loop is built. docs/limits.md lists these."""
+"""What can be refused only once the loop is built. docs/reference/limits.md lists these."""
 
 from bounds.core.exact import Exact
 from bounds.core.loop import Loop

@@ -1,4 +1,4 @@
-"""The largest input that is accepted. docs/limits.md lists these."""
+"""The largest input that is accepted. docs/reference/limits.md lists these."""
 
 MEGABYTE = 2**20
 FILE_BYTES = 8 * MEGABYTE

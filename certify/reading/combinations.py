@@ -1,4 +1,4 @@
-"""Keys that would have no effect beside each other are refused, never ignored. docs/limits.md lists them."""
+"""Keys that would have no effect beside each other are refused, never ignored. docs/reference/limits.md lists them."""
 
 from typing import Any
 

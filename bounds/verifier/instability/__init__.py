@@ -1,1 +1,1 @@
-"""Checks that a loop grows: docs/proofs/instability.md."""
+"""Checks that a loop grows: docs/theory/instability.md."""

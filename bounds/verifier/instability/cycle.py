@@ -1,4 +1,4 @@
-"""Proves that a periodic signal destabilises the loop: Theorem 4b, in docs/proofs/instability.md."""
+"""Proves that a periodic signal destabilises the loop: Theorem 4b, in docs/theory/instability.md."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

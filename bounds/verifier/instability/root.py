@@ -1,4 +1,4 @@
-"""Encloses a characteristic root of one held mode: Theorem 4, in docs/proofs/instability.md."""
+"""Encloses a characteristic root of one held mode: Theorem 4, in docs/theory/instability.md."""
 
 import math
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""Checks a quadratic functional: docs/proof.md."""
+"""Checks a quadratic functional: docs/theory/proof.md."""

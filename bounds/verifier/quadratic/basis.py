@@ -1,4 +1,4 @@
-"""Encloses the orthonormal functions ℓ of docs/proof.md, and a kernel's projection on them."""
+"""Encloses the orthonormal functions ℓ of docs/theory/proof.md, and a kernel's projection on them."""
 
 import numpy as np
 from flint import arb, arb_mat

@@ -1,4 +1,4 @@
-"""The size and flow conditions that every quadratic functional must meet: Theorem 1 of docs/proof.md."""
+"""The size and flow conditions that every quadratic functional must meet: Theorem 1 of docs/theory/proof.md."""
 
 from collections.abc import Sequence
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""Encloses every signal of the weighted loop as a linear function of w: docs/proof.md, "The weighted loop"."""
+"""Encloses every signal of the weighted loop as a linear function of w: docs/theory/proof.md, "The weighted loop"."""
 
 from collections.abc import Mapping
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""What a quadratic functional proves: Theorems 1, 2, 5 and 6 of docs/proof.md."""
+"""What a quadratic functional proves: Theorems 1, 2, 5 and 6 of docs/theory/proof.md."""
 
 from collections.abc import Sequence
 from dataclasses import replace

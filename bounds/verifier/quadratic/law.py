@@ -1,4 +1,4 @@
-"""Encloses a law and its derivative on the projected input: Lemmas 2 and 3 of docs/proof.md."""
+"""Encloses a law and its derivative on the projected input: Lemmas 2 and 3 of docs/theory/proof.md."""
 
 from collections.abc import Sequence
 from fractions import Fraction

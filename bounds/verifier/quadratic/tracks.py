@@ -1,4 +1,4 @@
-"""How P moves with the switching: the cover, the slopes and the jumps of Theorem 1 in docs/proof.md."""
+"""How P moves with the switching: the cover, the slopes and the jumps of Theorem 1 in docs/theory/proof.md."""
 
 from collections.abc import Callable
 from fractions import Fraction

@@ -1,1 +1,1 @@
-"""Checks a sampled loop by stepping it exactly: docs/proofs/stepped.md."""
+"""Checks a sampled loop by stepping it exactly: docs/theory/stepped.md."""

@@ -1,4 +1,4 @@
-"""Checks a quadratic form that moves with the phase of a sampled loop: Theorem 2 of docs/proofs/stepped.md."""
+"""Checks a quadratic form that moves with the phase of a sampled loop: Theorem 2 of docs/theory/stepped.md."""
 
 import math
 from collections.abc import Sequence

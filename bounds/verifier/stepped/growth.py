@@ -1,4 +1,4 @@
-"""Encloses a growing solution of a sampled loop: Theorem 3 of docs/proofs/stepped.md."""
+"""Encloses a growing solution of a sampled loop: Theorem 3 of docs/theory/stepped.md."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The coefficients of a sampled controller: Lemma 1 of docs/proofs/stepped.md.
+"""The coefficients of a sampled controller: Lemma 1 of docs/theory/stepped.md.
 
 With y_k the reading at t = kh, and N = `remembered(loop)`, the controller that runs is
 

@@ -1,4 +1,4 @@
-"""Encloses the motion of a sampled loop within one period: Lemma 2 of docs/proofs/stepped.md.
+"""Encloses the motion of a sampled loop within one period: Lemma 2 of docs/theory/stepped.md.
 
 Between the samples k and k + 1 the state is w = (X, x_c,k+1, U_k, …, U_{k−N}), and only X moves.
 A phase is the time since the last sample.

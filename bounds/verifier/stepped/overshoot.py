@@ -1,4 +1,4 @@
-"""From bounds on a sampled loop's state w to the overshoot of ξ and ‖U‖: Lemma 3 of docs/proofs/stepped.md."""
+"""From bounds on a sampled loop's state w to the overshoot of ξ and ‖U‖: Lemma 3 of docs/theory/stepped.md."""
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""Checks norms that shrink from one stay of a sampled loop to the next: Theorem 1 of docs/proofs/stepped.md."""
+"""Checks norms that shrink from one stay of a sampled loop to the next: Theorem 1 of docs/theory/stepped.md."""
 
 import math
 from dataclasses import dataclass

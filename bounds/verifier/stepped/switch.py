@@ -1,4 +1,4 @@
-"""Bounds a map over every time of one switch within a cell: Lemma 4 of docs/proofs/stepped.md."""
+"""Bounds a map over every time of one switch within a cell: Lemma 4 of docs/theory/stepped.md."""
 
 import math
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""MATLAB .mat files, as a system's description. docs/matlab.md gives the rules."""
+"""MATLAB .mat files, as a system's description. docs/reference/matlab.md gives the rules."""

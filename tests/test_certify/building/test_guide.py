@@ -1,11 +1,11 @@
-"""docs/transfer-functions.md, as written."""
+"""docs/guides/transfer-functions.md, as written."""
 
 import json
 import re
 
 from support import ROOT, document, save
 
-PAGE = (ROOT / "docs" / "transfer-functions.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "guides" / "transfer-functions.md").read_text(encoding="utf-8")
 BLOCKS = dict(re.findall(r"```(json|python)\n(.*?)```", PAGE, re.DOTALL))
 
 
