@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from itertools import count
+from itertools import count, permutations
 
 import numpy as np
 
@@ -25,41 +25,89 @@ LONG_STEP, SHORT_STEP = 1.4, 1.015
 MOST_NUMBERS_FOR_SHORT_STEPS = 60
 SCREEN_EVERY = 1.08
 SUGGESTIONS_TRIED = 8
+LIGHT_DAMPING, MOST_BEATS, MOST_MULTIPLES = 0.05, 8, 4
 
 
 class PeriodSearch(EdgeSearch):
-    """Finds the first unstable period above the given one, or if that is unstable, above 0."""
+    """Looks for the first unstable period above the given one.
+
+    If the given one is unstable, it looks for the stable periods below it, and failing that for one above it.
+    """
 
     def run(self, proved_as_given: bool) -> None:
         model, worst = self._look(self.given, QUICK)
         self.calm_as_given = proved_as_given or worst.overall.rate < 0
+        given, (shortest, longest) = float(self.given), _period_range(model)
+        last = max(longest, 10 * given)
         if self.calm_as_given:
             self.calm = self.given
+            self._rise(_scanned(model, max(given * SHORT_STEP, shortest), last))
         else:
             self._record(self.given, model, worst)
-        shortest, longest = _period_range(model)
-        if self.calm_as_given:
-            self._rise(max(float(self.given) * SHORT_STEP, shortest), max(longest, 10 * float(self.given)), shortest)
-        else:
-            self._rise(min(shortest, float(self.given) / 100), float(self.given), shortest)
+            self._find_calm(min(shortest, given / 100) or shortest, last, 5 * shortest)
+            if self.calm is not None and self.calm < self.given:
+                self._rise(_scanned(model, float(self.calm) * SHORT_STEP, given))
         if self.calm is not None and self.unstable is not None:
             self._narrow(self.calm, self.unstable)
 
-    def _rise(self, period: float, last: float, shortest: float) -> None:
+    def _rise(self, periods: list[Fraction]) -> None:
+        """Up to the first of these periods at which growth is confirmed."""
         screened = 0.0
-        while period < last:
-            value, screens = rounded(period, 4), period > SCREEN_EVERY * screened
-            screened = period if screens else screened
-            try:
-                model, worst = self._look(value, QUICK if screens else SEEDS_ONLY)
+        with suppress(*NUMERICAL_FAILURES):
+            for period in periods:
+                screens = period > SCREEN_EVERY * screened
+                screened = float(period) if screens else screened
+                model, worst = self._look(period, QUICK if screens else SEEDS_ONLY)
                 if worst.overall.rate < 0:
-                    self.calm = value
-                elif self.calm is None or self._record(value, model, worst):
+                    self.calm = period
+                elif self._record(period, model, worst):
                     return
-            except NUMERICAL_FAILURES:
-                return
-            fine = state_size(model.loop) > MOST_NUMBERS_FOR_SHORT_STEPS or period < 5 * shortest
-            period *= LONG_STEP if fine else SHORT_STEP
+
+    def _find_calm(self, period: float, last: float, lag_only: float) -> None:
+        """The lag of a hold can damp a loop that is unstable without it."""
+        growing = self.given
+        with suppress(*NUMERICAL_FAILURES):
+            while period < last:
+                value = rounded(period, 4)
+                if all(self._look(value, effort)[1].overall.rate < 0 for effort in (SEEDS_ONLY, QUICK)):
+                    self.calm = value
+                    if growing > self.given:
+                        self._record(growing, *self._look(growing, SEEDS_ONLY))
+                    return
+                growing = value
+                period *= LONG_STEP if _is_fine(self.loop, value, lag_only) else SCREEN_EVERY
+
+
+def _scanned(model: Model, first: float, last: float) -> list[Fraction]:
+    """Rising periods: even steps in their logarithm, and closer ones where a lightly damped pole is aliased."""
+    periods, period = {rounded(near, 6) for near in _aliasing(model) if first <= near < last}, first
+    lag_only = 5 * _period_range(model)[0]
+    while period < last:
+        periods.add(value := rounded(period, 4))
+        period *= LONG_STEP if _is_fine(model.loop, value, lag_only) else SHORT_STEP
+    return sorted(periods)
+
+
+def _is_fine(loop: Loop, period: Fraction, lag_only: float) -> bool:
+    return period < lag_only or state_size(loop.varied("sample_time", period)) > MOST_NUMBERS_FOR_SHORT_STEPS
+
+
+def _aliasing(model: Model) -> Iterator[float]:
+    """Periods h near those at which two lightly damped poles get the same e^{sh}, where (ω₁ − ω₂)h = 2πk.
+
+    The controller cannot tell the two apart there. The unstable band can be as narrow as their damping ratio.
+    """
+    dampings: dict[float, float] = {}
+    for poles in model.poles.reshape(-1, model.loop.size) / model.time_unit:
+        light = poles[np.abs(poles.real) < LIGHT_DAMPING * np.abs(poles.imag)].tolist()
+        for one, other in permutations(light, 2):
+            if (beat := one.imag - other.imag) > LIGHT_DAMPING * abs(one):
+                dampings[float(f"{beat:.5g}")] = (abs(one.real) + abs(other.real)) / beat
+    for beat in sorted(dampings, key=dampings.__getitem__)[:MOST_BEATS]:
+        nearest = max(dampings[beat] / 4, 1e-4)
+        offsets = nearest * 2.0 ** np.arange(math.ceil(math.log2((SHORT_STEP - 1) / nearest)))
+        for multiple in range(1, MOST_MULTIPLES + 1):
+            yield from (math.tau * multiple / beat * (1 + np.concatenate([[0], offsets, -offsets]))).tolist()
 
 
 def proved_period(loop: Loop, deadline: Deadline, passes: Callable[[Loop], bool] | None = None) -> Fraction | None:

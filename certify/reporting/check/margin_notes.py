@@ -33,8 +33,9 @@ def margin_note(edges: Edges, parameter: str) -> str:
         return "no dwell time helps, as a held mode is unstable."
     if parameter in TRUE_DELAYS and found.unstable == found.given:
         return "there is no tolerance, as the loop is unstable at the given delay."
-    if parameter == "sample_time" and found.unstable == 0:
-        return "no period helps, as the continuous loop is unstable."
+    if parameter == "sample_time" and found.unstable == 0 and found.certified is None:
+        stopped = "; the time limit stopped the search" * found.out_of_time
+        return f"the continuous loop is unstable, and no period {_searched(found)} was proved stable{stopped}."
     follows = bool(edges.problem.loop.assumed_delays) or edges.problem.predictor != "none"
     return "; ".join([_proved(edges, parameter), *_beyond(parameter, found, follows)]) + "."
 
@@ -64,7 +65,8 @@ def _beyond(parameter: str, found: Bracket, follows: bool) -> Iterator[str]:
         shortest = parameter in ("dwell_time", "shorter_delay") and not found.given and certified == 0
         yield "no shorter one exists, so there is no edge" if shortest else f"no edge was found {_searched(found)}"
     else:
-        yield f"{'first ' * (parameter == 'sample_time')}unstable at {decimal(unstable)}"
+        scanned = parameter == "sample_time" and certified is not None and certified < unstable
+        yield f"{'first found ' * scanned}unstable at {decimal(unstable)}"
         if certified is not None and min(certified, found.given) <= unstable <= max(certified, found.given):
             yield f"a {spoken(parameter)} of {decimal(certified)} would make the loop stable"
     if parameter == "delay" and follows:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import pytest
 
+import certify
 from benchmarks.sampled_reference import Reference
 from bounds.core.exact import floats
 from bounds.margins.bracket import bracket
@@ -29,3 +30,27 @@ def test_the_margin_stops_at_a_narrow_band_of_unstable_periods():
     search.run(True)
     assert search.unstable < 0.233
     assert Reference(search.loop.varied("sample_time", search.unstable)).held_rate() > 0
+
+
+def unswitched(A, B, K, delay, **controller):
+    return certify.System([(A, B)], delay, {"K": K, "predictor": "none", **controller}).problem.loop
+
+
+@pytest.mark.parametrize("frequency", [10, 7.3])
+def test_the_periods_that_alias_a_lightly_damped_pole_are_scanned(frequency):
+    """The loop grows in a band about 0.2% wide, where half a swing fits one period."""
+    A = [[0, 0, 0], [0, 0, 1], [0, -(frequency**2), -0.004 * frequency]]
+    loop = unswitched(A, [1.5, 0, 0.004 * frequency**2], [-1, -1, 0], 0.03)
+    search = PeriodSearch(loop, "sample_time", NEVER, lambda: None)
+    search.run(True)
+    assert float(search.unstable) == pytest.approx(math.pi / frequency, rel=0.005)
+    assert Reference(loop.varied("sample_time", search.unstable)).held_rate() > 0
+
+
+@pytest.mark.parametrize("given", [{}, {"sample_time": 0.05}])
+def test_a_longer_period_is_found_where_the_lag_of_the_hold_damps_the_loop(given):
+    loop = unswitched([[0, 1], [-1, 0.2]], [0, 1], [0.5, 0], 0.1, **given)
+    found = bracket(loop, "sample_time", NEVER, lambda *_: None)
+    assert found.unstable < found.certified < min(0.7, 1.05 * found.unstable)
+    rates = [Reference(loop.varied("sample_time", period)).held_rate() for period in (found.certified, found.unstable)]
+    assert rates[0] < 0 < rates[1]
