@@ -14,7 +14,7 @@ TESTS ?= tests/test_process.py tests/test_bounds/closed_form tests/test_bounds/s
 EXTRAS_dev := [test,lint]
 EXTRAS_benchmark := [benchmark]
 
-.PHONY: demo test test-lowest lint reports benchmark
+.PHONY: demo test test-lowest lint guides reports benchmark
 .PRECIOUS: $(ENVS)/%/installed
 
 demo: $(ENVS)/run/installed
@@ -36,6 +36,9 @@ lint: $(ENVS)/dev/installed
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
 	$(DEV)/lint-imports
+
+guides: $(ENVS)/dev/installed
+	$(DEV)/python tests/pages.py $(PAGES)
 
 # The second is meant to FAIL, with exit code 1.
 reports: $(ENVS)/run/installed

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -46,23 +45,6 @@ def test_installed_outside_the_checkout(tmp_path, route):
     assert (site / "certify" / "system.schema.json").exists() and (site / "certify" / "py.typed").exists()
 
 
-@pytest.mark.skipif(shutil.which("sh") is None, reason="the walk-through is written for a POSIX shell")
-def test_the_walk_through(tmp_path):
-    def paste(block):
-        script = f'certify() {{ {shlex.quote(sys.executable)} -m certify "$@"; }}\n{block}'
-        options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(ROOT)}, "encoding": "utf-8"}
-        done = subprocess.run(["sh", "-ec", script], capture_output=True, **options)
-        assert done.returncode == int(block.partition("# exit")[2] or 0), block + done.stderr
-        return done.stdout
-
-    *commands, program = code_blocks("docs/guides/walkthrough.md", "sh")
-    assert re.findall(r"(?m)^(PASS|FAIL)", "".join(map(paste, commands))) == ["FAIL", "PASS", "PASS"]
-    if shutil.which("cc") is None:
-        pytest.skip("no C compiler: cc is not on the PATH")
-    positions = [float(line.split()[-1]) for line in paste(program).splitlines()]
-    assert positions[0] == 1 and abs(positions[-1]) < 1e-3
-
-
 def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -82,7 +64,7 @@ def anchors(page):
 
 def links(page):
     """Each local link, as a file and an anchor that may be empty."""
-    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub(r"`[^`\n]*`", "", prose(page)))
+    found = re.findall(r"\]\((?!https?:)([^)# ]*)#?([^) ]*)", re.sub(r"`[^`\n]*`", "", prose(page)))
     return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in found]
 
 
