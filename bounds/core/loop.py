@@ -9,6 +9,7 @@ With X the plant's state, x_c the controller's, and σ the mode in force:
 Each entry of a B has its own delay. The whole state is ξ = (X, x_c).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -74,7 +75,10 @@ Law = tuple[Predictor, ...]
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """`laws` holds one law for all modes, or one for each. A law may be empty."""
+    """`laws` holds one law for all modes, or one for each. A law may be empty.
+
+    With a `sample_time` h above 0, y and σ are read at t = kh and held, and so is the U that the law gives then.
+    """
 
     A: Exact
     L: Exact
@@ -83,6 +87,7 @@ class Controller:
     delays: Exact
     direct: Exact
     laws: tuple[Law, ...]
+    sample_time: Fraction = ZERO
 
     @classmethod
     def of_laws(cls, *laws: Law) -> "Controller":
@@ -90,14 +95,17 @@ class Controller:
         m, n = laws[0][0].K.shape
         return cls(filled(0, 0), filled(0, n), filled(0, m), filled(0, m), filled(0, m), filled(m, n), laws)
 
+    def at_period(self, sample_time: Fraction) -> "Controller":
+        """The same controller, run at another period, or continuously at 0."""
+        return replace(self, sample_time=sample_time)
+
 
 @dataclass(frozen=True, eq=False)
 class Loop:
     """A switched plant under a controller.
 
     `delay` is the figure that stands for the plant's delays: when it changes, they all shift by as much.
-    `centre` is the plant from which spread, ε and the radius are measured. With a `sample_time` h above 0, y and σ
-    are read at t = kh and held, and so is the U that the law gives then.
+    `centre` is the plant from which spread, ε and the radius are measured.
     """
 
     modes: tuple[Mode, ...]
@@ -105,7 +113,26 @@ class Loop:
     dwell_time: Fraction
     controller: Controller
     centre: Plant
-    sample_time: Fraction = ZERO
+
+    @property
+    def sample_time(self) -> Fraction:
+        """The controller's period, or 0 if it is continuous."""
+        return self.controller.sample_time
+
+    @property
+    def sampled(self) -> bool:
+        return bool(self.sample_time)
+
+    @property
+    def unsampled(self) -> "Loop":
+        """The loop that this one tends to as its period shrinks."""
+        return self.varied("sample_time", ZERO)
+
+    def in_periods(self, duration: Fraction) -> Fraction:
+        return duration / self.sample_time
+
+    def periods_covering(self, duration: Fraction) -> int:
+        return math.ceil(self.in_periods(duration))
 
     @property
     def states(self) -> int:
@@ -159,6 +186,11 @@ class Loop:
         """How much of U's past is stored. ‖U‖ is taken over this long."""
         return self.taps[-1]
 
+    @property
+    def memory(self) -> Fraction:
+        """How long a reading can go on acting on the plant directly: it is held, and then delayed."""
+        return self.span + self.sample_time
+
     @cached_property
     def scheduled(self) -> bool:
         """Whether the law or the reading depends on the mode, so that U can jump at a switch."""
@@ -169,7 +201,7 @@ class Loop:
         """Whether it has one delay, which the controller knows, and a continuous law on X alone."""
         one_delay = {*self.plant_delays, *self.assumed_delays} == {self.delay}
         static = self.size == self.states and bool(self.law) and not self.controller.direct.any()
-        return one_delay and static and not self.scheduled and not self.sample_time
+        return one_delay and static and not self.scheduled and not self.sampled
 
     @property
     def is_average_predictor(self) -> bool:
@@ -215,7 +247,7 @@ class Loop:
         if parameter == "dwell_time":
             return replace(self, dwell_time=value)
         if parameter == "sample_time":
-            return replace(self, sample_time=value)
+            return replace(self, controller=self.controller.at_period(value))
         shift = value - self.delay
         modes = tuple(replace(mode, delays=mode.delays + shift) for mode in self.modes)
         controller = _following(self.controller, shift) if parameter == "delay" else self.controller

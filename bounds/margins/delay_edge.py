@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from bounds.core.exact import rounded
-from bounds.core.loop import ZERO, Loop
+from bounds.core.loop import Loop
 from bounds.numeric.candidates import QUICK, SEEDS_ONLY, THOROUGH, Candidate, Counterexample, Effort, Worst
 from bounds.numeric.model import Model, build_model
 from bounds.runtime.deadline import Deadline
@@ -32,7 +32,7 @@ def held_edge(loop: Loop, start: Fraction, limit: Fraction) -> Fraction | None:
     """About where a held mode first has a root on the axis, on the way from `start`. It ignores any sampling."""
     if start != limit:
         with suppress(*NUMERICAL_FAILURES):
-            model = build_model(loop.varied("true_delay", start).varied("sample_time", ZERO))
+            model = build_model(loop.varied("true_delay", start).unsampled)
             if (edge := nearest_unstable_delay(model, 1 if limit > start else -1, float(limit))) is not None:
                 return Fraction(edge)
     return None
@@ -63,12 +63,12 @@ class DelaySearch:
         """
         given, held = self.loop.delay, held_edge(self.loop, self.loop.delay, limit)
         end = limit if held is None else self._within(between(given, held, 1 + resolution / 2, 5), limit)
-        alone = len(self.loop.modes) == 1 and not self.loop.sample_time
+        alone = len(self.loop.modes) == 1 and not self.loop.sampled
         stops = [between(calm, end, share) for share in (shares[-1:] if alone else shares)]
-        for delay in dict.fromkeys([*stops, *([limit] * bool(self.loop.sample_time))]):
+        for delay in dict.fromkeys([*stops, *([limit] * self.loop.sampled)]):
             worst = self._look(delay, QUICK)[1]
             if worst.overall.rate > 0:
-                if delay == end and held is not None and not self.loop.sample_time:
+                if delay == end and held is not None and not self.loop.sampled:
                     # The held mode's edge is known, so only a cycle can be nearer.
                     inside = between(given, held, 1 - resolution / 2, 5)
                     calm = inside if alone or self._look(inside, SEEDS_ONLY)[1].overall.rate < 0 else calm

@@ -31,8 +31,8 @@ class Steps:
         self.scale = block_diag(model.state_map, np.diag(inputs))
         self.unscale = block_diag(model.state_unmap, np.diag(1 / inputs))
         self.samples = self.scale @ _samples(model, self.size) @ self.unscale
-        self._delays = [(loop.taps.index(delay), float(delay / loop.sample_time)) for delay in loop.plant_delays]
-        self.arrivals = sorted({float(delay / loop.sample_time % 1) for delay in loop.plant_delays} - {0.0})
+        self._delays = [(loop.taps.index(delay), float(loop.in_periods(delay))) for delay in loop.plant_delays]
+        self.arrivals = sorted({float(loop.in_periods(delay) % 1) for delay in loop.plant_delays} - {0.0})
 
     def rows(self, mode: int, phase: float) -> Array:
         """The map from w to Ẋ, at a phase at which no input arrives."""

@@ -18,7 +18,7 @@ DEAREST_SECONDS = 2.0  # for one attempt; about 50 states
 def prove_radius(model: Model, prover: Prover) -> Iterator[RadiusClaim]:
     """Ever larger verified radii."""
     loop = model.loop
-    if len(loop.plant_delays) > 1 or loop.scheduled or loop.sample_time or not loop.law:
+    if len(loop.plant_delays) > 1 or loop.scheduled or loop.sampled or not loop.law:
         return  # a distance between (A, B) pairs says little about these loops
     seconds = prover.rungs(Goal(model, radius=Fraction(0)))[0].seconds
     if seconds > DEAREST_SECONDS or not (edge := small_gain_radius(model)) > 0:

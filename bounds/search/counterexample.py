@@ -41,10 +41,10 @@ def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True
         cycles_tried += not held
         if not held and (unproved or cycles_tried > CYCLES_TRIED):
             continue
-        found = _of_sampled(model, candidate, deadline) if model.loop.sample_time else None
+        found = _of_sampled(model, candidate, deadline) if model.loop.sampled else None
         if not found and not held:
             found = _of_cycle(model, candidate.signal, order, deadline, prove)
-        elif not model.loop.sample_time:
+        elif not model.loop.sampled:
             found = _enclose(model, candidate, deadline)
         if found and (found.proved or not prove):
             return found
@@ -54,7 +54,7 @@ def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True
 
 def with_proof(model: Model, found: Counterexample, deadline: Deadline, cheaply: bool = False) -> Counterexample:
     """With a verified claim, if one is found in a share of the time."""
-    if not found.proved and not model.loop.sample_time:
+    if not found.proved and not model.loop.sampled:
         with suppress(OutOfTime, *NUMERICAL_FAILURES):
             share = deadline.share(PROOF_SHARE)
             claim = prove_cycle(model, found.signal, found.growth_rate, search_order(model), share, cheaply)
@@ -102,7 +102,7 @@ def _simulated_rate(
     length, parts = period(signal), np.stack([solution.real, solution.imag], axis=1)
     step = length * max(2, math.ceil(2 * float(model.loop.span) / length))
     # The Galerkin model knows no sampling, and converges slowly where U jumps.
-    rough = model.loop.scheduled or model.loop.sample_time > 0
+    rough = model.loop.scheduled or model.loop.sampled
     if not (rough or rate * step > SLIGHT) or model.sensitivity > TOO_SENSITIVE:
         return None
 

@@ -130,7 +130,7 @@ def _signal(model: Model, modes: Sequence[int], stays: Array) -> Signal:
     """In the user's time. With sampling it lasts whole periods, or the response would not repeat."""
     loop = model.loop
     exact = [max(Fraction(f"{stay * model.time_unit:.4g}"), loop.dwell_time) for stay in stays]
-    if loop.sample_time:
+    if loop.sampled:
         exact[int(stays.argmax())] += -sum(exact, Fraction(0)) % loop.sample_time
     return tuple(zip(modes, map(float, exact)))
 

@@ -23,8 +23,8 @@ class Periods:
     def __init__(self, equations: Equations) -> None:
         model, loop = equations.model, equations.model.loop
         self.equations, self.size, self.m = equations, equations.n + equations.g, equations.m
-        self._whole = [math.floor(tap / loop.sample_time) for tap in loop.taps]
-        self._parts = [float(tap / loop.sample_time % 1) for tap in loop.taps]
+        self._whole = [math.floor(loop.in_periods(tap)) for tap in loop.taps]
+        self._parts = [float(loop.in_periods(tap) % 1) for tap in loop.taps]
         self.kinks = np.unique(self._parts)
         self.lags = np.array(sorted({whole + late for whole in self._whole for late in (0, 1)}))
         self.stored = int(self.lags[-1])

@@ -55,7 +55,7 @@ class SampledWindow(Window):
 
     @property
     def _span(self) -> float:
-        return float(self.model.loop.span / self.model.loop.sample_time)
+        return float(self.model.loop.in_periods(self.model.loop.span))
 
     def _nodes(self) -> tuple[Array, Array, Array, Array]:
         return self.edge_times, self.edges.modes, self.edges.x.mT, self.inputs[self.edges.readings].mT

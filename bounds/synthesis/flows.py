@@ -25,7 +25,7 @@ class Flows:
         n, m, p, unit = loop.states, loop.inputs, plants.C.shape[1], model.time_unit
         segments = segments_of(model, self.order)
         end = segments[-1].place.stop if segments else loop.size
-        self.size = size = end + (m + p * (loop.size > n)) * bool(loop.sample_time)
+        self.size = size = end + (m + p * (loop.size > n)) * loop.sampled
 
         # u(t − taps[k]) is self._taps[k] times the state, but for the present u.
         self._taps, entering = np.zeros((len(loop.taps), m, size)), np.zeros((len(plants.A), len(loop.taps), size, m))
@@ -81,7 +81,7 @@ class Flows:
                 if ages[0] < delay:
                     states = flowed(population.G * delay, H, ages / delay).swapaxes(-1, -2) @ weights
                     law[..., place] += (population.K @ states.swapaxes(-1, -2).reshape(*H.shape[:4], -1)).sum(axis=2)
-        if loop.sample_time:
+        if loop.sampled:
             held = np.eye(self.size)[self._held_input]
             closed[:, :, self._held_input], law = (law - held) * self._lag, held
         return closed + present @ law

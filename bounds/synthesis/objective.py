@@ -117,7 +117,7 @@ class Objective:
     def _fragility(self, population: Population, cycles: Cycles, figures: Sequence[Figures]) -> Array:
         aims, loop, cost = self._aims, self._loop, np.zeros(len(population))
         for scenario, found in zip(self._required, figures):
-            if loop.sample_time and not scenario.stepped:
+            if loop.sampled and not scenario.stepped:
                 # So short a period is only ever proved as a small perturbation.
                 cost += FIRM * _lack(found.period, float(loop.sample_time) * (1 + self._spare))
         if aims.delay:

@@ -24,7 +24,7 @@ class Scenario:
     ) -> None:
         self.delay, self.spread, self._plants = delay, spread, Plants(model, delay, spread)
         loop = self._plants.loop
-        self.stepped = loop.sample_time > 0 and loop.inputs * loop.span <= MOST_STORED * loop.sample_time
+        self.stepped = loop.sampled and loop.inputs * loop.in_periods(loop.span) <= MOST_STORED
         flows = Flows(self._plants, time_scale)
         self.dynamics = Steps(self._plants) if self.stepped else flows
         self._s = 1j * frequencies(model, loop.span, flows.order, time_scale) - decay_rate

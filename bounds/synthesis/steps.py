@@ -21,7 +21,7 @@ class Steps:
     def __init__(self, plants: Plants) -> None:
         loop = plants.loop
         self.plants, self.period = plants, float(loop.sample_time)
-        self._ages = np.arange(math.ceil(loop.span / loop.sample_time) + 1)
+        self._ages = np.arange(loop.periods_covering(loop.span) + 1)
         self.size = loop.size + loop.inputs * (len(self._ages) - 1)
         self._plant_maps: dict[Stays, Array] = {}
         self._runs: dict[Signal, list[tuple[Stays, int]]] = {}

@@ -69,7 +69,7 @@ def _vanishing_part(monomials: Monomials, matrix: arb_mat) -> arb_mat:
 
 
 def _check_shapes(loop: Loop, claim: DecayClaim, proof: PolynomialProof) -> None:
-    require(not loop.span and not loop.sample_time, "a polynomial covers only a continuous loop without delay")
+    require(not loop.span and not loop.sampled, "a polynomial covers only a continuous loop without delay")
     require(claim.spread[0] == claim.spread[1], "a polynomial covers only one spread")
     require(0 <= claim.decay_rate <= proof.rate, "the decay rate is not the one proved")
     require(0 < proof.lower <= proof.upper < np.inf and 1 <= proof.ratio < np.inf, "the bounds on V are not in order")

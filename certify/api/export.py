@@ -66,7 +66,7 @@ def export(
     clear(target, keep=sources)
     prefix, seconds, system = checked_prefix(prefix), checked_time_limit(time_limit), as_system(system)
     with naming(sources[0]) if sources else nullcontext():
-        if not system.problem.loop.sample_time:
+        if not system.problem.loop.sampled:
             raise missing_period(system.problem, Deadline(seconds), progress)
         check_size(system.problem.loop)
         result = check(system, time_limit=seconds, progress=progress)

@@ -71,9 +71,8 @@ def build(document: Document) -> Blueprint:
         modes_of(document, models),
         longest(document["delay"]),
         document.get("dwell_time", Fraction(0)),
-        part.controller,
+        part.controller.at_period(given.get("sample_time", Fraction(0))),
         (model if centred else average_of("mean", models)).plant,
-        given.get("sample_time", Fraction(0)),
     )
     check_loop(loop, document)
     return Blueprint(

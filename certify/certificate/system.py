@@ -25,7 +25,7 @@ def system_dict(loop: Loop) -> dict[str, Any]:
     return {
         "delay": loop.delay,
         "dwell_time": loop.dwell_time,
-        **({"sample_time": loop.sample_time} if loop.sample_time else {}),
+        **({"sample_time": loop.sample_time} if loop.sampled else {}),
         "modes": [_mode_dict(mode, loop.delay) for mode in loop.modes],
         **({"law": laws[0]} if len(laws) == 1 else {"mode_laws": laws}),
         **({"controller": own} if own else {}),
@@ -58,11 +58,11 @@ def read_system(value: Any) -> Loop:
     if len({(mode.C.shape, mode.W.shape, mode.Z.shape) for mode in modes}) > 1:
         raise damaged("system.modes", "C, W or Z differ in size between the modes")
     laws = _laws(given, len(modes), n, m, delay)
-    controller = _controller(given.get("controller"), laws, len(modes[0].C), m)
+    controller = _controller(given.get("controller"), laws, len(modes[0].C), m, period)
     reads_X = all(np.array_equal(mode.C, identity(n)) for mode in modes)
     if laws[0] and not (len(controller.A) == n or (reads_X and not len(controller.A))):
         raise damaged("system", "a predictor needs X or an estimate of it")
-    return Loop(modes, delay, dwell_time, controller, centre, period)
+    return Loop(modes, delay, dwell_time, controller, centre)
 
 
 def _plant(given: dict[str, Any], place: str, n: int, m: int) -> Plant:
@@ -96,7 +96,7 @@ def _laws(given: dict[str, Any], modes: int, n: int, m: int, delay: Fraction) ->
     return tuple(law(own, f"system.mode_laws[{k}]") for k, own in enumerate(listed, 1))
 
 
-def _controller(value: Any, laws: tuple[Law, ...], outputs: int, m: int) -> Controller:
+def _controller(value: Any, laws: tuple[Law, ...], outputs: int, m: int, period: Fraction) -> Controller:
     place = "system.controller"
     given = {} if value is None else fields(value, place, ("direct",), _OWN)
     if len(given) > 1:
@@ -107,7 +107,7 @@ def _controller(value: Any, laws: tuple[Law, ...], outputs: int, m: int) -> Cont
     parts = {
         k: _matrix(given[k], f"{place}.{k}", *shape) if k in given else filled(*shape) for k, shape in shapes.items()
     }
-    return Controller(**parts, laws=laws)
+    return Controller(**parts, laws=laws, sample_time=period)
 
 
 def _matrix(value: Any, place: str, rows: int | None, columns: int | None) -> Exact:

@@ -31,7 +31,7 @@ def describe_loop(loop: Loop) -> str:
     """What was read, in one line."""
     sizes = [counted(loop.states, "state"), counted(loop.inputs, "input"), counted(len(loop.modes), "mode")]
     parts = [*sizes, describe_delays(loop.plant_delays), f"dwell time {decimal(loop.dwell_time)}"]
-    if loop.sample_time:
+    if loop.sampled:
         parts.append(f"sample time {decimal(loop.sample_time)}")
     mistaken = loop.assumed_delays not in ((), loop.plant_delays)
     return ", ".join(parts) + (f"; the controller assumes {describe_delays(loop.assumed_delays)}" if mistaken else "")

@@ -61,7 +61,7 @@ def decay_claim(model: Model, functional: Functional, ceiling: Array | None = No
     upper = np.linalg.eigvalsh(to_y.T @ (functional.P if ceiling is None else ceiling) @ to_y + on_history(most)).max()
     lower = min([lower, *(1 / np.linalg.norm(np.linalg.inv(matrix), 2) for matrix in least)]) * 0.999
     upper = max([upper, *(np.linalg.norm(matrix, 2) for matrix in most)]) * 1.001
-    if loop.sample_time and (part := loop.span % loop.sample_time):
+    if loop.sampled and (part := loop.span % loop.sample_time):
         upper *= 1 + 1e-9 * float(loop.sample_time / part)  # rounding weighs the whole of the oldest period
     if not lower > 0:
         raise NumericalFailure("V is not positive")

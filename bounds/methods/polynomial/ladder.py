@@ -14,7 +14,7 @@ LEAST_SECONDS, HOPELESS_SECONDS = 0.1, 60.0
 def polynomial_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     loop = goal.model.loop
     only_decay = goal.radius is None and goal.delays is None and goal.gain is None and goal.spread[0] == goal.spread[1]
-    if not only_decay or loop.span or loop.sample_time or not loop.dwell_time or min(len(loop.modes), loop.size) == 1:
+    if not only_decay or loop.span or loop.sampled or not loop.dwell_time or min(len(loop.modes), loop.size) == 1:
         return []
     rungs = (_rung(loop.size, len(loop.modes), power) for power in POWERS)
     return [rung for rung in rungs if rung.seconds < HOPELESS_SECONDS]

@@ -32,7 +32,7 @@ def stepped_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     """`pace` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
     loop = goal.model.loop
     ranged = goal.delays is not None or goal.gain is not None
-    if not loop.sample_time or goal.radius is not None or (ranged and goal.spread != (1, 1)):
+    if not loop.sampled or goal.radius is not None or (ranged and goal.spread != (1, 1)):
         return []
     size, point = state_size(loop, shifts_of(goal)[1]), not ranged and goal.spread[0] == goal.spread[1]
     # With a period far below every time scale, a step differs from the identity by too little for doubles.
@@ -48,7 +48,7 @@ def stepped_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
 
 def _stays(goal: Goal, size: int, pace: float | None) -> Iterator[Rung | None]:
     model, loop = goal.model, goal.model.loop
-    count, dwell, n = len(loop.modes), min(loop.dwell_time / loop.sample_time, LONGEST_WAIT), loop.states
+    count, dwell, n = len(loop.modes), min(loop.in_periods(loop.dwell_time), LONGEST_WAIT), loop.states
     fewest, fastest = math.ceil(1 / dwell), float(np.abs(model.A[:, :n, :n]).sum(axis=2).max()) * model.period
     pieces = len(stretches(loop, Fraction(0), loop.sample_time))
 

@@ -22,7 +22,7 @@ ROUNDS, PARTS = 5, 6
 
 def nearest_unstable_delay(model: Model, direction: int, limit: float) -> float | None:
     """The `true_delay` in that direction, and no further than `limit`. It is a candidate, not a proof."""
-    if model.loop.sample_time:
+    if model.loop.sampled:
         raise NumericalFailure("a sampled loop's delay margin does not follow from a frequency response")
     given = float(model.loop.delay)
     reach = direction * (limit - given) / model.time_unit

@@ -96,7 +96,7 @@ class _Stepped:
 
     def __init__(self, model: Model, mode: int, blocks: list[tuple[Array, Array, Array]]) -> None:
         loop, self._period, n = model.loop, model.period, model.loop.states
-        whole, parts = zip(*(divmod(tap / loop.sample_time, Fraction(1)) for tap in loop.taps))
+        whole, parts = zip(*(divmod(loop.in_periods(tap), Fraction(1)) for tap in loop.taps))
         self.ages = np.array([[periods, periods + 1] for periods in whole], dtype=float).ravel() * model.period
         stepped = []
         for index, (C, A, B) in enumerate(blocks):

@@ -36,7 +36,7 @@ class Monodromies:
 
     def __init__(self, steps: Steps, held_rate: float) -> None:
         self._steps, self._shift = steps, max(held_rate, -5.0)
-        self.shortest = max(float(steps.model.loop.dwell_time / steps.model.loop.sample_time), SHORTEST)
+        self.shortest = max(float(steps.model.loop.in_periods(steps.model.loop.dwell_time)), SHORTEST)
         kept = max(64, 2_000_000 // steps.size**2)
         self._flow, self._power = lru_cache(kept)(self._flow_of), lru_cache(kept)(self._power_of)
         self._stay = lru_cache(kept)(self._stay_of)

@@ -72,7 +72,7 @@ def prove(model: Model, candidate: Candidate, deadline: Deadline) -> tuple[Sampl
         root = function.refined(guess) or guess
         left = function.left_vector(root)
     elif _steppable(model, CYCLED):
-        shift, periods = candidate.rate * float(loop.sample_time), [float(t / loop.sample_time) for _, t in stays]
+        shift, periods = candidate.rate * float(loop.sample_time), [float(loop.in_periods(t)) for _, t in stays]
         matrix = Monodromies(Steps(model), shift).matrix([mode for mode, _ in stays], periods, 0.0)
         if not np.isfinite(matrix).all():
             return None

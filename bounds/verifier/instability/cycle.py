@@ -58,7 +58,7 @@ class Bound(NamedTuple):
 
 def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -> None:
     functional, stays = proof.functional, claim.stays
-    require(not loop.sample_time, "this proof does not apply to a sampled loop")
+    require(not loop.sampled, "this proof does not apply to a sampled loop")
     require(0 < claim.growth_rate <= -functional.rate, "the growth rate is not the one proved")
     require(all(0 <= mode < len(loop.modes) and time > 0 for mode, time in stays), "a stay has no mode or no length")
     require(all(time >= loop.dwell_time for _, time in stays), "a stay is shorter than the dwell time")

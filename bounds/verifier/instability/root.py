@@ -31,7 +31,7 @@ def check_sampled_root(loop: Loop, claim: GrowthClaim, proof: SampledGrowth, tic
 
 
 def check_root(loop: Loop, claim: GrowthClaim, disc: RootDisc, tick: Tick) -> None:
-    require(not loop.sample_time, "a sampled loop has no characteristic function of this kind")
+    require(not loop.sampled, "a sampled loop has no characteristic function of this kind")
     require(len(claim.stays) == 1, "a root proves growth only in a held mode")
     ((mode, duration),) = claim.stays
     require(0 <= mode < len(loop.modes) and duration > 0, "a stay has no mode or no length")

@@ -34,7 +34,7 @@ class Conditions:
         regions: Sequence[Region] = (),
     ) -> None:
         self.loop, self.functional, self.tick = loop, functional, tick
-        self.imperfections = [*imperfections, *((hold(loop), rounding(loop)) if loop.sample_time else ())]
+        self.imperfections = [*imperfections, *((hold(loop), rounding(loop)) if loop.sampled else ())]
         variables = {name: size for own in self.imperfections for name, size in own.variables.items()}
         sizes = {name: size for own in self.imperfections for name, size in own.weights.items()}
         sizes.update({SLOPE_WEIGHT: 1} if "slope e" in variables else {})
@@ -93,7 +93,7 @@ class Conditions:
         for spread in set(spreads):
             for index, mode in enumerate(loop.spread(spread).modes):
                 # Until the next sample, the controller may still run the law of any earlier mode.
-                for law in range(len(loop.modes)) if loop.scheduled and loop.sample_time else [index]:
+                for law in range(len(loop.modes)) if loop.scheduled and loop.sampled else [index]:
                     where = failure.format(mode=index + 1)
                     self._check_flow(index, self.dynamics.signals(mode, law), f"V is not shown to fall {where}")
         for region in self.regions:

@@ -37,7 +37,7 @@ class SampledGrowth:
 
 
 def check(loop: Loop, proof: SampledGrowth, tick: Tick) -> None:
-    require(loop.sample_time > 0, "the loop is not sampled")
+    require(loop.sampled, "the loop is not sampled")
     inside = 0 < proof.radius < proof.real < math.inf and math.isfinite(proof.imag)
     require(inside, "the disc is not in the right half-plane")
     _require_admissible(loop, proof.stays)

@@ -8,7 +8,6 @@ With y_k the reading at t = kh, and N = `remembered(loop)`, the controller that 
 Every proof about a sampled loop holds for all coefficients within `rounding_error` of the exact ones.
 """
 
-import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
@@ -34,7 +33,7 @@ class Coefficients(NamedTuple):
 
 def remembered(loop: Loop) -> int:
     """How many past inputs the controller stores."""
-    return math.ceil(max(loop.assumed_delays, default=0) / loop.sample_time)
+    return loop.periods_covering(max(loop.assumed_delays, default=Fraction(0)))
 
 
 def rounding_error(exact: arb) -> arb:

@@ -21,7 +21,7 @@ MOST_STEPS = 10**15  # in one power of a matrix
 
 def stored(loop: Loop, longer: Fraction = Fraction(0)) -> int:
     """N, if the plant's delays may be `longer` by this much."""
-    return math.ceil(max(loop.span, max(loop.plant_delays) + longer) / loop.sample_time)
+    return loop.periods_covering(max(loop.span, max(loop.plant_delays) + longer))
 
 
 def state_size(loop: Loop, longer: Fraction = Fraction(0)) -> int:
@@ -43,7 +43,7 @@ class Stepping:
     """With `rounded`, the maps hold those of every controller within the rounding error of the exact one."""
 
     def __init__(self, loop: Loop, rounded: bool, tick: Tick, longer: Fraction = Fraction(0)) -> None:
-        require(loop.sample_time > 0, "the loop is not sampled")
+        require(loop.sampled, "the loop is not sampled")
         self.loop, self.size = loop, state_size(loop, longer)
         require(self.size <= MOST_NUMBERS, "the loop stores too many inputs to be stepped")
         self.X = eye(loop.states, self.size)
@@ -62,7 +62,7 @@ class Stepping:
         rows = filled(loop.states, self.size)
         rows[:, : loop.states] = mode.A
         for i, j in zip(*mode.B.nonzero()):
-            age = math.ceil((mode.delays[i, j] - phase) / loop.sample_time)
+            age = loop.periods_covering(mode.delays[i, j] - phase)
             require(age >= 0, "a delay is negative")
             rows[i, loop.size + loop.inputs * age + j] = mode.B[i, j]
         return balls(rows)

@@ -19,7 +19,7 @@ CLOSE_SWINGS = 14  # the first of them are kept in enough detail to be plotted
 def replay_horizon(model: Model, counterexample: Counterexample, growth: float, time_scales: float) -> float:
     """Long enough to grow by e^growth, unless that takes more than so many time scales or 20 switches each."""
     scale, cycle = time_scale(model.loop), period(counterexample.signal)
-    least = 8 * max(float(model.loop.span + model.loop.sample_time), cycle if cycle < math.inf else 0)
+    least = 8 * max(float(model.loop.memory), cycle if cycle < math.inf else 0)
     horizon = min(max(growth / counterexample.growth_rate, least), time_scales * scale)
     return float(f"{capped(counterexample.signal, horizon, 20 * time_scales):.3g}")
 

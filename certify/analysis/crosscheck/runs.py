@@ -94,7 +94,7 @@ class _Session:
         loop = model.loop
         self.settling = 6 / max(abs(worst.overall.rate), 1e-200) if worst else 6 * self.scale
         stays = min(3 * float(loop.dwell_time), 100 * self.scale) if len(loop.modes) > 1 else 0.0
-        self.horizon = max(min(self.settling, 20 * self.scale), 6 * float(loop.span + loop.sample_time), stays)
+        self.horizon = max(min(self.settling, 20 * self.scale), 6 * float(loop.memory), stays)
 
     def result(self) -> CrossCheck:
         watcher = self.watcher

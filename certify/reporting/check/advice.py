@@ -38,7 +38,7 @@ def _steps(findings: Findings) -> Iterator[str]:
     blueprint = findings.problem.blueprint
     if blueprint.predictor == "none" and blueprint.loop.span and not blueprint.obstacles:
         yield f'Compensate the delay with `"predictor": "{"average" if blueprint.gains else "smith"}"`.'
-    if blueprint.loop.sample_time:
+    if blueprint.loop.sampled:
         yield "Sample faster: `--margins` finds the longest period that is proved."
     yield "`certify design FILE -o NEW_FILE` searches for a controller of this kind that passes."
     yield "`certify compare FILE` tries the other averages and predictors."

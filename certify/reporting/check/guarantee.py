@@ -48,7 +48,7 @@ def _terms(problem: Problem) -> Iterator[str]:
         own = [words for key, words in _OWN_STATES.items() if key in controller]
         own += ["the Smith model's states"] * (problem.predictor == "smith")
         yield f"x_c is {' and '.join(own)}, so the overshoot is about those too."
-    if loop.sample_time:
+    if loop.sampled:
         yield (
             f"The controller reads at t = 0 and every {decimal(loop.sample_time)} after, and holds its output; the "
             "history before t = 0 is held likewise. The bound holds between samples too, and for switches between them."
@@ -65,7 +65,7 @@ def gaps(findings: Findings) -> Iterator[str]:
     loop = findings.problem.loop
     proved = {need.key for need in findings.requirements if need.proved}
     yield "Saturation, rate limits, quantisation and any other nonlinearity."
-    if loop.sample_time:
+    if loop.sampled:
         yield "Jitter, missed samples, and any time for computing that the delay does not include."
         yield "Rounding in the controller's arithmetic at run time. Rounding its coefficients to doubles is covered."
     else:

@@ -21,7 +21,7 @@ def counterexample(findings: Findings, written: bool) -> str | None:
     if found.claim is None:
         basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
     elif found.root is not None and found.radius is not None:
-        root = "Floquet exponent" if problem.loop.sample_time else "characteristic root"
+        root = "Floquet exponent" if problem.loop.sampled else "characteristic root"
         basis = f"Instability is proved: ball arithmetic encloses a {root} {disc(found.root, found.radius)}."
     else:
         basis = f"Instability is proved: ball arithmetic shows a rate of at least {decimal(found.claim.growth_rate)}."

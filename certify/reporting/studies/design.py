@@ -27,9 +27,7 @@ def design_reason(found: Redesign) -> str:
         return f"No controller found {bound} meets the requirements; raise that bound, or ask for less."
     loop = before.problem.loop
     remedies = ["raise that bound", *["shorten the delay"] * bool(loop.span)]
-    remedies += ["shorten the sample time"] * bool(loop.sample_time) + ["lengthen the dwell time"] * (
-        len(loop.modes) > 1
-    )
+    remedies += ["shorten the sample time"] * loop.sampled + ["lengthen the dwell time"] * (len(loop.modes) > 1)
     *first, last = remedies
     return f"No controller found {bound} passes; {', '.join([*first, f'or {last}']) if first else last}."
 

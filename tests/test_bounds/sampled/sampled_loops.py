@@ -1,6 +1,5 @@
 """Sampled loops for the tests."""
 
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -20,7 +19,7 @@ def scalar(poles, gain, delay, period, dwell=0, inputs=None):
     plants = [Plant(exact([[a]]), exact([[b]])) for a, b in zip(poles, inputs or [1] * len(poles))]
     centre = Plant(*(sum(matrices) / len(plants) for matrices in zip(*plants)))
     loop = ideal_loop(plants, fraction(delay), fraction(dwell), [(exact([[gain]]), centre)], centre)
-    return replace(loop, sample_time=fraction(period))
+    return loop.varied("sample_time", fraction(period))
 
 
 def general(period=0.3, dwell=0.5, gain=1.0):
@@ -38,4 +37,4 @@ def general(period=0.3, dwell=0.5, gain=1.0):
     laws = tuple(tuple(Predictor(random(0.2 * gain), A + random(0.1), B, lags) for _ in range(2)) for _ in modes)
     direct = np.hstack([random(0.1 * gain), random(0.1 * gain)])
     controller = Controller(A - C, C, random(0.2), B, filled(2, 2, lags[0]) * [1, Fraction(5, 8)], direct, laws)
-    return Loop(modes, Fraction(2, 5), fraction(dwell), controller, Plant(A, B), fraction(period))
+    return Loop(modes, Fraction(2, 5), fraction(dwell), controller.at_period(fraction(period)), Plant(A, B))

@@ -57,7 +57,7 @@ def rotations(speed):
     """Two oscillators, between which the worst switch falls well inside the period."""
     plants = [Plant(exact([[0, 1], [-k * speed**2, -0.1]]), exact([[0.3], [b]])) for k, b in ((1, 1), (3, 2))]
     loop = ideal_loop(plants, Fraction(13, 10), Fraction(1), [(exact([[0.2, -0.4]]), plants[0])], plants[0])
-    return replace(loop, sample_time=Fraction(1))
+    return loop.varied("sample_time", Fraction(1))
 
 
 @pytest.mark.parametrize(("speed", "negligible"), [(2, 1e-7), (5, 1e-7), (2, 0.3), (3, 0.05), (4, 0.3)])
@@ -110,7 +110,7 @@ def test_the_swing_bounds_every_time_and_every_change_of_input(A):
 
 def test_the_bounds_between_samples_are_those_of_a_scalar_loop():
     loop = scalar([0.5, -1], -1, 0.25, 0.1, inputs=[1, 2])
-    own = Controller(*(exact([[x]]) for x in (0, 3, -5, 7, 0.25)), exact([[1, 1]]), ((),))
+    own = Controller(*(exact([[x]]) for x in (0, 3, -5, 7, 0.25)), exact([[1, 1]]), ((),), loop.sample_time)
     stepping = stepping_of(replace(loop, controller=own))
     reach, grown = balls(np.array([[2.0], [3], [1], [4], [1], [1]])), math.exp(0.05)
     after = midpoints(moved(stepping, loop.modes, reach, Fraction(1, 10))).ravel()

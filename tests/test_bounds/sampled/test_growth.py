@@ -94,7 +94,7 @@ def test_false_claims_of_growth_are_refused():
     (first, lead), *others = claim.stays
     assert accepted(loop, claim)
     assert not accepted(replace(loop, dwell_time=Fraction(1)), claim)
-    assert not accepted(replace(loop, sample_time=Fraction(0)), claim)
+    assert not accepted(loop.unsampled, claim)
     for change in (
         {"real": claim.real + 1.5 * claim.radius},
         {"radius": claim.real},

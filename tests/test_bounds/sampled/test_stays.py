@@ -73,7 +73,7 @@ def test_a_malformed_stepped_proof_is_refused():
     nodes, factors = claim.proof.nodes, claim.proof.factors
     assert objection(loop, read_claim(claim_dict(claim), "claim")) is None
     assert "dwell" in objection(replace(loop, dwell_time=Fraction(74, 100)), claim)
-    assert "not sampled" in objection(replace(loop, sample_time=Fraction(0)), claim)
+    assert "not sampled" in objection(loop.unsampled, claim)
     assert "one spread" in objection(loop, replace(claim, spread=(Fraction(1), Fraction(2))))
     assert objection(loop, replace(claim, spread=(Fraction(9), Fraction(9))))
     assert "negative" in objection(loop, replace(claim, decay_rate=Fraction(-1)))

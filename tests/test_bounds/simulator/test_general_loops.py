@@ -48,7 +48,7 @@ def random_loop(delays, assumed, features, period=0):
     if dynamic:
         own = exact([assumed] * 2)
         controller = Controller(matrix(), matrix(2, 1), matrix(), matrix(), own, matrix(2, 3), controller.laws)
-    return Loop(modes, tables[0].max(), Fraction(0), controller, modes[0].plant, fraction(period))
+    return Loop(modes, tables[0].max(), Fraction(0), controller.at_period(fraction(period)), modes[0].plant)
 
 
 def scalar_loop(a, k, delay, assumed=None, period=0):
@@ -56,7 +56,11 @@ def scalar_loop(a, k, delay, assumed=None, period=0):
     modelled = Plant(filled(1, 1), filled(1, 1)) if assumed is None else plant
     controller = Controller.of_laws((Predictor.of(exact(k), modelled, [fraction(assumed or 0)]),))
     return Loop(
-        (Mode.plain(plant, fraction(delay)),), fraction(delay), Fraction(0), controller, plant, fraction(period)
+        (Mode.plain(plant, fraction(delay)),),
+        fraction(delay),
+        Fraction(0),
+        controller.at_period(fraction(period)),
+        plant,
     )
 
 
@@ -209,7 +213,7 @@ def test_a_switch_at_a_reading_is_seen_by_it():
     plant = Plant(exact(0), exact(0))
     laws = [(Predictor.of(exact(k), plant, [Fraction(0)]),) for k in (1, 2)]
     modes = (Mode.plain(plant, Fraction(1)),) * 2
-    loop = Loop(modes, Fraction(1), Fraction(0), Controller.of_laws(*laws), plant, Fraction(1, 10))
+    loop = Loop(modes, Fraction(1), Fraction(0), Controller.of_laws(*laws).at_period(Fraction(1, 10)), plant)
     times, _, inputs = joined(loop, ((0, 0.1 + 0.2), (1, 0.4)), Start(np.ones((1, 1))), 69.95)
     assert (inputs[:, 0] == 1 + (np.floor(times * 10 + 1e-6) % 7 >= 3)).all()
 

@@ -54,7 +54,7 @@ def law(K, A=0, B=0, delay=0):
 def loop_of(*modes, laws=None, centre=(-1, 0), dwell_time=0, sample_time=0, **controller):
     """A scalar plant. Its `delay` is the first mode's."""
     own = replace(Controller.of_laws(*(laws or [law(0)])), **{key: exact(part) for key, part in controller.items()})
-    return Loop(modes, modes[0].delays[0, 0], F(dwell_time), own, Plant(*map(exact, centre)), F(sample_time))
+    return Loop(modes, modes[0].delays[0, 0], F(dwell_time), own.at_period(F(sample_time)), Plant(*map(exact, centre)))
 
 
 def functional_of(loop, P=(1,), S=(1, 1), R=(1, 1), moments=0, **changes):

@@ -62,7 +62,7 @@ def _in_range(c: bounds.Constants) -> bool:
 
 
 def _misfit(loop: Loop | None) -> str:
-    if loop and loop.sample_time:
+    if loop and loop.sampled:
         return "it covers only a continuous controller, and this one is sampled"
     if loop and loop.size > loop.states:
         return "it covers only state feedback, and this controller has states of its own"

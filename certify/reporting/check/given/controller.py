@@ -92,7 +92,7 @@ def _timing(problem: Problem) -> Iterator[str]:
             yield f"The controller assumes the delays {rows}, input by input."
             if loop.law:
                 yield "D is the longest, and input k adds `∫₀^D_k exp(Ā(D − D_k + s)) B̄_k U_k(t − s) ds`."
-    if loop.sample_time:
+    if loop.sampled:
         yield f"It reads every {decimal(loop.sample_time)}, and holds its output until the next reading."
         if loop.law and loop.assumed_delays:
             yield "The predictor's integral is then exactly a finite sum, and no quadrature rule is used."
