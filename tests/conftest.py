@@ -1,5 +1,6 @@
 import os
 import time
+from itertools import count
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -32,3 +33,10 @@ def cli(tmp_path, monkeypatch, capsys):
         return Outcome(code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def counted_clock(monkeypatch):
+    """For tests about running out of time: each look at the clock takes a millisecond, and nothing else takes any."""
+    looks = count()
+    monkeypatch.setattr(deadline, "clock", lambda: next(looks) / 1000)

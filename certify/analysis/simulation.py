@@ -22,6 +22,7 @@ SAMPLES = 20_000  # in a long run, besides one at each switch
 MOST_READINGS = 200_000  # a sampled run no longer than this keeps every one
 MOST_CELLS = 2000
 PLAIN_EXPONENTS = 290
+SHORTEST = 1e-9  # of the delay or the period; the simulator's mesh is no finer
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,8 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
         check_simulation_length(problem.loop, signal, horizon)
         try:
             model = build_model(problem.loop)
+            if horizon < (least := SHORTEST * model.time_unit * max(model.period, 1)):
+                raise bad("simulation.horizon", f"{horizon:g} is too short to resolve; use at least {2 * least:.1g}")
             if model.sensitivity > TOO_SENSITIVE / 1000 and horizon > float(problem.loop.span):
                 cause = f"each delay magnifies rounding errors about {model.sensitivity:.0e} times"
                 warnings.warn(f"{cause}, so the response may be wrong after the first few delays", stacklevel=3)

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import sys
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 from certify.common.errors import InputError
 from certify.common.text import plain
@@ -30,13 +30,10 @@ class Failure(NamedTuple):
 
 def say(text: str) -> None:
     clear_progress()
-    try:
-        print(text, flush=True)
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        # If the reader has merely gone, the exit code must still be the verdict.
-        if not isinstance(error, BrokenPipeError):
-            raise InputError(f"standard output cannot be written: {error.strerror}; send it elsewhere") from None
+    error = _write(sys.stdout, text + "\n")
+    # If the reader has merely gone, the exit code must still be the verdict.
+    if error and not isinstance(error, BrokenPipeError):
+        raise InputError(f"standard output cannot be written: {error.strerror}; send it elsewhere")
 
 
 def say_json(data: Any, indent: int | None = 2) -> None:
@@ -45,15 +42,27 @@ def say_json(data: Any, indent: int | None = 2) -> None:
 
 def warn(text: str) -> None:
     clear_progress()
-    print(f"certify: {plain(text)}", file=sys.stderr)
+    _write(sys.stderr, f"certify: {plain(text)}\n")
 
 
 def progress(text: str) -> None:
     """One line that overwrites itself, on a terminal only."""
-    if sys.stderr.isatty():
+    if sys.stderr and sys.stderr.isatty():
         width = shutil.get_terminal_size().columns - 1
-        print(f"\r{plain(text)[:width]:{width}}\r", end="", file=sys.stderr, flush=True)
+        _write(sys.stderr, f"\r{plain(text)[:width]:{width}}\r")
 
 
 def clear_progress() -> None:
     progress("")
+
+
+def _write(stream: TextIO | None, text: str) -> OSError | None:
+    """A stream that was closed before the start is None. One that fails is silenced, or Python would exit with 120."""
+    try:
+        if stream:
+            print(text, end="", file=stream, flush=True)
+    except OSError as error:
+        assert stream is not None
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return error
+    return None

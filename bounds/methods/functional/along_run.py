@@ -59,7 +59,7 @@ class FallingCheck:
         while self.failed_at is None and len(readings) and self._next <= times[readings[-1]]:
             edge = int(readings[np.searchsorted(times[readings], self._next)])
             self.times.append(float(times[edge]))
-            self._next = self.times[-1] + self._step
+            self._next = math.nextafter(self.times[-1] + self._step, math.inf)  # a tiny step could be rounded away
             if not self._holds_at(window, edge):
                 self.failed_at = self.times[-1]
 

@@ -78,7 +78,8 @@ class Characteristic:
             probe = acb_mat(matrix.nrows(), 1, np.random.default_rng(0).normal(size=matrix.nrows()).tolist())
             entries = matrix.mid().solve(probe, algorithm="approx").entries()[: loop.states]
             largest = max(abs(entry).upper() for entry in entries)
-            row = np.array([complex(entry / (largest or 1)) for entry in entries])
+            # A ball is always true, even at 0, so it must be compared.
+            row = np.array([complex(entry / largest if largest > 0 else entry) for entry in entries])
         return (row @ model.state_unmap[: loop.states, : loop.states]).conj()
 
     def _guesses(self) -> list[complex]:

@@ -158,3 +158,13 @@ def test_a_sampled_response_holds_every_reading_and_names_its_signals():
     assert response.to_csv().startswith("time,x1,u1,mode,y1,xc1,xc2,xc3\n") and "sample time 0.03" in response.summary()
     with pytest.warns(UserWarning, match="continuous controller"):
         certify.simulate(real("heater_smith", sample_time=1e-7))
+
+
+@pytest.mark.parametrize("signal", [[[1, 1e-30], [2, 1e-30]], [[1, 1], [2, 1]]])
+def test_a_run_too_short_to_resolve_ends(signal):
+    modes, settings = [(-1, 1), (-2, 1)], {"horizon": 1e-30, "signal": signal}
+    system = certify.System(modes, 0.5, {"K": -0.5}, 1e-30, simulation=settings)
+    check = crossed(system, Prover(NEVER).prove(Goal(build_model(system.problem.loop)))[0])
+    assert check.V_evaluations and not check.violations
+    with pytest.raises(certify.InputError, match="horizon: 1e-30 is too short"):
+        certify.simulate(system)

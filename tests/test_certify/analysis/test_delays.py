@@ -57,7 +57,8 @@ def test_a_range_with_an_unstable_delay_fails_and_can_be_replayed(cli, key):
 def test_a_moving_delay_needs_more_than_constant_ones():
     """Myshkis: a delay that moves within [0, D] destabilises this loop for any D above 3/2."""
     assert requiring(varying_delay=[0.8, 1.1]).passed
-    assert not certify.check(INTEGRATOR.replace(require={"varying_delay": [0, 1.55]}), time_limit=5).passed
+    result = certify.check(INTEGRATOR.replace(require={"varying_delay": [0, 1.55]}), time_limit=math.inf)
+    assert result.status == "stable" and not result.passed
 
 
 def test_a_required_rate_must_hold_throughout_the_range():

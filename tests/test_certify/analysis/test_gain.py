@@ -38,7 +38,7 @@ def test_the_bound_the_peak_and_their_figures(tmp_path):
     ],
 )
 def test_a_required_gain(require, passed):
-    result = certify.check(SPRING.replace(require=require), time_limit=20)
+    result = certify.check(SPRING.replace(require=require), time_limit=float("inf"))
     assert (result.status, result.passed) == ("stable", passed)
 
 

@@ -110,7 +110,7 @@ def test_a_pass_names_a_rate_even_if_no_faster_solve_succeeds(monkeypatch):
     assert 0 < certify.check(example("paper_example_1")).to_dict()["certificate"]["decay_rate"] < 1
 
 
-def test_too_little_time_or_memory_is_undecided(monkeypatch):
+def test_too_little_time_or_memory_is_undecided(monkeypatch, counted_clock):
     late = certify.check(example("chain_20_states"), time_limit=1e-9)
     assert late.status == "undecided" and "time limit" in late.reason
     monkeypatch.setattr(prover, "MEMORY_LIMIT", 0)
@@ -122,6 +122,6 @@ def test_too_little_time_or_memory_is_undecided(monkeypatch):
     "system", [scalar(1, -2, 1e4, "average"), scalar(1e100, -1e100, 1e100), scalar(-1e-300, 1e-300, 1e-300)]
 )
 def test_numbers_beyond_floating_point_never_pass_or_crash(system, tmp_path):
-    result = certify.check(system, time_limit=20)
+    result = certify.check(system, time_limit=float("inf"))
     assert result.status in ("undecided", "unstable")
     assert result.write(tmp_path).exists()

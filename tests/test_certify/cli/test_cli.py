@@ -1,5 +1,6 @@
 import json
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -136,3 +137,20 @@ def test_a_programming_fault_in_the_prover_is_an_internal_error(cli, monkeypatch
     monkeypatch.setattr(Prover, "prove", prove)
     outcome = cli(path("paper_example_1"))
     assert (outcome.code, outcome.out) == (4, "") and "a fault in certify (ValueError: planted)" in outcome.err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
+@pytest.mark.parametrize("redirection", ["2>&-", ">&-", ">&- 2>&-", "2</dev/null"])
+@pytest.mark.parametrize("argument", ["absent.json", "--jobs"])
+def test_bad_input_exits_2_whichever_stream_is_closed(tmp_path, redirection, argument):
+    command = ["sh", "-c", f'"$0" -m certify {argument} {redirection}', sys.executable]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stdout) == (2, b"") and b"Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_closed_stream_leaves_the_verdict_and_the_report(cli, monkeypatch, stream):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, stream, None)
+        assert cli(save("s.json", FAILING)).code == 1
+    assert "report.md" in files_in("reports/s")
