@@ -13,7 +13,7 @@ import numpy as np
 import certify
 from benchmarks.common import chain, example, flexible, side_by_side
 from bounds.methods.functional.inequalities import Posed
-from bounds.methods.functional.ladder import ladder
+from bounds.methods.functional.templates import functional_templates
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -21,10 +21,14 @@ from bounds.runtime.deadline import NEVER
 
 
 def find_and_verify(system):
-    """From the exact loop to a verified claim. Returns the shape that proved it."""
+    """From the exact loop to a verified claim. Returns the template that proved it."""
     goal = Goal(build_model(system.problem.loop))
-    rung = next(rung for rung in ladder(goal) if rung.shape[:2] == (0, 0) and Prover(NEVER).attempt(goal, rung))
-    return rung.attempt
+    template = next(
+        template
+        for template in functional_templates(goal)
+        if template.complexity[:2] == (0, 0) and Prover(NEVER).attempt(goal, template)
+    )
+    return template.attempt
 
 
 def through_cvxpy(problem):
@@ -47,8 +51,8 @@ def through_cvxpy(problem):
 def against_cvxpy():
     systems = [certify.load(example(name)) for name in ("paper_example_1", "chain_10_states", "chain_20_states")]
     for system in [*systems, chain(40)]:
-        model, rung = build_model(system.problem.loop), find_and_verify(system)
-        problem = Posed(Goal(model), rung.order, rung.tracks(model)).problem
+        model, template = build_model(system.problem.loop), find_and_verify(system)
+        problem = Posed(Goal(model), template.order, template.tracks(model)).problem
         states = model.loop.states
         jobs = (partial(find_and_verify, system), partial(through_cvxpy, problem))
         ours, theirs = side_by_side(*jobs, rounds=15 if states < 20 else 3)

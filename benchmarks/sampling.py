@@ -104,15 +104,15 @@ def first_growth(loop, rng):
     def grows(period):
         return _grows(Reference(loop.varied("sample_time", period)), rng)
 
-    calm = rounded(max(loop.span / 6, Fraction(1, 20)), 3)
-    if grows(calm):
+    decaying = rounded(max(loop.span / 6, Fraction(1, 20)), 3)
+    if grows(decaying):
         return None
-    while not grows(growing := rounded(calm * 3 / 2, 3)):
-        if (calm := growing) > 20:
+    while not grows(growing := rounded(decaying * 3 / 2, 3)):
+        if (decaying := growing) > 20:
             return None
-    while growing > calm * Fraction(101, 100):
-        middle = rounded((calm + growing) / 2, 4)
-        calm, growing = (calm, middle) if grows(middle) else (middle, growing)
+    while growing > decaying * Fraction(101, 100):
+        middle = rounded((decaying + growing) / 2, 4)
+        decaying, growing = (decaying, middle) if grows(middle) else (middle, growing)
     return growing
 
 
@@ -132,11 +132,13 @@ def _grows(reference, rng, cycles=16):
 
 
 def _proved(loop, seconds):
-    """By a cheap stepped rung or one of the two cheapest functionals, with no search to stand in the way."""
+    """By a quick stepped template or one of the two quickest functionals, with no search to stand in the way."""
     prover, goal = Prover(NEVER), Goal(build_model(loop))
-    functionals, stepped = ([rung for rung in prover.rungs(goal) if rung.shape[0] == method] for method in (0, 1))
-    cheap = [rung for rung in stepped if rung.seconds < seconds][:6] + functionals[:2]
-    return any(prover.attempt(goal, rung) for rung in cheap)
+    functionals, stepped = (
+        [template for template in prover.templates(goal) if template.complexity.family == method] for method in (0, 1)
+    )
+    quick = [template for template in stepped if template.seconds < seconds][:6] + functionals[:2]
+    return any(prover.attempt(goal, template) for template in quick)
 
 
 def _gain(A, B, rng):

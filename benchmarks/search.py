@@ -67,10 +67,10 @@ def cycle_proofs(count=100):
     for seed in range(count):
         loop = random_loop(seed, False)
         models = (build_model(loop.spread(Fraction(6, 5) ** k)) for k in range(-8, 20))
-        calm = list(takewhile(lambda model: held_roots(model).real.max() < 0, models))
-        if calm and (worst := worst_signals(calm[-1], QUICK, NEVER)).overall.rate > 0:
+        decaying = list(takewhile(lambda model: held_roots(model).real.max() < 0, models))
+        if decaying and (worst := worst_signals(decaying[-1], QUICK, NEVER)).overall.rate > 0:
             start = time.process_time()
-            found = establish(calm[-1], worst, Deadline(60))
+            found = establish(decaying[-1], worst, Deadline(60))
             seconds.append(time.process_time() - start)
             proved += bool(found and found.proved)
     yield {"growing cycles": len(seconds), "proved": proved, "median s": np.median(seconds), "most s": max(seconds)}

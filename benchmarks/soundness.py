@@ -17,13 +17,13 @@ from bounds.proving.prover import Prover
 from bounds.runtime.deadline import NEVER, Deadline
 from certify.analysis.check.verdict import gather
 
-SHAPES = 3  # the cheapest so many are tried
+TEMPLATES = 3  # the quickest so many are tried
 PAST = 1.01  # of the distance to the edge
 
 
 def proves(goal):
     prover = Prover(NEVER)
-    return any(prover.attempt(goal, rung) for rung in prover.rungs(goal)[:SHAPES])
+    return any(prover.attempt(goal, template) for template in prover.templates(goal)[:TEMPLATES])
 
 
 def at_true_delay(loop, delay):

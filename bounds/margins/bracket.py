@@ -13,7 +13,7 @@ from bounds.margins.period import PeriodSearch
 from bounds.numeric.candidates import Counterexample
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
-from bounds.proving.frontier import push
+from bounds.proving.line_search import prove_towards
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES, BeyondDoubles
@@ -58,7 +58,7 @@ def bracket(
     except NUMERICAL_FAILURES:
         pass
     try:
-        prover.pace = search.pace
+        prover.critical_stay = search.critical_stay
         for certified, claim in _proofs(search, prover, certified):  # noqa: B007, B020 - the last one is kept
             progress(certified, search.unstable)
     except OutOfTime:
@@ -78,8 +78,8 @@ def bracket(
 
 def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:
     """Verified points, each nearer the edge than the last."""
-    calm, unstable, least = search.calm, search.edge, search.loop.least(search.parameter)
-    if calm is None:
+    decaying, unstable, least = search.decaying, search.edge, search.loop.least(search.parameter)
+    if decaying is None:
         return
 
     def goal_at(value: Fraction) -> Goal:
@@ -87,24 +87,24 @@ def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Itera
             raise BeyondDoubles("the edge is within rounding of the least delay")
         return Goal(build_model(search.loop.varied(search.parameter, value)))
 
-    if unstable is None and calm != known and (proof := prover.prove(goal_at(calm), up_to=0.3)):
-        yield calm, proof[0]
+    if unstable is None and decaying != known and (proof := prover.prove(goal_at(decaying), up_to=0.3)):
+        yield decaying, proof[0]
         return
-    edge = calm if unstable is None else unstable
+    edge = decaying if unstable is None else unstable
     # Stability lies above the edge for a dwell time, and for a delay that is too short.
-    above = search.parameter == "dwell_time" if unstable is None else calm > unstable
+    above = search.parameter == "dwell_time" if unstable is None else decaying > unstable
     start = known
     if start is None or (start != edge and (start > edge) != above):
         below = [least + (edge - least) * share for share in (Fraction(2, 3), Fraction(1, 4), 0)]
         backed_off = [edge * 3 / 2, edge * 4, edge * 16] if above else below
         start = backed_off[-1]
-        for value in [search.given] * (search.calm_as_given and known is None) + backed_off:
-            if proof := prover.prove(goal_at(value), up_to=max(0.5, 2 * prover.rungs(goal_at(value))[0].seconds)):
+        for value in [search.given] * (search.decaying_as_given and known is None) + backed_off:
+            if proof := prover.prove(goal_at(value), up_to=max(0.5, 2 * prover.templates(goal_at(value))[0].seconds)):
                 start = value
                 yield value, proof[0]
                 break
     if edge and start != edge:
         budget = BUDGET_WITHOUT_EDGE if unstable is None else float("inf")
-        for proved in push(prover, goal_at, start, float(edge), TOLERANCES[search.parameter], budget):
+        for proved in prove_towards(prover, goal_at, start, float(edge), TOLERANCES[search.parameter], budget):
             assert isinstance(proved.claim, DecayClaim)
             yield proved.value, proved.claim

@@ -10,15 +10,15 @@ from bounds.core.claims import Claim, DelayRange
 from bounds.core.loop import ZERO, Loop
 from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
 from bounds.numeric.candidates import THOROUGH
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import build_model
-from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.runtime.deadline import OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 MOST_PIECES = 60  # on one side of the given delay
-# A shape gives way to a dearer one once its pieces are this share of what is left.
-LEAST_SHARE_IF_CHEAP, LEAST_SHARE, LEAST_SHARE_AT_LAST = 0.05, 0.12, 0.01
+# A template gives way to a slower one once its pieces are this share of what is left.
+LEAST_SHARE_IF_QUICK, LEAST_SHARE, LEAST_SHARE_AT_LAST = 0.05, 0.12, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,32 +55,34 @@ class Pieces:
     ) -> Iterator[tuple[Fraction, Claim]]:
         """Claims that adjoin each other from `start` towards `end`, each with how far it reaches.
 
-        Each shape goes on while its pieces are worth their cost, and the last that helped then goes on alone.
+        Each template goes on while its pieces are worth their cost, and the last that helped then goes on alone.
         """
-        shapes = [rung for rung in self.prover.rungs(self.goal(start, end)) if above < rung.seconds <= up_to]
-        reached, count, leader = start, 0, shapes[:1]
-        for index in range(len(shapes) + len(leader)):
-            last = index == len(shapes)
-            shape = leader[0] if last else shapes[index]
-            least = LEAST_SHARE_IF_CHEAP if shape.seconds < CHEAP_SECONDS / 2 else LEAST_SHARE
+        offered = [
+            template for template in self.prover.templates(self.goal(start, end)) if above < template.seconds <= up_to
+        ]
+        reached, count, leader = start, 0, offered[:1]
+        for index in range(len(offered) + len(leader)):
+            last = index == len(offered)
+            template = leader[0] if last else offered[index]
+            least = LEAST_SHARE_IF_QUICK if template.seconds < QUICK_SECONDS / 2 else LEAST_SHARE
             least = LEAST_SHARE_AT_LAST if last else least
             share, growth = (0.8, 1.6) if not index else (1.7 * least, 2.5)
             while share >= least and count < MOST_PIECES:
                 further = between(reached, end, 1 if share > 0.85 else share, 2)
-                if claim := self._attempt(reached, further, shape):
+                if claim := self._attempt(reached, further, template):
                     yield further, claim
                     if further == end:
                         return
                     share = min(float((further - reached) / (end - further)) * growth, 1.0)
-                    reached, count, leader = further, count + 1, [shape]
+                    reached, count, leader = further, count + 1, [template]
                 else:
                     share, growth = share / 2, 0.9
 
-    def _attempt(self, first: Fraction, second: Fraction, shape: Rung) -> Claim | None:
+    def _attempt(self, first: Fraction, second: Fraction, template: Template) -> Claim | None:
         with suppress(*NUMERICAL_FAILURES):
             goal = self.goal(first, second)
-            if rung := self.prover.like(goal, shape):
-                return self.prover.attempt(goal, rung)
+            if own := self.prover.like(goal, template):
+                return self.prover.attempt(goal, own)
         return None
 
 
@@ -100,7 +102,7 @@ def cover_delays(
     out_of_time = False
     try:
         if not _refuted(search, low, high, reached[0], rate):
-            prover.pace = search.pace or prover.pace
+            prover.critical_stay = search.critical_stay or prover.critical_stay
             _prove(pieces, search, (low, high), varying, claims, reached)
     except OutOfTime:
         out_of_time = True
@@ -132,11 +134,11 @@ def _prove(
     claims: list[Claim],
     reached: list[Fraction],
 ) -> None:
-    """Cheap shapes, then a thorough search where they stop, and then dear ones. It fills `claims` and `reached`."""
+    """Quick templates, then a thorough search where they stop, and then slow ones. It fills `claims` and `reached`."""
     prover, goals = pieces.prover, (pieces.goal(*ends, varying, centred) for centred in (False, True))
     wholes = {goal.delays: goal for goal in goals}.values()
     in_one = varying or ends[0] == ends[1]
-    for above, up_to in ((0, CHEAP_SECONDS), (CHEAP_SECONDS, math.inf)):
+    for above, up_to in ((0, QUICK_SECONDS), (QUICK_SECONDS, math.inf)):
         for whole in wholes if in_one or not above else ():
             if proof := prover.first(whole, above, up_to):
                 claims[:], reached[:] = [proof[0]], ends
@@ -157,4 +159,4 @@ def _prove(
                 return
         if claims and tuple(reached) == ends:
             return
-        prover.pace = search.pace or prover.pace
+        prover.critical_stay = search.critical_stay or prover.critical_stay

@@ -46,7 +46,7 @@ class DelaySearch:
     deadline: Deadline
     unstable: Unstable | None = None
     slowest: tuple[Fraction, float] | None = None  # the delay and the rate of the worst signal seen
-    pace: float | None = None
+    critical_stay: float | None = None
     _seeds: tuple[Candidate, ...] = ()
 
     def destabilises(self, delay: Fraction, effort: Effort = QUICK) -> bool:
@@ -56,25 +56,25 @@ class DelaySearch:
             self.unstable = Unstable(delay, found)
         return found is not None
 
-    def approach(self, calm: Fraction, limit: Fraction, shares: tuple[float, ...], resolution: float) -> None:
-        """Find the edge nearest the loop's own delay, beyond `calm`, to within `resolution` of its distance.
+    def approach(self, decaying: Fraction, limit: Fraction, shares: tuple[float, ...], resolution: float) -> None:
+        """Find the edge nearest the loop's own delay, beyond `decaying`, to within `resolution` of its distance.
 
         Cycles are sought at these `shares` of the way to the first unstable held mode, or else to `limit`.
         """
         given, held = self.loop.delay, held_edge(self.loop, self.loop.delay, limit)
         end = limit if held is None else self._within(between(given, held, 1 + resolution / 2, 5), limit)
         alone = len(self.loop.modes) == 1 and not self.loop.sampled
-        stops = [between(calm, end, share) for share in (shares[-1:] if alone else shares)]
+        stops = [between(decaying, end, share) for share in (shares[-1:] if alone else shares)]
         for delay in dict.fromkeys([*stops, *([limit] * self.loop.sampled)]):
             worst = self._look(delay, QUICK)[1]
             if worst.overall.rate > 0:
                 if delay == end and held is not None and not self.loop.sampled:
                     # The held mode's edge is known, so only a cycle can be nearer.
                     inside = between(given, held, 1 - resolution / 2, 5)
-                    calm = inside if alone or self._look(inside, SEEDS_ONLY)[1].overall.rate < 0 else calm
-                self._narrow(calm, delay, limit, resolution)
+                    decaying = inside if alone or self._look(inside, SEEDS_ONLY)[1].overall.rate < 0 else decaying
+                self._narrow(decaying, delay, limit, resolution)
                 return
-            calm = delay
+            decaying = delay
 
     def look_harder(self, resolution: float) -> None:
         """Move the edge inwards for as long as a thorough search finds growth just inside it."""
@@ -87,13 +87,15 @@ class DelaySearch:
                 return
             self._narrow(self.loop.delay, inside, edge, resolution)
 
-    def _narrow(self, calm: Fraction, growing: Fraction, limit: Fraction, resolution: float) -> None:
+    def _narrow(self, decaying: Fraction, growing: Fraction, limit: Fraction, resolution: float) -> None:
         given = self.loop.delay
         for _ in range(40):
-            if abs(growing - calm) <= 1.1 * resolution * abs(growing - given):
+            if abs(growing - decaying) <= 1.1 * resolution * abs(growing - given):
                 break
-            middle = between(calm, growing, 0.5, 2)
-            calm, growing = (calm, middle) if self._look(middle, SEEDS_ONLY)[1].overall.rate > 0 else (middle, growing)
+            middle = between(decaying, growing, 0.5, 2)
+            decaying, growing = (
+                (decaying, middle) if self._look(middle, SEEDS_ONLY)[1].overall.rate > 0 else (middle, growing)
+            )
         # Growth right at the edge can be too slight to establish, so step out until it is.
         for step in (0, 1, 4, 16, 64):
             delay = self._within(between(given, growing, 1 + step * resolution, 5), limit)
@@ -108,7 +110,7 @@ class DelaySearch:
         model = build_model(self.loop.varied("true_delay", delay))
         worst = worst_signals(model, effort, self.deadline, self._seeds)
         if effort.grid:
-            self._seeds, self.pace = worst.cycles[:3], worst.pace or self.pace
+            self._seeds, self.critical_stay = worst.cycles[:3], worst.critical_stay or self.critical_stay
         if self.slowest is None or worst.overall.rate > self.slowest[1]:
             self.slowest = (delay, worst.overall.rate)
         return model, worst

@@ -24,18 +24,18 @@ STEPS_FOR_A_PROOF = (1e-3, 2e-3, 4e-3)
 class EdgeSearch:
     """Its fields hold what is known so far, so that they survive the deadline.
 
-    `calm` is the value nearest the edge at which no growth was found; `unstable` has a counterexample.
+    `decaying` is the value nearest the edge at which no growth was found; `unstable` has a counterexample.
     """
 
     loop: Loop
     parameter: str
     deadline: Deadline
     report: Callable[[], None]
-    calm: Fraction | None = None
+    decaying: Fraction | None = None
     unstable: Fraction | None = None
     counterexample: Counterexample | None = None
-    pace: float | None = None
-    calm_as_given: bool = False
+    critical_stay: float | None = None
+    decaying_as_given: bool = False
     visited: list[Fraction] = field(default_factory=list)
     _seeds: tuple[Candidate, ...] = ()
     _rates: list[float] = field(default_factory=list)
@@ -47,9 +47,9 @@ class EdgeSearch:
 
     def run(self, proved_as_given: bool) -> None:
         model, worst = self._look(self.given, QUICK)
-        self.calm_as_given = proved_as_given or worst.overall.rate < 0
-        if self.calm_as_given:
-            self.calm = self.given
+        self.decaying_as_given = proved_as_given or worst.overall.rate < 0
+        if self.decaying_as_given:
+            self.decaying = self.given
             self._walk(self._values(model, rising=self.parameter != "dwell_time"))
             if self.unstable is None and self.parameter == "spread":
                 self._walk(self._while_decay_slows())
@@ -60,16 +60,16 @@ class EdgeSearch:
                 self._record(self.given, model, worst._replace(cycles=()))
                 return
             self._walk(self._values(model, rising=self.parameter == "dwell_time"))
-            if self.calm is None and self.parameter == "delay":
+            if self.decaying is None and self.parameter == "delay":
                 self._walk(self._values(model, rising=True))
-        if self.calm is not None and self.unstable is not None:
-            self._narrow(self.calm, self.unstable)
+        if self.decaying is not None and self.unstable is not None:
+            self._narrow(self.decaying, self.unstable)
         if self.counterexample and self.unstable is not None and not self.counterexample.proved:
             self._prove(self.unstable, self.counterexample)
 
     @property
     def edge(self) -> Fraction | None:
-        """The value nearest the calm side at which growth was confirmed, with or without a proof."""
+        """The value nearest the decaying side at which growth was confirmed, with or without a proof."""
         return self.unstable if self._unproved is None else self._unproved
 
     def _prove(self, edge: Fraction, nearest: Counterexample) -> None:
@@ -80,19 +80,19 @@ class EdgeSearch:
             found = nearest if value == edge else establish(*self._look(value, SEEDS_ONLY), self.deadline, prove=False)
             if found:
                 tries.append((value, model, found))
-                if self._adopt(edge, *tries[-1], cheaply=True):
+                if self._adopt(edge, *tries[-1], quickly=True):
                     return
-        self._adopt(edge, *tries[-1], cheaply=False)
+        self._adopt(edge, *tries[-1], quickly=False)
 
     def _a_little_beyond(self, edge: Fraction) -> Iterator[Fraction]:
         yield edge
-        for step in STEPS_FOR_A_PROOF if self.calm is not None else ():
-            value = rounded(float(edge) * (1 + math.copysign(step, edge - (self.calm or 0))), 6)
+        for step in STEPS_FOR_A_PROOF if self.decaying is not None else ():
+            value = rounded(float(edge) * (1 + math.copysign(step, edge - (self.decaying or 0))), 6)
             if value >= self.loop.least(self.parameter) and not min(edge, value) <= self.given <= max(edge, value):
                 yield value
 
-    def _adopt(self, edge: Fraction, value: Fraction, model: Model, found: Counterexample, cheaply: bool) -> bool:
-        if (found := with_proof(model, found, self.deadline, cheaply)).proved:
+    def _adopt(self, edge: Fraction, value: Fraction, model: Model, found: Counterexample, quickly: bool) -> bool:
+        if (found := with_proof(model, found, self.deadline, quickly)).proved:
             self._unproved, self.unstable, self.counterexample = edge, value, found
         return found.proved
 
@@ -110,7 +110,7 @@ class EdgeSearch:
     def _record(self, value: Fraction, model: Model, worst: Worst) -> bool:
         found = establish(model, worst, self.deadline, prove=False)
         if found:
-            self.unstable, self.counterexample, self.pace = value, found, worst.pace
+            self.unstable, self.counterexample, self.critical_stay = value, found, worst.critical_stay
         return found is not None
 
     def _walk(self, values: Iterator[Fraction]) -> None:
@@ -120,10 +120,10 @@ class EdgeSearch:
             try:
                 model, worst = self._look(value, QUICK)
                 if worst.overall.rate < 0:
-                    self.calm = value
-                    if not self.calm_as_given:
+                    self.decaying = value
+                    if not self.decaying_as_given:
                         return
-                elif self._record(value, model, worst) and self.calm_as_given:
+                elif self._record(value, model, worst) and self.decaying_as_given:
                     return
             except NUMERICAL_FAILURES:
                 break
@@ -160,27 +160,27 @@ class EdgeSearch:
                 return
             yield rounded(1.5 * float(self.visited[-1]), 3)
 
-    def _narrow(self, calm: Fraction, growing: Fraction) -> None:
-        """Bisect on the known cycles; then look harder on the calm side, and go on if that finds more."""
+    def _narrow(self, decaying: Fraction, growing: Fraction) -> None:
+        """Bisect on the known cycles; then look harder on the decaying side, and go on if that finds more."""
         outermost = growing
         for _ in range(5):
             for _ in range(30):
-                if abs(growing - calm) <= RESOLUTION * growing:
+                if abs(growing - decaying) <= RESOLUTION * growing:
                     break
-                middle = max(rounded((calm + growing) / 2, 6), min(calm, growing))
+                middle = max(rounded((decaying + growing) / 2, 6), min(decaying, growing))
                 if self._look(middle, SEEDS_ONLY)[1].overall.rate > 0:
                     growing = middle
                 else:
-                    calm = middle
+                    decaying = middle
             self._confirm_near(growing, outermost)
-            self.calm = calm
-            if not calm or self._look(calm, THOROUGH)[1].overall.rate <= 0:
+            self.decaying = decaying
+            if not decaying or self._look(decaying, THOROUGH)[1].overall.rate <= 0:
                 return
-            away = 1 if calm > growing else -1
+            away = 1 if decaying > growing else -1
             for step in (0.003, 0.02, 0.1, 0.3, 1.0):
-                further = rounded(float(calm) * (1 + away * step), 6)
-                growing, calm = calm, max(further, self.loop.least(self.parameter))
-                if self._look(calm, SEEDS_ONLY)[1].overall.rate < 0:
+                further = rounded(float(decaying) * (1 + away * step), 6)
+                growing, decaying = decaying, max(further, self.loop.least(self.parameter))
+                if self._look(decaying, SEEDS_ONLY)[1].overall.rate < 0:
                     break
             outermost = self.unstable or outermost
 

@@ -5,27 +5,29 @@ from fractions import Fraction
 
 from bounds.core.claims import GainClaim
 from bounds.core.exact import round_up
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
-from bounds.proving.frontier import push
-from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.proving.line_search import prove_towards
+from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.runtime.deadline import OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 TOLERANCE = 0.005
-# Multiples of the largest gain found, each with the dearest shape to try for it.
-FIRST_TRIES = ((2, CHEAP_SECONDS), (20, CHEAP_SECONDS), (20, 3.0), (1000, 30.0))
+# Multiples of the largest gain found, each with the slowest template to try for it.
+FIRST_TRIES = ((2, QUICK_SECONDS), (20, QUICK_SECONDS), (20, 3.0), (1000, 30.0))
 
 
 def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction | None = None) -> GainClaim | None:
-    """`attained` is the largest gain found. A `required` bound gets every shape that there is time for."""
+    """`attained` is the largest gain found. A `required` bound gets every template that there is time for."""
     best: GainClaim | None = None
     with suppress(OutOfTime, *NUMERICAL_FAILURES):
         if first := _any_bound(model, prover, attained):
-            best, rung = first
-            budget = max(3.0, min(40 * rung.seconds, 12 + 8 * rung.seconds))
+            best, template = first
+            budget = max(3.0, min(40 * template.seconds, 12 + 8 * template.seconds))
             edge = attained or float(best.gain) / 1000
-            for proved in push(prover, lambda gain: Goal(model, gain=gain), best.gain, edge, TOLERANCE, budget, rung):
+            for proved in prove_towards(
+                prover, lambda gain: Goal(model, gain=gain), best.gain, edge, TOLERANCE, budget, template
+            ):
                 assert isinstance(proved.claim, GainClaim)
                 best = proved.claim
         unmet = required is not None and required > attained and (best is None or best.gain > required)
@@ -35,7 +37,7 @@ def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction
     return best
 
 
-def _any_bound(model: Model, prover: Prover, attained: float) -> tuple[GainClaim, Rung] | None:
+def _any_bound(model: Model, prover: Prover, attained: float) -> tuple[GainClaim, Template] | None:
     for factor, up_to in FIRST_TRIES:
         if found := prover.first(Goal(model, gain=round_up(factor * (attained or 1e-6), 2)), up_to=up_to):
             assert isinstance(found[0], GainClaim)

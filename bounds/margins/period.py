@@ -36,19 +36,19 @@ class PeriodSearch(EdgeSearch):
 
     def run(self, proved_as_given: bool) -> None:
         model, worst = self._look(self.given, QUICK)
-        self.calm_as_given = proved_as_given or worst.overall.rate < 0
+        self.decaying_as_given = proved_as_given or worst.overall.rate < 0
         given, (shortest, longest) = float(self.given), _period_range(model)
         last = max(longest, 10 * given)
-        if self.calm_as_given:
-            self.calm = self.given
+        if self.decaying_as_given:
+            self.decaying = self.given
             self._rise(_scanned(model, max(given * SHORT_STEP, shortest), last))
         else:
             self._record(self.given, model, worst)
-            self._find_calm(min(shortest, given / 100) or shortest, last, 5 * shortest)
-            if self.calm is not None and self.calm < self.given:
-                self._rise(_scanned(model, float(self.calm) * SHORT_STEP, given))
-        if self.calm is not None and self.unstable is not None:
-            self._narrow(self.calm, self.unstable)
+            self._find_decaying(min(shortest, given / 100) or shortest, last, 5 * shortest)
+            if self.decaying is not None and self.decaying < self.given:
+                self._rise(_scanned(model, float(self.decaying) * SHORT_STEP, given))
+        if self.decaying is not None and self.unstable is not None:
+            self._narrow(self.decaying, self.unstable)
 
     def _rise(self, periods: list[Fraction]) -> None:
         """Up to the first of these periods at which growth is confirmed."""
@@ -59,18 +59,18 @@ class PeriodSearch(EdgeSearch):
                 screened = float(period) if screens else screened
                 model, worst = self._look(period, QUICK if screens else SEEDS_ONLY)
                 if worst.overall.rate < 0:
-                    self.calm = period
+                    self.decaying = period
                 elif self._record(period, model, worst):
                     return
 
-    def _find_calm(self, period: float, last: float, lag_only: float) -> None:
+    def _find_decaying(self, period: float, last: float, lag_only: float) -> None:
         """The lag of a hold can damp a loop that is unstable without it."""
         growing = self.given
         with suppress(*NUMERICAL_FAILURES):
             while period < last:
                 value = rounded(period, 4)
                 if all(self._look(value, effort)[1].overall.rate < 0 for effort in (SEEDS_ONLY, QUICK)):
-                    self.calm = value
+                    self.decaying = value
                     if growing > self.given:
                         self._record(growing, *self._look(growing, SEEDS_ONLY))
                     return

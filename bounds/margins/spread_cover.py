@@ -8,7 +8,7 @@ from bounds.core.claims import DecayClaim
 from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model, build_model
-from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.search.counterexample import establish
 from bounds.search.cycles.fastest import worst_signals
 
@@ -35,13 +35,13 @@ class SpreadCover:
         alone = Goal(model, spread=(self.required, self.required))
         if self._destabilised(model, self.required, QUICK, prover):
             return
-        proof = prover.prove(alone, up_to=CHEAP_SECONDS)
+        proof = prover.prove(alone, up_to=QUICK_SECONDS)
         if not proof and not self._destabilised(model, self.required, THOROUGH, prover):
-            proof = prover.prove(alone, CHEAP_SECONDS, math.inf)
+            proof = prover.prove(alone, QUICK_SECONDS, math.inf)
         if not proof:
             return
-        # A proof of the far end shows what shape of functional the intervals need.
-        allowed, share = max(2 * proof[1].seconds, 10 * CHEAP_SECONDS), Fraction(1)
+        # A proof of the far end shows what template of functional the intervals need.
+        allowed, share = max(2 * proof[1].seconds, 10 * QUICK_SECONDS), Fraction(1)
         while self.reached != 1 and len(self.claims) < MOST_INTERVALS and share >= NARROWEST_SHARE:
             inner = self.reached + (1 - self.reached) * share
             goal = Goal(model, spread=(min(inner, self.reached), max(inner, self.reached)))
@@ -56,7 +56,7 @@ class SpreadCover:
     def _destabilised(self, model: Model, spread: Fraction, effort: Effort, prover: Prover) -> bool:
         varied = build_model(model.loop.spread(spread))
         worst = worst_signals(varied, effort, prover.deadline)
-        prover.pace = worst.pace or prover.pace
+        prover.critical_stay = worst.critical_stay or prover.critical_stay
         if found := establish(varied, worst, prover.deadline):
             self.unstable = (spread, found)
         return found is not None

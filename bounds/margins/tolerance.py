@@ -9,18 +9,18 @@ from bounds.core.exact import round_down, rounded
 from bounds.core.loop import Loop
 from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
 from bounds.numeric.candidates import SEEDS_ONLY
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
 from bounds.numeric.undelayed import time_scale
-from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.runtime.deadline import OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 CLOSE = Fraction(5, 100)  # of the delay
 RESOLUTION, NEARLY = 0.02, 0.8
 # The errors to try, as shares of the distance to the nearest unstable delay known.
-SHARES_IF_CHEAP, SHARES = (0.9, 0.65, 0.45, 0.3, 0.15, 0.05, 0.01, 0.001), (0.3, 0.04, 0.002)
-SHAPES_TRIED = 4
+SHARES_IF_QUICK, SHARES = (0.9, 0.65, 0.45, 0.3, 0.15, 0.05, 0.01, 0.001), (0.3, 0.04, 0.002)
+TEMPLATES_TRIED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,8 @@ class Tolerance:
     why_none: str | None
 
 
-def tolerance(model: Model, prover: Prover, rung: Rung) -> Tolerance:
-    """`rung` is the shape that proved the loop stable at its own delay."""
+def tolerance(model: Model, prover: Prover, template: Template) -> Tolerance:
+    """`template` is the template that proved the loop stable at its own delay."""
     loop, given, least = model.loop, model.loop.delay, model.loop.least("true_delay")
     best: tuple[Claim, DelayRange] | None = None
     unstable: list[Unstable] = []
@@ -42,11 +42,11 @@ def tolerance(model: Model, prover: Prover, rung: Rung) -> Tolerance:
     try:
         far = rounded(time_scale(loop), 2)
         edges = [held_edge(loop, given, limit) for limit in (max(given - far, least), given + far)]
-        best = _widest(model, prover, rung, min(far if edge is None else abs(edge - given) for edge in edges))
+        best = _widest(model, prover, template, min(far if edge is None else abs(edge - given) for edge in edges))
         proved = (best[1].low, best[1].high) if best else (given, given)
-        for calm, edge, limit in zip(proved, edges, (max(given * (1 - CLOSE), least), given * (1 + CLOSE))):
-            if abs(calm - given) < abs(limit - given):
-                unstable += filter(None, [_nearby(model.loop, prover, calm, edge, limit)])
+        for decaying, edge, limit in zip(proved, edges, (max(given * (1 - CLOSE), least), given * (1 + CLOSE))):
+            if abs(decaying - given) < abs(limit - given):
+                unstable += filter(None, [_nearby(model.loop, prover, decaying, edge, limit)])
     except OutOfTime:
         why_none = "the time limit was reached first; raise it"
     except NUMERICAL_FAILURES:
@@ -57,34 +57,34 @@ def tolerance(model: Model, prover: Prover, rung: Rung) -> Tolerance:
     return Tolerance((best[0],), (best[1].low, best[1].high), nearest_first, None)
 
 
-def _nearby(loop: Loop, prover: Prover, calm: Fraction, held: Fraction | None, limit: Fraction) -> Unstable | None:
-    """An unstable delay between `calm` and `limit`."""
+def _nearby(loop: Loop, prover: Prover, decaying: Fraction, held: Fraction | None, limit: Fraction) -> Unstable | None:
+    """An unstable delay between `decaying` and `limit`."""
     search, given = DelaySearch(loop, prover.deadline), loop.delay
     with suppress(*NUMERICAL_FAILURES):
         # Where the proof comes close to a held mode's edge, no cycle can be much nearer.
-        known = held is not None and NEARLY * abs(held - given) < abs(calm - given) < abs(limit - given) / 2
+        known = held is not None and NEARLY * abs(held - given) < abs(decaying - given) < abs(limit - given) / 2
         if not (held and known and search.destabilises(between(given, held, 1 + RESOLUTION / 2), SEEDS_ONLY)):
-            search.approach(calm, limit, (1.0,), RESOLUTION)
+            search.approach(decaying, limit, (1.0,), RESOLUTION)
     return search.unstable
 
 
-def _widest(model: Model, prover: Prover, rung: Rung, edge: Fraction) -> tuple[Claim, DelayRange] | None:
+def _widest(model: Model, prover: Prover, template: Template, edge: Fraction) -> tuple[Claim, DelayRange] | None:
     given, least = model.loop.delay, model.loop.least("true_delay")
 
     def goal_at(share: float) -> Goal:
         error = round_down(float(edge) * share, 2)
         return Goal(model, delays=DelayRange(max(given - error, least), given + error, given))
 
-    # The shape that proved stability, then richer ones that cost little more. If there are none, the richest first.
-    offered = prover.rungs(goal_at(SHARES[-1]))
-    rungs = [own for own in offered if own.shape[:2] >= rung.shape[:2]] or offered[::-1]
-    rungs.sort(key=lambda own: own.shape != rung.shape)
-    affordable = [own for own in rungs if own.seconds <= max(3 * CHEAP_SECONDS, 3 * rung.seconds)]
-    for index, shape in enumerate(affordable[:SHAPES_TRIED]):
-        shares = SHARES_IF_CHEAP if shape.seconds < CHEAP_SECONDS / 2 else SHARES
+    # The template that proved stability, then richer ones that cost little more. If there are none, the richest first.
+    offered = prover.templates(goal_at(SHARES[-1]))
+    templates = [own for own in offered if own.complexity[:2] >= template.complexity[:2]] or offered[::-1]
+    templates.sort(key=lambda own: own.complexity != template.complexity)
+    affordable = [own for own in templates if own.seconds <= max(3 * QUICK_SECONDS, 3 * template.seconds)]
+    for index, tried in enumerate(affordable[:TEMPLATES_TRIED]):
+        shares = SHARES_IF_QUICK if tried.seconds < QUICK_SECONDS / 2 else SHARES
         for share in shares if not index else SHARES[1:]:
             goal = goal_at(share)
-            if (own := prover.like(goal, shape)) and (claim := prover.attempt(goal, own)):
+            if (own := prover.like(goal, tried)) and (claim := prover.attempt(goal, own)):
                 assert goal.delays is not None
                 return claim, goal.delays
     return None

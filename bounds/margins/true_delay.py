@@ -11,13 +11,13 @@ from bounds.margins.bracket import Bracket
 from bounds.margins.delay_cover import Pieces
 from bounds.margins.delay_edge import DelaySearch, between, held_edge
 from bounds.numeric.undelayed import time_scale
-from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 RESOLUTION = 2e-3  # of the distance to the edge
-# How much of that distance shapes up to so many seconds aim for. The last few per cent cost the most.
-AIMS = ((CHEAP_SECONDS, 0.99), (1.0, 0.975), (float("inf"), 0.955))
+# How much of that distance templates up to so many seconds aim for. The last few per cent cost the most.
+AIMS = ((QUICK_SECONDS, 0.99), (1.0, 0.975), (float("inf"), 0.955))
 SECONDS_WITHOUT_EDGE = 1.0
 LONGEST, LONGEST_HELD = 20, 10**6  # time scales: for cycles, and for the crossing of a held mode's root
 SHARES = (0.003, 0.015, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 1.0)
@@ -45,7 +45,7 @@ def delay_margin(
     unstable, found = search.unstable or (None, None)
     try:
         with suppress(*NUMERICAL_FAILURES):
-            prover.pace, pieces, above = search.pace, Pieces(loop, prover), 0.0
+            prover.critical_stay, pieces, above = search.critical_stay, Pieces(loop, prover), 0.0
             if limit == given != unstable and (point := prover.first(pieces.goal(given, given), 0, 1.0)):
                 claims.append(point[0])
             for up_to, aim in AIMS if unstable is not None else ((SECONDS_WITHOUT_EDGE, 1),):

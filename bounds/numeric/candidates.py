@@ -38,7 +38,7 @@ class Worst(NamedTuple):
         return max((*self.held, *self.cycles[:1]), key=lambda candidate: candidate.rate)
 
     @property
-    def pace(self) -> float | None:
+    def critical_stay(self) -> float | None:
         """The longest stay of the worst cycle, if it beats every held mode."""
         return max(duration or 0.0 for _, duration in self.overall.signal) or None
 

@@ -1,7 +1,8 @@
-"""What to prove, and the shapes of proof to try: the words that every method of proof shares."""
+"""What to prove, and the templates to try: the words that every method of proof shares."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
@@ -43,17 +44,34 @@ class Attempt(Protocol):
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None: ...
 
 
-@dataclass(frozen=True)
-class Rung:
-    """One shape of proof. `shape` names it on neighbouring goals too: (method, …), where more is richer."""
+class Family(IntEnum):
+    """The kinds of Lyapunov functional."""
 
-    shape: tuple[int, int, int]
+    QUADRATIC, STEPPED, PIECEWISE, POLYNOMIAL, MAXIMUM = range(5)
+
+
+class Complexity(NamedTuple):
+    """Identifies a template across neighbouring goals. The greater of two is the richer."""
+
+    family: Family
+    level: int  # how finely it tells apart times or directions
+    extra_order: int  # of the stored input's expansion, above the least
+
+
+SIMPLEST = Complexity(Family.QUADRATIC, -1, 0)
+
+
+@dataclass(frozen=True)
+class Template:
+    """A parametrised family of Lyapunov functionals, in which `attempt` looks for one that proves a goal."""
+
+    complexity: Complexity
     seconds: float  # a fixed estimate for one attempt, so that budgets do not depend on the machine
     memory_bytes: float
     attempt: Attempt
     mostly_verifying: bool = False  # the verifier takes far longer than the attempt itself
-    resumes: bool = False  # it starts from its notes, so that after the first attempt those nearby are cheap
+    resumes: bool = False  # it starts from its notes, so that after the first attempt those nearby are quick
 
 
-# The shapes that suit a goal, given the longest stay of the worst known cycle. None suit a goal that it cannot prove.
-Method = Callable[[Goal, float | None], list[Rung]]
+# The templates that suit a goal, given the critical stay: the longest in the worst known cycle.
+Method = Callable[[Goal, float | None], list[Template]]

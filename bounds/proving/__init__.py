@@ -1,1 +1,1 @@
-"""Tries the methods of proof, cheapest first. Whatever it returns has passed `bounds.verifier`."""
+"""Tries the methods of proof, quickest first. Whatever it returns has passed `bounds.verifier`."""

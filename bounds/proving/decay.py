@@ -10,9 +10,9 @@ from bounds.core.claims import DecayClaim, FunctionalProof
 from bounds.core.exact import round_down, round_up
 from bounds.methods.functional.readout import decay_claim
 from bounds.numeric.galerkin import MOST_RATE_TIMES_DELAY
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
-from bounds.proving.frontier import push
+from bounds.proving.line_search import prove_towards
 from bounds.proving.prover import Prover
 from bounds.verifier.maximum import MaximumProof
 from bounds.verifier.piecewise import PiecewiseProof
@@ -20,16 +20,18 @@ from bounds.verifier.piecewise import PiecewiseProof
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
 
 
-def faster_rates(model: Model, prover: Prover, rung: Rung, limit: float) -> Iterator[tuple[DecayClaim, Rung]]:
-    """Ever faster verified rates, from 0 (proved on `rung`) towards the worst signal's `limit`."""
+def faster_rates(
+    model: Model, prover: Prover, template: Template, limit: float
+) -> Iterator[tuple[DecayClaim, Template]]:
+    """Ever faster verified rates, from 0 (proved on `template`) towards the worst signal's `limit`."""
     if model.delayed:
         limit = min(limit, MOST_RATE_TIMES_DELAY / model.time_unit)
     if limit <= 0:
         return
-    budget = max(1.5, min(40 * rung.seconds, 12 + 8 * rung.seconds))
-    for proved in push(prover, lambda rate: Goal(model, rate), Fraction(0), limit, 0.01, budget, rung):
+    budget = max(1.5, min(40 * template.seconds, 12 + 8 * template.seconds))
+    for proved in prove_towards(prover, lambda rate: Goal(model, rate), Fraction(0), limit, 0.01, budget, template):
         assert isinstance(proved.claim, DecayClaim)
-        yield proved.claim, proved.rung
+        yield proved.claim, proved.template
 
 
 def rate_from_slack(model: Model, prover: Prover, stable: DecayClaim, limit: float) -> DecayClaim:
@@ -57,7 +59,7 @@ def _at_rate(model: Model, stable: DecayClaim, rate: Fraction) -> DecayClaim | N
 
 
 def trade_off(
-    model: Model, prover: Prover, fastest: DecayClaim, rung: Rung, required: Fraction
+    model: Model, prover: Prover, fastest: DecayClaim, template: Template, required: Fraction
 ) -> Iterator[DecayClaim]:
     """Claims of least overshoot at fixed shares of the fastest rate, and at that rate itself.
 
@@ -66,8 +68,8 @@ def trade_off(
     """
     useful, slow = (round_down(fastest.decay_rate * share, 3) for share in TRADE_OFF)
     rates = (required if useful < required < fastest.decay_rate else useful, slow)
-    for rate in rates[:1] if rung.mostly_verifying else rates:
-        if claim := prover.tightened(Goal(model, rate), rung):
+    for rate in rates[:1] if template.mostly_verifying else rates:
+        if claim := prover.tightened(Goal(model, rate), template):
             yield claim
-    if not rung.mostly_verifying:
-        yield prover.tightened(Goal(model, fastest.decay_rate), rung, fastest) or fastest
+    if not template.mostly_verifying:
+        yield prover.tightened(Goal(model, fastest.decay_rate), template, fastest) or fastest

@@ -1,4 +1,4 @@
-"""Climbs the ladder of shapes until the verifier accepts one."""
+"""Tries the templates in order of cost, until the verifier accepts one."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,18 +8,24 @@ import numpy as np
 
 from bounds import verifier
 from bounds.core.claims import Claim, DecayClaim
-from bounds.methods.functional.ladder import ladder
-from bounds.methods.maximum.ladder import maximum_ladder
-from bounds.methods.piecewise.ladder import piecewise_ladder
-from bounds.methods.polynomial.ladder import polynomial_ladder
-from bounds.methods.stepped.ladder import stepped_ladder
-from bounds.numeric.goal import Goal, Method, Rung
+from bounds.methods.functional.templates import functional_templates
+from bounds.methods.maximum.templates import maximum_templates
+from bounds.methods.piecewise.templates import piecewise_templates
+from bounds.methods.polynomial.templates import polynomial_templates
+from bounds.methods.stepped.templates import stepped_templates
+from bounds.numeric.goal import Goal, Method, Template
 from bounds.runtime.deadline import Deadline
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 MEMORY_LIMIT = 1.8e9
-CHEAP_SECONDS = 0.1  # shapes up to this are tried before any thorough search for a counterexample
-METHODS: tuple[Method, ...] = (ladder, stepped_ladder, piecewise_ladder, maximum_ladder, polynomial_ladder)
+QUICK_SECONDS = 0.1  # templates up to this are tried before any thorough search for a counterexample
+METHODS: tuple[Method, ...] = (
+    functional_templates,
+    stepped_templates,
+    piecewise_templates,
+    maximum_templates,
+    polynomial_templates,
+)
 
 
 @dataclass
@@ -27,55 +33,55 @@ class Prover:
     """Attempts proofs before one deadline, and notes what it had to leave untried."""
 
     deadline: Deadline
-    pace: float | None = None
+    critical_stay: float | None = None
     skipped_for: set[str] = field(default_factory=set)
     attempts: int = 0
     notes: dict[Any, Any] = field(default_factory=dict)
 
     def within(self, share: float) -> "Prover":
         """One that leaves the rest of the time to later work."""
-        return Prover(self.deadline.share(share), self.pace, notes=self.notes)
+        return Prover(self.deadline.share(share), self.critical_stay, notes=self.notes)
 
-    def rungs(self, goal: Goal) -> list[Rung]:
-        found = (rung for method in METHODS for rung in method(goal, self.pace))
-        return sorted(found, key=lambda rung: (rung.seconds, rung.shape))
+    def templates(self, goal: Goal) -> list[Template]:
+        found = (template for method in METHODS for template in method(goal, self.critical_stay))
+        return sorted(found, key=lambda template: (template.seconds, template.complexity))
 
-    def like(self, goal: Goal, known: Rung) -> Rung | None:
-        """The shape of `known`, made for this goal."""
-        return next((rung for rung in self.rungs(goal) if rung.shape == known.shape), None)
+    def like(self, goal: Goal, known: Template) -> Template | None:
+        """The template of `known`, made for this goal."""
+        return next((template for template in self.templates(goal) if template.complexity == known.complexity), None)
 
-    def first(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[Claim, Rung] | None:
-        """The first proof, among the rungs whose estimated seconds are in that range."""
-        for rung in self.rungs(goal):
-            if above < rung.seconds <= up_to and (claim := self.attempt(goal, rung)):
-                return claim, rung
+    def first(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[Claim, Template] | None:
+        """The first proof, among the templates whose estimated seconds are in that range."""
+        for template in self.templates(goal):
+            if above < template.seconds <= up_to and (claim := self.attempt(goal, template)):
+                return claim, template
         return None
 
-    def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[DecayClaim, Rung] | None:
+    def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[DecayClaim, Template] | None:
         """`first`, for a goal of decay."""
         found = self.first(goal, above, up_to)
         return (found[0], found[1]) if found and isinstance(found[0], DecayClaim) else None
 
-    def attempt(self, goal: Goal, rung: Rung, least_overshoot: bool = False) -> Claim | None:
+    def attempt(self, goal: Goal, template: Template, least_overshoot: bool = False) -> Claim | None:
         """A verified claim, or None. Raises `OutOfTime` at the deadline."""
-        return self._guarded(goal, rung, least_overshoot, verified=True)
+        return self._guarded(goal, template, least_overshoot, verified=True)
 
-    def promising(self, goal: Goal, rung: Rung) -> bool:
-        """Whether the shape finds a claim, which is not verified and so is dropped."""
-        return self._guarded(goal, rung, False, verified=False) is not None
+    def promising(self, goal: Goal, template: Template) -> bool:
+        """Whether the template finds a claim, which is not verified and so is dropped."""
+        return self._guarded(goal, template, False, verified=False) is not None
 
-    def _guarded(self, goal: Goal, rung: Rung, least_overshoot: bool, verified: bool) -> Claim | None:
+    def _guarded(self, goal: Goal, template: Template, least_overshoot: bool, verified: bool) -> Claim | None:
         self.deadline.check()
-        if rung.memory_bytes > MEMORY_LIMIT:
+        if template.memory_bytes > MEMORY_LIMIT:
             self.skipped_for.add("memory")
             return None
-        if rung.seconds > 3 * self.deadline.remaining:
+        if template.seconds > 3 * self.deadline.remaining:
             self.skipped_for.add("time")
             return None
         self.attempts += 1
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                claim = rung.attempt(goal._replace(notes=self.notes), self.deadline, least_overshoot)
+                claim = template.attempt(goal._replace(notes=self.notes), self.deadline, least_overshoot)
                 if claim is None or not goal.is_met_by(claim):
                     return None
                 return (
@@ -89,8 +95,8 @@ class Prover:
             self.skipped_for.add("memory")
             return None
 
-    def tightened(self, goal: Goal, rung: Rung, known: DecayClaim | None = None) -> DecayClaim | None:
-        """The claim of least overshoot at this rate and shape, or `known` if that is no better."""
-        found = self.attempt(goal, rung, least_overshoot=True) or known or self.attempt(goal, rung)
+    def tightened(self, goal: Goal, template: Template, known: DecayClaim | None = None) -> DecayClaim | None:
+        """The claim of least overshoot at this rate and template, or `known` if that is no better."""
+        found = self.attempt(goal, template, least_overshoot=True) or known or self.attempt(goal, template)
         claims = [claim for claim in (found, known) if isinstance(claim, DecayClaim)]
         return min(claims, key=lambda claim: claim.overshoot, default=None)

@@ -52,12 +52,12 @@ def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True
     return unproved
 
 
-def with_proof(model: Model, found: Counterexample, deadline: Deadline, cheaply: bool = False) -> Counterexample:
+def with_proof(model: Model, found: Counterexample, deadline: Deadline, quickly: bool = False) -> Counterexample:
     """With a verified claim, if one is found in a share of the time."""
     if not found.proved and not model.loop.sampled:
         with suppress(OutOfTime, *NUMERICAL_FAILURES):
             share = deadline.share(PROOF_SHARE)
-            claim = prove_cycle(model, found.signal, found.growth_rate, search_order(model), share, cheaply)
+            claim = prove_cycle(model, found.signal, found.growth_rate, search_order(model), share, quickly)
             return replace(found, claim=claim)
     return found
 

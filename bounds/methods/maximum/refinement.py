@@ -9,7 +9,7 @@ from bounds.core.exact import Array
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.maximum.growth import Growth, Pieces
 from bounds.methods.maximum.newton import settle
-from bounds.methods.maximum.roaming import roam
+from bounds.methods.maximum.quasi_newton import quasi_newton
 from bounds.methods.piecewise.frame import best_frame
 from bounds.runtime.deadline import Deadline
 
@@ -17,7 +17,7 @@ FIRST_PIECES, MORE_PIECES = 4, 1.5
 STARTS, NOISE = (1.0, 4.0, 1.0, 0.25), 0.02  # the size of the random multipliers, and of the forms' differences
 ESCAPED = 0.7  # of one form's growth. Above it, the forms have merged again.
 REWIRINGS, REWIRED_SIZE, MOST_REWIRED = 2, 6.0, 13
-ROAMING_STEPS, SETTLING_STEPS = 300, 40
+QUASI_NEWTON_STEPS, SETTLING_STEPS = 300, 40
 SOFTNESS, REVIVAL = 0.02, 0.025  # as shares of one form's growth
 SINGLE_SHARE = 0.5  # of the single form, mixed in for each unit of softness
 HOPE = 1.3  # with k forms, more of them gain at most about this share of one form's growth, over √k
@@ -79,7 +79,11 @@ def _started(single: Found, deadline: Deadline) -> Found:
         factors = np.eye(p) + NOISE * rng.normal(size=(FIRST_PIECES, p, p))
         roots = _random_roots(rng, len(growth.right), FIRST_PIECES, size)
         start = Pieces(factors @ factors.mT, single.pieces.scalars, roots)
-        tries.append(single._replace(pieces=roam(growth, start, 1.5 * SOFTNESS * single.unit, ROAMING_STEPS, deadline)))
+        tries.append(
+            single._replace(
+                pieces=quasi_newton(growth, start, 1.5 * SOFTNESS * single.unit, QUASI_NEWTON_STEPS, deadline)
+            )
+        )
         best = min(tries, key=lambda found: found.rate)
         if best.rate < (ESCAPED * single.unit if len(tries) > 1 else 0):
             break
@@ -99,7 +103,7 @@ def _rewired(found: Found, deadline: Deadline) -> Found:
     rng, count = np.random.default_rng(len(found.pieces.V)), len(found.pieces.V)
     for _ in range(REWIRINGS):
         start = found.pieces._replace(roots=_random_roots(rng, len(found.growth.right), count, REWIRED_SIZE / count))
-        pieces = roam(found.growth, start, 2 * found.softness, ROAMING_STEPS // 2, deadline)
+        pieces = quasi_newton(found.growth, start, 2 * found.softness, QUASI_NEWTON_STEPS // 2, deadline)
         found = min(found, _settled(found._replace(pieces=pieces), found.softness, deadline), key=lambda own: own.rate)
         if found.rate < 0:
             break

@@ -18,7 +18,7 @@ from bounds.verifier.stepped.flow import Forms, PeriodicProof
 
 @dataclass(frozen=True)
 class Periodic:
-    """One shape of proof. If switches are `barred` for a time after each, the form follows the mode and that time."""
+    """One template. If switches are `barred` for a time after each, the form follows the mode and that time."""
 
     knots: tuple[Fraction, ...]
     order: int = 1

@@ -31,7 +31,7 @@ Edge = tuple[int, int, Array]  # from one factor to another, and the map, weight
 
 @dataclass(frozen=True)
 class Stays:
-    """One shape of proof. Unless `shared`, the norm tells apart the modes, and `ages` cells after the wait.
+    """One template. Unless `shared`, the norm tells apart the modes, and `ages` cells after the wait.
 
     With `memory` above 1 it also recalls in which of that many runs of ages the last stay ended.
     """
@@ -109,9 +109,9 @@ class Stays:
 class _Maps:
     """The maps between nodes, in the coordinates T·w and weighted by the decay rate."""
 
-    def __init__(self, steps: Steps, shape: Stays, T: Array, shrink: float) -> None:
-        self._steps, self._shape, self._T, self._back = steps, shape, T, np.linalg.inv(T)
-        self._weight = shrink ** (-1 / shape.cells)
+    def __init__(self, steps: Steps, template: Stays, T: Array, shrink: float) -> None:
+        self._steps, self._template, self._T, self._back = steps, template, T, np.linalg.inv(T)
+        self._weight = shrink ** (-1 / template.cells)
         self.held, self._waited = cache(self._held), cache(self._waited_of)
         self._switched = cache(self._switched_of)
 
@@ -128,27 +128,27 @@ class _Maps:
 
     def surges(self, nodes: tuple[Node, ...]) -> Iterator[Edge]:
         first = {(node.mode, node.cell): node.factor for node in reversed(nodes)}
-        for node in nodes if self._shape.wait > 1 else ():
+        for node in nodes if self._template.wait > 1 else ():
             for mode in (nodes[index].mode for index in node.exits):
-                waiting = first[mode, (node.cell + 1) % self._shape.cells]
+                waiting = first[mode, (node.cell + 1) % self._template.cells]
                 yield node.factor, waiting, self._switched(node.mode, mode, node.cell, CHECKED)
 
     def _across(self, flow: Array, mode: int, cell: int) -> Array:
         return self._T @ (flow if cell else flow @ self._steps.samples[mode]) @ self._back * self._weight
 
     def _held(self, mode: int, cell: int) -> Array:
-        cells = self._shape.cells
+        cells = self._template.cells
         return self._across(self._steps.flow(mode, cell / cells, (cell + 1) / cells), mode, cell)
 
     def _waited_of(self, mode: int, cell: int) -> Array:
-        cells, products = self._shape.cells, [np.eye(len(self._T))]
+        cells, products = self._template.cells, [np.eye(len(self._T))]
         for back in range(1, cells + 1):
             products.append(products[-1] @ self.held(mode, (cell - back) % cells))
-        periods, part = divmod(self._shape.wait - 1, cells)
+        periods, part = divmod(self._template.wait - 1, cells)
         return np.linalg.matrix_power(products[-1], periods) @ products[part]
 
     def _switched_of(self, old: int, new: int, cell: int, times: int) -> Array:
-        steps, start, end = self._steps, cell / self._shape.cells, (cell + 1) / self._shape.cells
+        steps, start, end = self._steps, cell / self._template.cells, (cell + 1) / self._template.cells
         # Chebyshev's points, since fast modes change most near the ends.
         shares = (1 - np.cos(np.linspace(0, np.pi, times))[1:]) / 2
         phases = [start, *(low + (high - low) * share for low, high in steps.stretches(start, end) for share in shares)]

@@ -67,7 +67,7 @@ def _optimised(
     if not effort.grid or (flows.matrices[0] == flows.matrices).all():
         return found
     grid = shortest + np.concatenate([[0], np.geomspace(finest, longest, effort.grid - 1)])
-    effort = effort._replace(refined=max(int(effort.refined / flows.dearness**0.3), 1))
+    effort = effort._replace(refined=max(int(effort.refined / flows.relative_cost**0.3), 1))
     table = flows.table(grid, deadline)
     found += [climbed(*start) for start in screen(flows, grid, table, effort, deadline)]
     keep = max(effort.refined - 1, 1)

@@ -41,8 +41,8 @@ class Flows:
         self.eigenvalues, self._vectors = np.linalg.eig(matrices)
         self.shift = float(self.eigenvalues.real.max())
         self.matrices = matrices - self.shift * np.eye(matrices.shape[1])
-        # About how many times dearer a cycle is to evaluate than on a small loop.
-        self.dearness = max((matrices.shape[1] / SMALL) ** 2.5, 1.0)
+        # About how many times slower a cycle is to evaluate than on a small loop.
+        self.relative_cost = max((matrices.shape[1] / SMALL) ** 2.5, 1.0)
 
     @cached_property
     def _covectors(self) -> Array | None:
@@ -95,7 +95,7 @@ class Flows:
             rate, gradient, _, _ = self.dominant(modes, np.exp(logs))
             return (rate - self.shift) * scale, gradient * np.exp(logs) * scale
 
-        evaluations = int((16 + 8 * min(len(modes), 8)) / self.dearness**0.5)
+        evaluations = int((16 + 8 * min(len(modes), 8)) / self.relative_cost**0.5)
         best, logs = ascend(growth, np.log(durations), np.log(limits.shortest), np.log(limits.longest), evaluations)
         return self.shift + best / scale, np.exp(logs)
 

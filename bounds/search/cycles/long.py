@@ -42,7 +42,7 @@ def looking_ahead(flows: Flows, grid: Array, table: Array, rate: float, keep: in
         # Half of the states keep to where the best stays lead, and half stay spread out.
         led = rng.integers(PROBES, size=PROBES // 2)
         states[: len(led)] = _unit((steps[step[led]] @ states[led, :, None])[:, :, 0])
-    states, chosen = states[-max(int(PATHS / flows.dearness), 1) :], []
+    states, chosen = states[-max(int(PATHS / flows.relative_cost), 1) :], []
     for _ in range(PATH_STEPS):
         chosen.append(best_steps(states)[0])
         states = _unit((steps[chosen[-1]] @ states[:, :, None])[:, :, 0])

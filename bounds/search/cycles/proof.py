@@ -22,7 +22,7 @@ from bounds.verifier.instability.cycle import CycleProof, Riccati, riccati_equat
 from bounds.verifier.quadratic.conditions import Conditions
 
 MOST_STATES, HIGHEST_ORDER = 160, 110
-CHEAP_WORK = 3.5e5  # stays × states³
+QUICK_WORK = 3.5e5  # stays × states³
 # For each try: the order, as a multiple of the search's and at least; and the share of the growth rate claimed.
 TRIES = ((1.0, 0, 0.5), (1.7, 16, 0.3), (2.8, 30, 0.1), (4.5, 50, 0.05))
 FALL = 0.25  # of the stored input's weight, over the span
@@ -51,11 +51,11 @@ class Relation(NamedTuple):
 
 
 def prove_cycle(
-    model: Model, signal: Signal, rate: float, order: int, deadline: Deadline, cheaply: bool = False
+    model: Model, signal: Signal, rate: float, order: int, deadline: Deadline, quickly: bool = False
 ) -> GrowthClaim | None:
     """A verified claim for a cycle that seems to grow at `rate`, which a Galerkin model of this order resolves.
 
-    With `cheaply`, it leaves out the orders that would take more than a few seconds to verify.
+    With `quickly`, it leaves out the orders that would take more than a few seconds to verify.
     """
     loop = model.loop
     stays = tuple((mode, max(fraction(duration), loop.dwell_time)) for mode, duration in signal)
@@ -63,7 +63,7 @@ def prove_cycle(
         claimed = round_down(rate * share, 2)
         functional = _functional(model, min(max(round(order * multiple), least), HIGHEST_ORDER), -claimed)
         states = len(functional.basis)
-        if states > MOST_STATES or (cheaply and least and len(stays) * states**3 > CHEAP_WORK):
+        if states > MOST_STATES or (quickly and least and len(stays) * states**3 > QUICK_WORK):
             break
         try:
             with precision(192):

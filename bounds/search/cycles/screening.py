@@ -12,7 +12,7 @@ from bounds.search.cycles.flows import Cycle, Flows
 
 def screen(flows: Flows, grid: Array, steps: Array, effort: Effort, deadline: Deadline) -> list[Cycle]:
     """Promising cycles with durations on the grid: the peaks for pairs of modes, and the best random ones."""
-    thinning = round(flows.dearness**0.35)
+    thinning = round(flows.relative_cost**0.35)
     grid, steps = grid[::thinning], steps[:, ::thinning]
     count, size = len(flows.matrices), len(grid)
     rng = np.random.default_rng(0)
@@ -41,8 +41,8 @@ def screen(flows: Flows, grid: Array, steps: Array, effort: Effort, deadline: De
     starts = [(modes, grid[places]) for _, modes, places in peaks[: effort.refined + 1]]
 
     lengths = [length for length in effort.lengths if count > 2 or length % 2 == 0]
-    for length in lengths[: int(8 / flows.dearness**0.7)]:
-        samples = 8 + int((effort.samples * min(count - 1, 5) - 8) / flows.dearness)
+    for length in lengths[: int(8 / flows.relative_cost**0.7)]:
+        samples = 8 + int((effort.samples * min(count - 1, 5) - 8) / flows.relative_cost)
         modes = np.cumsum(rng.integers(1, count, (2 * samples, length)), axis=1) + rng.integers(
             count, size=(2 * samples, 1)
         )

@@ -10,7 +10,7 @@ from bounds.core.exact import rounded
 from bounds.core.loop import Loop
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
-from bounds.proving.frontier import push
+from bounds.proving.line_search import prove_towards
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
@@ -38,7 +38,7 @@ def nearest_proved(loop: Loop, evidence: Evidence, deadline: Deadline) -> tuple[
         starts["dwell_time"] = [rounded(unit * factor, 2) for factor in (2, 8, 64)]
     found = {}
     for done, (parameter, values) in enumerate(starts.items()):
-        prover = Prover(deadline.share(1 / (len(starts) - done)), evidence.worst and evidence.worst.pace)
+        prover = Prover(deadline.share(1 / (len(starts) - done)), evidence.worst and evidence.worst.critical_stay)
         with suppress(OutOfTime, *NUMERICAL_FAILURES):
             for nearer in _approach(loop, parameter, values, prover):
                 found[parameter] = nearer
@@ -55,7 +55,7 @@ def _approach(loop: Loop, parameter: str, starts: list[Fraction], prover: Prover
         if proof := prover.prove(goal_at(start), up_to=BUDGET / 4):
             yield Nearest(parameter, start, proof[0])
             given = float(loop.value_of(parameter) or start / 1000)
-            for proved in push(prover, goal_at, start, given, TOLERANCE, BUDGET):
+            for proved in prove_towards(prover, goal_at, start, given, TOLERANCE, BUDGET):
                 assert isinstance(proved.claim, DecayClaim)
                 yield Nearest(parameter, proved.value, proved.claim)
             return

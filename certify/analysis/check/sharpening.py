@@ -12,7 +12,7 @@ from bounds.core.claims import DecayClaim
 from bounds.core.exact import round_down
 from bounds.margins.spread_cover import SpreadCover
 from bounds.margins.tolerance import tolerance
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
 from bounds.proving.decay import faster_rates, rate_from_slack, trade_off
 from bounds.proving.prover import Prover
@@ -25,15 +25,15 @@ from certify.analysis.check.gain import find_gain
 from certify.analysis.check.verdict import Obstacle
 from certify.analysis.runtime import Progress
 
-DEAR_SECONDS = 1.0  # with a shape dearer than this, the time may run out before any faster rate is proved
+SLOW_SECONDS = 1.0  # with a template slower than this, the time may run out before any faster rate is proved
 GRACE_SECONDS = 5.0  # beyond the deadline, so that a late proof of stability still gets its rate
 
 
 def sharpened(findings: Findings, model: Model, deadline: Deadline, progress: Progress) -> Findings:
     problem, evidence, required = findings.problem, findings.evidence, findings.problem.requirements
-    prover, work = Prover(deadline, evidence.worst and evidence.worst.pace), _Work(findings, model)
+    prover, work = Prover(deadline, evidence.worst and evidence.worst.critical_stay), _Work(findings, model)
     rate = required.get("decay_rate", Fraction(0))
-    if evidence.functional and evidence.functional[1].seconds > DEAR_SECONDS:
+    if evidence.functional and evidence.functional[1].seconds > SLOW_SECONDS:
         work.find_any_rate(prover, *evidence.functional)
     progress("proving the requirements")
     work.keep(ranges=prove_ranges(problem, prover.within(0.5 if "spread" in required else 0.8)))
@@ -78,30 +78,32 @@ class _Work:
         except NUMERICAL_FAILURES:
             pass
 
-    def find_rates(self, prover: Prover, fastest: DecayClaim, rung: Rung, required: Fraction) -> None:
+    def find_rates(self, prover: Prover, fastest: DecayClaim, template: Template, required: Fraction) -> None:
         with self.unless_cut_short():
-            for faster in faster_rates(self.model, prover.within(0.6), rung, self.limit):
-                fastest, rung = faster
+            for faster in faster_rates(self.model, prover.within(0.6), template, self.limit):
+                fastest, template = faster
         with self.unless_cut_short():
-            # The search above keeps to a budget. A requirement gets every shape there is time for.
+            # The search above keeps to a budget. A requirement gets every template there is time for.
             if fastest.decay_rate < required < self.limit * 1.001:
-                fastest, rung = prover.within(0.9).prove(Goal(self.model, required)) or (fastest, rung)
+                fastest, template = prover.within(0.9).prove(Goal(self.model, required)) or (fastest, template)
         if fastest.decay_rate:
             self.claims.insert(0, fastest)
             with self.unless_cut_short():
-                self.claims.extend(trade_off(self.model, prover, fastest, rung, required))
+                self.claims.extend(trade_off(self.model, prover, fastest, template, required))
 
-    def find_any_rate(self, prover: Prover, stable: DecayClaim, rung: Rung) -> None:
+    def find_any_rate(self, prover: Prover, stable: DecayClaim, template: Template) -> None:
         """A rate above 0, however small, unless there is one already."""
         if any(claim.decay_rate for claim in self.claims):
             return
-        patient = Prover(Deadline(max(prover.deadline.remaining, GRACE_SECONDS + 2 * rung.seconds)), prover.pace)
+        patient = Prover(
+            Deadline(max(prover.deadline.remaining, GRACE_SECONDS + 2 * template.seconds)), prover.critical_stay
+        )
         with self.unless_cut_short():
             self.claims.insert(0, rate_from_slack(self.model, patient, stable, self.limit))
             for power in range(1, 7):
                 if self.claims[0].decay_rate:
                     return
-                found = patient.attempt(Goal(self.model, round_down(abs(self.limit) / 20**power, 2)), rung)
+                found = patient.attempt(Goal(self.model, round_down(abs(self.limit) / 20**power, 2)), template)
                 if isinstance(found, DecayClaim):
                     self.claims[0] = found
 

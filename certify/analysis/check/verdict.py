@@ -1,4 +1,4 @@
-"""Gathers the evidence on stability, cheapest first, and names the status that it amounts to."""
+"""Gathers the evidence on stability, quickest first, and names the status that it amounts to."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,16 +14,16 @@ from bounds.core.claims import DecayClaim
 from bounds.core.exact import Exact
 from bounds.core.loop import Loop
 from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort, Worst
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
-from bounds.proving.prover import CHEAP_SECONDS, Prover
+from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.search.counterexample import establish
 from bounds.search.cycles.fastest import worst_signals
 
 METHODS = ("auto", "closed-form", "functional")
-FIRST_RUNG_SECONDS = 3.0
+FIRST_TEMPLATE_SECONDS = 3.0
 
 
 class Status(StrEnum):
@@ -79,7 +79,7 @@ class Evidence:
     model: Model | None = None
     worst: Worst | None = None
     counterexample: Counterexample | None = None
-    functional: tuple[DecayClaim, Rung] | None = None
+    functional: tuple[DecayClaim, Template] | None = None
     obstacle: Obstacle = Obstacle.CONSERVATIVE
     claims: tuple[DecayClaim, ...] = ()  # those that the chosen method admits
 
@@ -137,13 +137,15 @@ def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover, prove_cycl
         yield replace(evidence, obstacle=Obstacle.CLOSED_FORM if applies else Obstacle.NO_CLOSED_FORM)
         return
     if evidence.counterexample:
-        # It must fail: one cheap attempt sets the verifier and the search against each other.
-        if rungs := prover.rungs(Goal(model)):
-            yield _proved(evidence, model, prover, 0, min(rungs[0].seconds, CHEAP_SECONDS))
+        # It must fail: one quick attempt sets the verifier and the search against each other.
+        if templates := prover.templates(Goal(model)):
+            yield _proved(evidence, model, prover, 0, min(templates[0].seconds, QUICK_SECONDS))
         return
-    # For a large loop, even the first rung costs less than a thorough search.
-    first = [rung.seconds for rung in prover.rungs(Goal(model))[:1] if rung.seconds <= FIRST_RUNG_SECONDS]
-    tried = max([CHEAP_SECONDS, *first])
+    # For a large loop, even the first template costs less than a thorough search.
+    first = [
+        template.seconds for template in prover.templates(Goal(model))[:1] if template.seconds <= FIRST_TEMPLATE_SECONDS
+    ]
+    tried = max([QUICK_SECONDS, *first])
     yield (evidence := _proved(evidence, model, prover, 0, tried))
     if not evidence.functional:
         yield (evidence := _searched(evidence, model, THOROUGH, prover, prove_cycles))
@@ -155,7 +157,7 @@ def _searched(evidence: Evidence, model: Model, effort: Effort, prover: Prover, 
     # A search that fails must not stand in the way of a proof.
     with suppress(*NUMERICAL_FAILURES), np.errstate(over="raise", invalid="raise"):
         worst = worst_signals(model, effort, prover.deadline, evidence.worst.cycles if evidence.worst else ())
-        evidence, prover.pace = replace(evidence, worst=worst), worst.pace
+        evidence, prover.critical_stay = replace(evidence, worst=worst), worst.critical_stay
         evidence = replace(evidence, counterexample=establish(model, worst, prover.deadline, prove_cycles))
     return evidence
 
@@ -173,11 +175,11 @@ def _last_attempt(evidence: Evidence, model: Model, prover: Prover, tried: float
     if rate > 0:
         # The growth may be an artefact of the search's model.
         unconfirmed = replace(evidence, obstacle=Obstacle.UNCONFIRMED)
-        return _proved(unconfirmed, model, prover, tried, 50 * CHEAP_SECONDS)
+        return _proved(unconfirmed, model, prover, tried, 50 * QUICK_SECONDS)
     evidence = _proved(evidence, model, prover, tried, np.inf)
     if evidence.functional or not prover.skipped_for:
         return evidence
     if "time" in prover.skipped_for:
         return replace(evidence, obstacle=Obstacle.TIME)
-    too_large = prover.rungs(Goal(model))[0].seconds > CHEAP_SECONDS or not prover.attempts
+    too_large = prover.templates(Goal(model))[0].seconds > QUICK_SECONDS or not prover.attempts
     return replace(evidence, obstacle=Obstacle.MEMORY) if too_large else evidence

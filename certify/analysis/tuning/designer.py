@@ -61,7 +61,7 @@ class Designer:
             self.cut_short = True
 
     def _provable(self, aims: Aims) -> tuple[Aims, list[Proposal]]:
-        """Tolerance that nobody asked for gives way to speed, until a cheap proof succeeds."""
+        """Tolerance that nobody asked for gives way to speed, until a quick proof succeeds."""
         proposals = self._search(aims, self._tuning.start)
         for worth in () if aims.kept or aims.delay or aims.varying_delay else LESSER_WORTHS:
             best, bolder = proposals[0], replace(aims, tolerance_worth=worth)
@@ -101,10 +101,10 @@ class Designer:
     def _proves_quickly(self, proposal: Proposal) -> bool:
         model, allowed = build_model(self._loop_at(proposal.point)), self._deadline.share(0.3)
         with suppress(OutOfTime):
-            prover = Prover(allowed, worst_signals(model, QUICK, allowed).pace)
+            prover = Prover(allowed, worst_signals(model, QUICK, allowed).critical_stay)
             goal = Goal(model, round_down(-proposal.rate / 3, 2))
-            cheapest = min((rung.seconds for rung in prover.rungs(goal)), default=0)
-            return prover.prove(goal, up_to=max(QUICK_PROOF_SECONDS, 3 * cheapest)) is not None
+            quickest = min((template.seconds for template in prover.templates(goal)), default=0)
+            return prover.prove(goal, up_to=max(QUICK_PROOF_SECONDS, 3 * quickest)) is not None
         self.cut_short = True
         return False
 

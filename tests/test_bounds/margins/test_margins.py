@@ -67,7 +67,7 @@ def test_the_dwell_time_margin_lies_between_the_cases(name):
 def test_an_unstable_end_steps_out_until_its_cycle_is_proved():
     search = EdgeSearch(random_loop(243), "spread", NEVER, lambda: None)
     search.run(False)
-    assert search.calm < search.edge < search.unstable < 1.005 * search.edge
+    assert search.decaying < search.edge < search.unstable < 1.005 * search.edge
     assert verifier.objection(search.loop.spread(search.unstable), search.counterexample.claim) is None
 
 

@@ -73,7 +73,7 @@ def test_a_range_for_a_delay_that_the_plant_does_not_have_is_refused():
         certify.System([{"A": 0, "B": 1, "delay": 0.2}], 100, {"K": -1}, require={"delay": [99.9, 100.1]})
 
 
-def test_a_range_on_one_side_of_the_delay_gets_the_dearer_shapes_too(monkeypatch):
-    monkeypatch.setattr(delay_cover, "CHEAP_SECONDS", 0)
+def test_a_range_on_one_side_of_the_delay_gets_the_slower_templates_too(monkeypatch):
+    monkeypatch.setattr(delay_cover, "QUICK_SECONDS", 0)
     subject, ends = scalar(0, -1, 1).problem.loop, (Fraction(1), Fraction("1.3"))
     assert covered(subject, cover_delays(subject, *ends, Prover(NEVER)).claims) == ends

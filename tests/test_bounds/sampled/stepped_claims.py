@@ -4,10 +4,10 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
-from bounds.methods.stepped.ladder import stepped_ladder
 from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for
 from bounds.methods.stepped.stays import Stays
+from bounds.methods.stepped.templates import stepped_templates
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
@@ -18,10 +18,13 @@ HALF = Fraction(1, 2)
 
 
 def proved(loop, **wanted):
-    """The first claim of a cheap stepped rung, which the verifier must accept."""
+    """The first claim of a quick stepped template, which the verifier must accept."""
     goal = Goal(build_model(loop), **wanted)
-    rungs = sorted((rung for rung in stepped_ladder(goal) if rung.seconds < 0.5), key=lambda rung: rung.seconds)
-    claim = next(filter(None, (rung.attempt(goal, NEVER, False) for rung in rungs)), None)
+    templates = sorted(
+        (template for template in stepped_templates(goal) if template.seconds < 0.5),
+        key=lambda template: template.seconds,
+    )
+    claim = next(filter(None, (template.attempt(goal, NEVER, False) for template in templates)), None)
     assert claim is None or objection(loop, claim) is None
     return claim
 

@@ -9,14 +9,14 @@ from support import EXPECTED, at_spread, loop, scalar
 import certify
 from bounds import verifier
 from bounds.core.claims import DelayRange
-from bounds.methods.functional.ladder import RiccatiShape
+from bounds.methods.functional.templates import RiccatiFunctional
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
 
 
 def proves(subject, order, **goal):
-    claim = RiccatiShape(order)(Goal(build_model(subject), **goal), NEVER, False)
+    claim = RiccatiFunctional(order)(Goal(build_model(subject), **goal), NEVER, False)
     return claim is not None and verifier.objection(subject, claim) is None
 
 

@@ -15,7 +15,7 @@ from bounds import verifier
 from bounds.core.claims import NO_LAYER, DelayRange, Functional, Segment
 from bounds.core.exact import floats, precision
 from bounds.methods.functional.clocks import common_tracks
-from bounds.methods.functional.ladder import ladder
+from bounds.methods.functional.templates import functional_templates
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -237,7 +237,9 @@ def integrator(delay=0, modes=1, **controller):
 def proof(loop, **goal):
     about = goal["delays"].about if "delays" in goal else loop.delay
     target = Goal(build_model(loop.varied("true_delay", about)), **goal)
-    return next(filter(None, (Prover(NEVER).attempt(target, rung) for rung in ladder(target)[:2])), None)
+    return next(
+        filter(None, (Prover(NEVER).attempt(target, template) for template in functional_templates(target)[:2])), None
+    )
 
 
 def test_the_hold_reaches_wirtingers_limit_on_an_integrator():
@@ -315,8 +317,8 @@ def test_a_sampled_controller_may_run_the_old_modes_law():
         return certify.System([(0, 1), (0, -1)], 0, controller, dwell_time).problem.loop
 
     goal = Goal(build_model(loop(1)))
-    rungs = [rung for rung in ladder(goal) if rung.seconds < 0.1]
-    assert any(Prover(NEVER).attempt(goal, rung) for rung in rungs)
+    templates = [template for template in functional_templates(goal) if template.seconds < 0.1]
+    assert any(Prover(NEVER).attempt(goal, template) for template in templates)
     # One P with the same matrices would do if the law always matched the mode.
     matched = proof(certify.System([(0, 1)] * 2, 0, {"K": -1, "sample_time": 0.1}).problem.loop)
     assert "fall" in verifier.objection(loop(0), matched)

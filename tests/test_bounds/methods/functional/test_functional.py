@@ -8,7 +8,7 @@ from support import EXPECTED, at_spread, checked, fast_actuator, loop, model, st
 import certify
 from bounds.core.claims import DelayRange
 from bounds.methods.functional.inequalities import Posed
-from bounds.methods.functional.ladder import ladder
+from bounds.methods.functional.templates import functional_templates
 from bounds.numeric.model import build_model
 from bounds.proving import prover
 from bounds.runtime.deadline import NEVER
@@ -54,8 +54,10 @@ def test_a_fast_actuator_under_heavy_feedback(rows, tmp_path):
 @pytest.mark.parametrize("spread", [0.3, 1.3])
 def test_our_solver_agrees_with_clarabel(level, spread):
     subject = build_model(at_spread("resonance_long_dwell", spread))
-    rung = next(rung for rung in ladder(prover.Goal(subject)) if rung.shape[1] == level).attempt
-    problem = Posed(prover.Goal(subject), rung.order, rung.tracks(subject)).problem
+    template = next(
+        template for template in functional_templates(prover.Goal(subject)) if template.complexity.level == level
+    ).attempt
+    problem = Posed(prover.Goal(subject), template.order, template.tracks(subject)).problem
     feasible = [solver.solve(problem, NEVER).outcome is Outcome.FEASIBLE for solver in (interior_point, conic)]
     assert feasible == [spread < 1] * 2
 
@@ -88,8 +90,8 @@ def test_a_stalled_solver_is_followed_by_clarabel(monkeypatch):
 
 def test_a_true_claim_about_something_else_does_not_meet_a_goal():
     subject, patient = model("cruise_control"), prover.Prover(NEVER)
-    claim, rung = patient.prove(prover.Goal(subject))
-    stubborn = replace(rung, attempt=lambda *_: claim)
+    claim, template = patient.prove(prover.Goal(subject))
+    stubborn = replace(template, attempt=lambda *_: claim)
     assert patient.attempt(prover.Goal(subject), stubborn) is claim
     delays, number = DelayRange(Fraction(0), Fraction(9), subject.loop.delay), Fraction(9)
     for change in ({"rate": number}, {"spread": (1, number)}, {"delays": delays}, {"radius": number}, {"gain": number}):

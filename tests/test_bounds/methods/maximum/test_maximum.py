@@ -16,7 +16,7 @@ from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.maximum import refinement
 from bounds.methods.maximum.growth import Pieces
-from bounds.methods.maximum.ladder import Shape, maximum_ladder
+from bounds.methods.maximum.templates import MaximumOfQuadratics, maximum_templates
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.decay import rate_from_slack
@@ -39,7 +39,7 @@ def spring(k, **more):
 
 
 def proved(loop, order=0, forms=9, least_overshoot=False, **goal):
-    claim = Shape(order, forms)(Goal(build_model(loop), **goal), NEVER, least_overshoot)
+    claim = MaximumOfQuadratics(order, forms)(Goal(build_model(loop), **goal), NEVER, least_overshoot)
     assert claim is not None and objection(loop, claim) is None
     return claim
 
@@ -88,7 +88,7 @@ def test_the_proved_v_falls_along_exact_solutions_and_keeps_to_its_bounds():
 
 
 def test_nothing_is_proposed_past_the_edge():
-    assert Shape(0, 19)(Goal(build_model(spring(7.1))), NEVER, False) is None
+    assert MaximumOfQuadratics(0, 19)(Goal(build_model(spring(7.1))), NEVER, False) is None
 
 
 def test_a_delayed_loop_is_proved_within_five_percent_of_its_edge():
@@ -256,7 +256,7 @@ def test_a_nearby_goal_starts_from_the_last_forms(monkeypatch):
 
 def test_forms_are_offered_only_where_they_can_help():
     def offered(loop, **goal):
-        return bool(maximum_ladder(Goal(build_model(loop), **goal), 1.0))
+        return bool(maximum_templates(Goal(build_model(loop), **goal), 1.0))
 
     assert offered(spring(6.5)) and not offered(spring(6.5, dwell_time=2))
     assert not offered(spring(6.5), radius=Fraction(1, 10))

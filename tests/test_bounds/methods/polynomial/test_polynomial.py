@@ -8,8 +8,8 @@ from scipy.linalg import expm
 from support import status, unforced
 
 import certify
-from bounds.methods.polynomial.ladder import polynomial_ladder
 from bounds.methods.polynomial.squares import Squares
+from bounds.methods.polynomial.templates import polynomial_templates
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
@@ -125,7 +125,7 @@ def test_an_altered_claim_is_refused(change, reason):
 
 def test_polynomials_are_offered_only_for_what_they_can_prove():
     def offered(of, **goal):
-        return bool(polynomial_ladder(Goal(build_model(of), **goal)))
+        return bool(polynomial_templates(Goal(build_model(of), **goal)))
 
     assert offered(loop())
     assert not offered(loop(dwell_time=0)) and not offered(loop().varied("delay", Fraction(1)))

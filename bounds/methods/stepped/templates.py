@@ -1,4 +1,4 @@
-"""The shapes of stepped proof to try, with what each would cost."""
+"""The templates of stepped proof to try, with what each would cost."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import numpy as np
 from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
 from bounds.methods.stepped.stays import Stays
-from bounds.numeric.goal import Attempt, Goal, Rung
+from bounds.numeric.goal import Attempt, Complexity, Family, Goal, Template
 from bounds.verifier.stepped.maps import state_size, stretches
 
 # The most numbers in the state, with a semidefinite program and without one.
@@ -25,11 +25,11 @@ AGES = ((1, 8, 1), (2, 10, 3), (4, 12, 4))
 COMMON = ((1, 1), (1, 2), (1, 3), (2, 3), (4, 3), (10, 3))
 # The same, and the most cells for which switches are barred.
 CLOCKS = ((1, 1, 3), (1, 1, 12), (1, 2, 12), (2, 2, 16), (1, 1, 48), (1, 2, 48), (4, 2, 32))
-STIFF = 30  # the fastest pole times the period, from which the stays' enclosures get dear
+STIFF = 30  # the fastest pole times the period, from which the stays' enclosures get slow
 
 
-def stepped_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
-    """`pace` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
+def stepped_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
+    """`critical_stay` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
     loop = goal.model.loop
     ranged = goal.delays is not None or goal.gain is not None
     if not loop.sampled or goal.radius is not None or (ranged and goal.spread != (1, 1)):
@@ -39,76 +39,78 @@ def stepped_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
     if goal.model.period * max(np.abs(goal.model.poles).max(), 1) < 1e-7:
         return []
     if point and len(loop.modes) == 1:
-        return [Rung((1, 0, 0), 0.005 + 9 * _check_seconds(size), 2e3 * size**2, Stays(1, 1))] * (size <= MOST_HELD)
+        return [
+            Template(Complexity(Family.STEPPED, 0, 0), 0.005 + 9 * _check_seconds(size), 2e3 * size**2, Stays(1, 1))
+        ] * (size <= MOST_HELD)
     if size > MOST_POSED:
         return []
-    found = [*(_stays(goal, size, pace) if point and loop.dwell_time else ()), *_periodic(goal, size, point)]
-    return [rung for rung in found if rung]
+    found = [*(_stays(goal, size, critical_stay) if point and loop.dwell_time else ()), *_periodic(goal, size, point)]
+    return [template for template in found if template]
 
 
-def _stays(goal: Goal, size: int, pace: float | None) -> Iterator[Rung | None]:
+def _stays(goal: Goal, size: int, critical_stay: float | None) -> Iterator[Template | None]:
     model, loop = goal.model, goal.model.loop
     count, dwell, n = len(loop.modes), min(loop.in_periods(loop.dwell_time), LONGEST_WAIT), loop.states
     fewest, fastest = math.ceil(1 / dwell), float(np.abs(model.A[:, :n, :n]).sum(axis=2).max()) * model.period
     pieces = len(stretches(loop, Fraction(0), loop.sample_time))
 
-    def rung(name: tuple[int, int], shape: Stays) -> Rung | None:
-        nodes = count * shape.cells * (1 + shape.ages * shape.memory)
-        edges = nodes * (count - 1) * (1 + (pieces - 1) / shape.cells)
-        checks = nodes + edges * 8 * (1 + 2 * fastest / shape.cells) * (1 + (shape.wait > 1))
-        unknowns = shape.cells if shape.shared else nodes
-        return _rung(
+    def template(name: tuple[int, int], attempt: Stays) -> Template | None:
+        nodes = count * attempt.cells * (1 + attempt.ages * attempt.memory)
+        edges = nodes * (count - 1) * (1 + (pieces - 1) / attempt.cells)
+        checks = nodes + edges * 8 * (1 + 2 * fastest / attempt.cells) * (1 + (attempt.wait > 1))
+        unknowns = attempt.cells if attempt.shared else nodes
+        return _template(
             name,
-            shape,
+            attempt,
             size,
             unknowns,
-            1 if shape.shared else count,
-            2 * nodes + (6 if shape.ages else 3) * edges,
+            1 if attempt.shared else count,
+            2 * nodes + (6 if attempt.ages else 3) * edges,
             checks,
         )
 
-    yield rung((0, 0), Stays(fewest, 1, shared=True))
+    yield template((0, 0), Stays(fewest, 1, shared=True))
     for level, factor in enumerate(CELLS):
         if level == 0 or dwell * fewest * factor < FINE_CELLS:
-            yield rung((2, level), Stays(fewest * factor, math.floor(dwell * fewest * factor)))
-    beyond = max(1.4 * (pace or 0) / float(loop.sample_time) - float(dwell), float(dwell))
+            yield template((2, level), Stays(fewest * factor, math.floor(dwell * fewest * factor)))
+    beyond = max(1.4 * (critical_stay or 0) / float(loop.sample_time) - float(dwell), float(dwell))
     for level, (factor, most, memory) in enumerate(AGES):
         cells = fewest * (factor if dwell * fewest * factor < FINE_CELLS else 1)
         ages = min(math.ceil(beyond * cells), most * max(1, round(dwell / 4)))
-        yield rung((3, level), Stays(cells, math.floor(dwell * cells), ages=ages, memory=memory))
+        yield template((3, level), Stays(cells, math.floor(dwell * cells), ages=ages, memory=memory))
 
 
-def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Rung | None]:
+def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Template | None]:
     model, loop = goal.model, goal.model.loop
     count, h, (shorter, longer) = len(loop.modes), loop.sample_time, shifts_of(goal)
     motions = len(set(goal.spread)) * (1 + len(loop.plant_delays) * float((longer - shorter) / h))
     turn = float(np.abs(model.poles).max()) * model.period
 
-    def rung(name: tuple[int, int], shape: Periodic, stages: int, forms: int) -> Rung | None:
-        cells, order = len(shape.knots) - 1, shape.order
+    def template(name: tuple[int, int], attempt: Periodic, stages: int, forms: int) -> Template | None:
+        cells, order = len(attempt.knots) - 1, attempt.order
         families = stages * (1 + motions * count / forms) + cells * forms * (forms - 1)
         blocks, checks = families * (order + 2) * (order + 1) * 1.5, families * (6 + 12 * min(turn / cells, 1.5))
-        return _rung(name, shape, size, stages * order + stages // cells, order + 1, blocks, checks)
+        return _template(name, attempt, size, stages * order + stages // cells, order + 1, blocks, checks)
 
     for level, (cells, order) in enumerate(COMMON):
         # Where the stays have a proof of their own, this one is only for stiff modes and for very many.
         if level < 2 or (turn > cells / 8 and not (point and loop.dwell_time >= h)):
             knots = knots_for(goal, cells)
-            yield rung((1, level), Periodic(knots, order), len(knots) - 1, 1)
+            yield template((1, level), Periodic(knots, order), len(knots) - 1, 1)
     tried = set()
     clocks = count > 1 and loop.dwell_time * 20 > h and not (point and turn < STIFF)
     for level, (cells, order, most) in enumerate(CLOCKS if clocks else ()):
         knots = knots_for(goal, cells * math.ceil(h / loop.dwell_time))
         cells = len(knots) - 1
         barred = min(loop.dwell_time, h * math.ceil(most / cells))
-        if (shape := Periodic(knots, order, barred)) not in tried:
-            tried.add(shape)
-            yield rung((4, level), shape, count * cells * (1 + math.ceil(barred / h * cells)), count)
+        if (attempt := Periodic(knots, order, barred)) not in tried:
+            tried.add(attempt)
+            yield template((4, level), attempt, count * cells * (1 + math.ceil(barred / h * cells)), count)
 
 
-def _rung(
+def _template(
     name: tuple[int, int], attempt: Attempt, size: int, unknowns: int, degree: int, blocks: float, checks: float
-) -> Rung | None:
+) -> Template | None:
     """Each of the unknown matrices meets about `degree` others."""
     entries = size * (size + 1) / 2
     pairs = unknowns * min(degree + 1, (unknowns + 1) / 2)
@@ -116,7 +118,7 @@ def _rung(
     solving = 3e-7 * pairs * entries**2 + blocks * (1e-3 + 2e-8 * entries**2) + factoring
     memory = 8 * (8 * pairs * entries**2 + 40 * blocks * size**2)
     seconds = 0.01 + solving + checks * _check_seconds(size)
-    return Rung((1, *name), seconds, memory, attempt) if unknowns <= MOST_UNKNOWNS else None
+    return Template(Complexity(Family.STEPPED, *name), seconds, memory, attempt) if unknowns <= MOST_UNKNOWNS else None
 
 
 def _check_seconds(size: int) -> float:

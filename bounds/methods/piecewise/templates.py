@@ -7,11 +7,11 @@ from bounds.core.claims import Claim
 from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.imperfections import imperfections_of
 from bounds.methods.functional.inequalities import Posed
-from bounds.methods.functional.ladder import time_scales
+from bounds.methods.functional.templates import time_scales
 from bounds.methods.piecewise.readout import piecewise_claim
 from bounds.methods.piecewise.refinement import refine
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, segment_orders
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Complexity, Family, Goal, Template
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 
@@ -21,11 +21,13 @@ FANS = ((16, (2,)), (64, (3, 7)), (256, (0, 4)), (1024, (0, 3)))
 SHORT_DWELL = 0.25
 HOPELESS_SECONDS = 150.0
 Levels = tuple[tuple[int, tuple[int, ...]], ...]
-RungOf = Callable[[Goal, int, int, int, int], Rung]  # of a level, its size, an order and how far that is above the base
+TemplateOf = Callable[
+    [Goal, int, int, int, int], Template
+]  # of a level, its size, an order and how far that is above the base
 
 
 @dataclass(frozen=True)
-class Shape:
+class PiecewiseQuadratic:
     order: int
     cones: int
 
@@ -34,30 +36,32 @@ class Shape:
         return found and piecewise_claim(found, least_overshoot, deadline)
 
 
-def piecewise_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
-    return fast_switching_ladder(goal, pace, FANS, _rung)
+def piecewise_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
+    return fast_switching_templates(goal, critical_stay, FANS, _template)
 
 
-def fast_switching_ladder(goal: Goal, pace: float | None, levels: Levels, rung_of: RungOf) -> list[Rung]:
-    """The rungs of a V that is not quadratic and ignores the dwell time, where such a V could prove more."""
+def fast_switching_templates(
+    goal: Goal, critical_stay: float | None, levels: Levels, template_of: TemplateOf
+) -> list[Template]:
+    """The templates of a V that is not quadratic and ignores the dwell time, where such a V could prove more."""
     model = goal.model
     if goal.radius is not None or len(model.A) == 1 or (model.loop.size == 1 and not model.delayed):
         return []
     base = base_order(model)
-    rungs = [
-        rung_of(goal, level, size, min(base + extra, HIGHEST_ORDER) if model.delayed else 0, extra)
+    templates = [
+        template_of(goal, level, size, min(base + extra, HIGHEST_ORDER) if model.delayed else 0, extra)
         for level, (size, orders) in enumerate(levels)
         for extra in (orders if model.delayed else orders[:1])
     ]
-    rungs = [rung for rung in rungs if rung.seconds < HOPELESS_SECONDS]
-    return rungs if rungs and _switches_fast(model, pace) else []
+    templates = [template for template in templates if template.seconds < HOPELESS_SECONDS]
+    return templates if templates and _switches_fast(model, critical_stay) else []
 
 
-def _switches_fast(model: Model, pace: float | None) -> bool:
+def _switches_fast(model: Model, critical_stay: float | None) -> bool:
     """Whether the dwell time is too short to be worth a clock alone."""
     if not model.dwell:
         return True
-    return model.loop.dwell_time <= SHORT_DWELL * (pace or time_scales(model, base_order(model), None)[0] / 2)
+    return model.loop.dwell_time <= SHORT_DWELL * (critical_stay or time_scales(model, base_order(model), None)[0] / 2)
 
 
 def block_sizes(goal: Goal, order: int) -> tuple[int, int, int]:
@@ -69,11 +73,11 @@ def block_sizes(goal: Goal, order: int) -> tuple[int, int, int]:
     return p, q, len(model.A) * laws * len(set(goal.spread))
 
 
-def _rung(goal: Goal, level: int, cones: int, order: int, extra: int) -> Rung:
+def _template(goal: Goal, level: int, cones: int, order: int, extra: int) -> Template:
     p, q, cases = block_sizes(goal, order)
     blocks = cases + 1 + goal.model.delayed + len(imperfections_of(goal))
     unknowns = cones * p * (0.5 + 0.5 * (cones < 256)) + p**2 / 2
     per_cone = blocks * (2e-4 + 1.5e-5 * q**2) + 1e-7 * p**4
     seconds = 0.1 + (2 * cones + 4) * per_cone + 1.5e-7 * unknowns**2 + 4e-10 * unknowns**3
     doubles = 2 * unknowns**2 + cones * (p**4 + 50 * blocks * q**2)
-    return Rung((2, level, extra), seconds, 8 * doubles, Shape(order, cones))
+    return Template(Complexity(Family.PIECEWISE, level, extra), seconds, 8 * doubles, PiecewiseQuadratic(order, cones))

@@ -1,4 +1,4 @@
-"""The shapes of functional to try, cheapest first, with what each would cost."""
+"""The templates of functional to try, quickest first, with what each would cost."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from bounds.methods.functional.imperfections import Imperfection, imperfections_
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.readout import claim_of
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, project, segment_orders
-from bounds.numeric.goal import Goal, Rung
+from bounds.numeric.goal import Complexity, Family, Goal, Template
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 from bounds.sdp import conic, interior_point, riccati
@@ -30,13 +30,13 @@ CLOCKS = (
     (4, 10, 10, (2,)),
 )
 MOST_NODES = 4000
-RICCATI_FROM_SECONDS = 0.25  # of the cheapest semidefinite program
-SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only shapes as cheap as this
+RICCATI_FROM_SECONDS = 0.25  # of the quickest semidefinite program
+SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only templates as quick as this
 
 
 @dataclass(frozen=True)
-class Shape:
-    """One shape: `level` 0 is a common P, and level k uses CLOCKS[k − 1]."""
+class QuadraticFunctional:
+    """One template: `level` 0 is a common P, and level k uses CLOCKS[k − 1]."""
 
     order: int
     level: int
@@ -63,7 +63,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class RiccatiShape:
+class RiccatiFunctional:
     """A common P from a Riccati equation."""
 
     order: int
@@ -75,34 +75,36 @@ class RiccatiShape:
         return claim_of(posed, proposal) if proposal.outcome is Outcome.FEASIBLE else None
 
 
-def ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
-    """`pace` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
+def functional_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
+    """`critical_stay` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
     model, clocks = goal.model, goal.radius is None
     base, modes = base_order(model), len(model.A)
-    shapes: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
+    levels: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
     if clocks and modes > 1 and model.dwell > 0:
-        span, settling = time_scales(model, base, pace)
+        span, settling = time_scales(model, base, critical_stay)
         for level, (_, beyond, _, orders) in enumerate(CLOCKS, 1):
             knots = clock_knots(model.loop.dwell_time, span, settling * 1.5**level, beyond)
-            shapes.append((level, _with_stale_law(model, knots), orders))
+            levels.append((level, _with_stale_law(model, knots), orders))
     found = imperfections_of(goal)
-    rungs = [
-        _rung(model, found, base, extra, level, knots)
-        for level, knots, orders in shapes
+    templates = [
+        _template(model, found, base, extra, level, knots)
+        for level, knots, orders in levels
         for extra in (orders if model.delayed else orders[:1])
     ]
-    if rungs[0].seconds > RICCATI_FROM_SECONDS and goal.radius is None:
-        rungs += [_riccati_rung(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
-    return sorted(rungs, key=lambda rung: (rung.seconds, rung.shape))
+    if templates[0].seconds > RICCATI_FROM_SECONDS and goal.radius is None:
+        templates += [_riccati_template(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
+    return sorted(templates, key=lambda template: (template.seconds, template.complexity))
 
 
-def time_scales(model: Model, order: int, pace: float | None) -> tuple[float, float]:
+def time_scales(model: Model, order: int, critical_stay: float | None) -> tuple[float, float]:
     """How long after the dwell time a switch is still worth telling apart, and how long a mode takes to settle."""
     centre = np.abs(np.linalg.eigvals(project(model, order, at_centre=True).closed()))
     half_turn = math.pi / max(centre.min(), 1e-6 * centre.max(), 1e-100) * model.time_unit
     slowest = abs(np.linalg.eigvals(project(model, order).closed()).real.max())
     settling = max(2 * model.time_unit / max(slowest, 1e-100), 2 * float(model.loop.span))
-    return half_turn if pace is None else pace + 0.4 * max(pace - float(model.loop.dwell_time), 0), settling
+    return half_turn if critical_stay is None else critical_stay + 0.4 * max(
+        critical_stay - float(model.loop.dwell_time), 0
+    ), settling
 
 
 def clock_knots(dwell: Fraction, span: float, settling: float, beyond: int) -> tuple[Fraction, ...]:
@@ -123,9 +125,9 @@ def _with_stale_law(model: Model, knots: tuple[Fraction, ...]) -> tuple[Fraction
     return tuple(sorted({*knots, max(period, min(knots[1], model.loop.dwell_time) / 200)}))
 
 
-def _rung(
+def _template(
     model: Model, imperfections: list[Imperfection], base: int, extra: int, level: int, knots: tuple[Fraction, ...]
-) -> Rung:
+) -> Template:
     modes, m = len(model.A), model.loop.inputs
     order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
     p = model.loop.size + m * (sum(segment_orders(model, order)) + sum(own.moments for own in imperfections))
@@ -147,13 +149,19 @@ def _rung(
     per_block = 3e-4 + 2e-8 * q**3 * (1 + scalars / 4)
     seconds = 0.008 + nodes * per_node + blocks * per_block + 2e-10 * (entries * unknowns) ** 3
     doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * q**2
-    shape = Shape(order, level, knots, seconds < SECOND_OPINION_SECONDS and not imperfections)
-    return Rung((0, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, shape)
+    attempt = QuadraticFunctional(order, level, knots, seconds < SECOND_OPINION_SECONDS and not imperfections)
+    return Template(
+        Complexity(Family.QUADRATIC, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, attempt
+    )
 
 
-def _riccati_rung(model: Model, base: int, extra: int) -> Rung:
+def _riccati_template(model: Model, base: int, extra: int) -> Template:
     order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
     p, modes = model.loop.size + model.loop.inputs * sum(segment_orders(model, order)), len(model.A)
-    return Rung(
-        (0, -1, extra), 0.05 + 1.6e-7 * p**3 * (3 + modes), 480 * p**2 * (modes + 30), RiccatiShape(order), True
+    return Template(
+        Complexity(Family.QUADRATIC, -1, extra),
+        0.05 + 1.6e-7 * p**3 * (3 + modes),
+        480 * p**2 * (modes + 30),
+        RiccatiFunctional(order),
+        True,
     )

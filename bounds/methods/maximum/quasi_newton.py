@@ -1,4 +1,4 @@
-"""Lowers the growth by a quasi-Newton method. Its steps are cheap and bold, so it finds a basin but not its bottom."""
+"""Lowers the growth by a quasi-Newton method. Its steps are quick and bold, so it finds a basin but not its bottom."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -10,7 +10,7 @@ from bounds.runtime.deadline import Deadline
 ROOT_SCALE = 12.0  # the multipliers move further than V does
 
 
-def roam(growth: Growth, start: Pieces, softness: float, steps: int, deadline: Deadline) -> Pieces:
+def quasi_newton(growth: Growth, start: Pieces, softness: float, steps: int, deadline: Deadline) -> Pieces:
     """Stops early once nothing grows. V and the weights move as factors, which keeps them positive."""
     V_root, signs = np.linalg.cholesky(start.V), growth.signs
     sign_root, used = np.linalg.cholesky(np.tensordot(start.scalars, signs, 1)), signs.any(axis=0)

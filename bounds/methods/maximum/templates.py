@@ -7,8 +7,8 @@ from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.maximum.readout import maximum_claim
 from bounds.methods.maximum.refinement import refine
-from bounds.methods.piecewise.ladder import block_sizes, fast_switching_ladder
-from bounds.numeric.goal import Goal, Rung
+from bounds.methods.piecewise.templates import block_sizes, fast_switching_templates
+from bounds.numeric.goal import Complexity, Family, Goal, Template
 from bounds.runtime.deadline import Deadline
 
 # (most forms, orders above the base order)
@@ -16,7 +16,7 @@ MAXIMA = ((9, (4,)), (28, (4, 9)), (94, (4, 9)))
 
 
 @dataclass(frozen=True)
-class Shape:
+class MaximumOfQuadratics:
     order: int
     forms: int
 
@@ -27,13 +27,15 @@ class Shape:
         return maximum_claim(found, least_overshoot, deadline) if found.rate < 0 else None
 
 
-def maximum_ladder(goal: Goal, pace: float | None = None) -> list[Rung]:
-    return fast_switching_ladder(goal, pace, MAXIMA, _rung)
+def maximum_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
+    return fast_switching_templates(goal, critical_stay, MAXIMA, _template)
 
 
-def _rung(goal: Goal, level: int, forms: int, order: int, extra: int) -> Rung:
+def _template(goal: Goal, level: int, forms: int, order: int, extra: int) -> Template:
     p, q, cases = block_sizes(goal, order)
     entries = p * (p + 1) / 2
     seconds = 0.5 + forms * (0.1 + cases * (0.005 + 1e-4 * q**2 + 5e-9 * (entries * q) ** 2))
     doubles = forms * (5 * entries**2 + cases * (forms**2 + 20 * q**2)) + 4 * (forms * p) ** 2 + 6 * entries * q**2
-    return Rung((3, level, extra), seconds, 8 * doubles, Shape(order, forms), resumes=True)
+    return Template(
+        Complexity(Family.MAXIMUM, level, extra), seconds, 8 * doubles, MaximumOfQuadratics(order, forms), resumes=True
+    )
