@@ -1,5 +1,6 @@
 """The paper's closed-form bound. Its constants outgrow doubles, so they are `mpmath` numbers."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar, cast
@@ -37,6 +38,10 @@ def _in_own_precision(formula: Formula) -> Formula:
     def evaluate(c: Constants, *arguments: Real, **named: Real) -> Any:
         if isinstance(c, _Working):
             return formula(c, *arguments, **named)
+        given = {key: getattr(c, key) for key in ("epsilon", "delay")} | dict(zip(["eps"], arguments)) | named
+        for name, value in given.items():
+            if not 0 <= value < math.inf:
+                raise ValueError(f"{name}: expected a finite number of 0 or more, found {value}")
         own = {key: value if key in ("switches", "P") else working(value) for key, value in vars(c).items()}
         with np.errstate(all="ignore"):
             result = formula(_Working(**own), *map(working, arguments), **{k: working(v) for k, v in named.items()})

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,8 +52,9 @@ def lyapunov_solution(H: ArrayLike, Q: ArrayLike | None = None) -> Array:
     # Not at the top, so that reading a file, and refusing a bad one, need not wait for SciPy.
     from scipy.linalg import matrix_balance, solve_continuous_lyapunov
 
-    exact_H = exact(H)
-    exact_Q = exact(np.eye(len(exact_H)) if Q is None else Q)
+    exact_H = _matrix(H, "H")
+    _check_shape(exact_H, "H", (len(exact_H),) * 2)
+    exact_Q = _weight(Q, len(exact_H))
     balanced, (scale, _) = matrix_balance(floats(exact_H), permute=False, separate=True)
     if not np.linalg.eigvals(balanced).real.max() < 0:
         raise ValueError("H is not Hurwitz, so HᵀP + PH = −Q has no positive solution")
@@ -82,10 +84,10 @@ def constants(
     Q: ArrayLike | None = None,
 ) -> Constants:
     """Collect the norms of the modes (A_i, B_i) under U = +K·prediction."""
-    plants, gain = _with_average(modes, average), exact(K)
-    if gain.shape != plants[0][1].T.shape:
-        raise ValueError(f"K: expected the shape {plants[0][1].T.shape}, found {gain.shape}")
-    D, dwell = fraction(delay), fraction(dwell_time)
+    plants, gain = _with_average(modes, average), _matrix(K, "K")
+    _check_shape(gain, "K", plants[0][1].T.shape)
+    _weight(Q, len(plants[0][0]))
+    D, dwell = _time(delay, "delay"), _time(dwell_time, "dwell_time")
     closed = [A + from_rational(rational(B) * rational(gain)) for A, B in plants]
     try:
         P = lyapunov_solution(closed[0], Q)
@@ -105,10 +107,51 @@ def constants(
 
 
 def _with_average(modes: Sequence[Pair], average: Pair | None) -> list[tuple[Array, Array]]:
-    plants = [(exact(A), exact(B)) for A, B in modes]
+    named = {f"modes[{k}]": mode for k, mode in enumerate(modes)}
+    if not named:
+        raise ValueError("modes: expected at least one pair (A, B)")
+    plants = []
+    for name, (given_A, given_B) in (named | ({} if average is None else {"average": average})).items():
+        A, B = _matrix(given_A, f"A of {name}"), _matrix(given_B, f"B of {name}")
+        plants.append((A, B))
+        states, inputs = len(plants[0][0]), plants[0][1].shape[1]
+        _check_shape(A, f"A of {name}", (states, states))
+        _check_shape(B, f"B of {name}", (states, inputs))
     if average is None:
         return [(mean([A for A, _ in plants]), mean([B for _, B in plants])), *plants]
-    return [(exact(average[0]), exact(average[1])), *plants]
+    return [plants[-1], *plants[:-1]]
+
+
+def _matrix(value: ArrayLike, name: str) -> Array:
+    try:
+        matrix = exact(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name}: expected a matrix of finite real numbers") from None
+    if matrix.ndim != 2 or not matrix.size:
+        raise ValueError(f"{name}: expected a matrix, found the shape {matrix.shape}")
+    return matrix
+
+
+def _check_shape(matrix: Array, name: str, shape: tuple[int, ...]) -> None:
+    if matrix.shape != shape:
+        raise ValueError(f"{name}: expected the shape {shape}, found {matrix.shape}")
+
+
+def _weight(Q: ArrayLike | None, states: int) -> Array:
+    if Q is None:
+        return exact(np.eye(states))
+    weight = _matrix(Q, "Q")
+    _check_shape(weight, "Q", (states, states))
+    symmetric = np.abs(weight - weight.T).max() * 10**12 <= np.abs(weight).max()
+    if not symmetric or not all(c > 0 for c in (-rational(weight + weight.T)).charpoly().coeffs()):
+        raise ValueError("Q: expected a symmetric positive definite matrix")
+    return weight
+
+
+def _time(value: Real, name: str) -> Fraction:
+    if not 0 <= value < math.inf:
+        raise ValueError(f"{name}: expected a finite number of 0 or more, found {value}")
+    return fraction(value)
 
 
 def least_eigenvalue(matrix: Array) -> Real:

@@ -51,8 +51,22 @@ class Grid(NamedTuple):
         )
 
 
-def grid(value: Any, place: str, flat_is_row: bool) -> Grid:
-    if hasattr(value, "toarray") and max(value.shape) <= limits.STATES:
+class Limit(NamedTuple):
+    """The most rows or columns, and what they count."""
+
+    most: int
+    of: str
+
+
+STATES, OUTPUTS = Limit(limits.STATES, "states"), Limit(limits.STATES, "outputs")
+INPUTS, DISTURBANCES = Limit(limits.INPUTS, "inputs"), Limit(limits.INPUTS, "disturbances")
+COEFFICIENTS = Limit(limits.STATES + 1, f"coefficients, for an order of {limits.STATES}")
+
+
+def grid(value: Any, place: str, flat_is_row: bool, rows: Limit = STATES, columns: Limit = STATES) -> Grid:
+    if hasattr(value, "toarray"):
+        _check_count(value.shape[0], place, "rows", rows)
+        _check_count(value.shape[-1], place, "columns", columns)
         value = value.toarray()
     if isinstance(value, np.ndarray):
         value = np.asarray(value)
@@ -62,24 +76,25 @@ def grid(value: Any, place: str, flat_is_row: bool) -> Grid:
         # YAML reads an unquoted [1 1; 1 2] as a list of words.
         single = len(value) == 1 and re.search(r"\d\s+[-+.\d]", value[0])
         if single or any(";" in entry for entry in value):
-            return _typed(list(value), place, flat_is_row)
+            return _typed(list(value), place, flat_is_row, rows, columns)
     if isinstance(value, str):
-        return _typed([value], place, flat_is_row)
+        return _typed([value], place, flat_is_row, rows, columns)
     if not is_list(value):
         return Grid(place, [[value]])
-    _check_count(len(value), place, "rows or entries")
-    if not any(is_list(row) for row in value):
+    flat = not any(is_list(row) for row in value[: COEFFICIENTS.most])
+    _check_count(len(value), place, *(("columns", columns) if flat and flat_is_row else ("rows", rows)))
+    if flat:
         return Grid(place, [value] if flat_is_row else [[entry] for entry in value])
-    return _rectangular(Grid(place, list(value)))
+    return _rectangular(Grid(place, list(value)), columns)
 
 
 def matrix(value: Any, place: str, rows: int, columns: int) -> Exact:
     return grid(value, place, flat_is_row=rows == 1).checked(rows, columns).numbers()
 
 
-def vector(value: Any, place: str, most: int) -> list[Any]:
+def vector(value: Any, place: str, most: int, limit: Limit = STATES) -> list[Any]:
     """The entries of a row or a column."""
-    found = grid(value, place, flat_is_row=True)
+    found = grid(value, place, True, limit, limit)
     if found.commas and max(found.shape) != most:
         raise _ambiguous(place)
     if min(found.shape) != 1:
@@ -105,16 +120,16 @@ def _ambiguous(place: str) -> InputError:
     return bad(place, f"ambiguous: each comma may be a decimal comma; {COMMA_ADVICE}")
 
 
-def _check_count(count: int, place: str, what: str) -> None:
-    if not 0 < count <= limits.STATES:
-        raise bad(place, f"expected 1 to {limits.STATES} {what} (the limit on states), found {count}")
+def _check_count(count: int, place: str, what: str, limit: Limit) -> None:
+    if not 0 < count <= limit.most:
+        raise bad(place, f"expected 1 to {limit.most} {what} (the limit on {limit.of}), found {count}")
 
 
-def _rectangular(found: Grid) -> Grid:
+def _rectangular(found: Grid, limit: Limit) -> Grid:
     for index, row in enumerate(found.rows, 1):
         if not is_list(row):
             raise bad(f"{found.place}[{index}]", f"expected a row in brackets, found {describe(row)}")
-        _check_count(len(row), f"{found.place}[{index}]", "entries")
+        _check_count(len(row), f"{found.place}[{index}]", "columns", limit)
         if len(row) != len(found.rows[0]):
             advice = f"; {COMMA_ADVICE}, not a decimal comma" if found.commas else ""
             problem = f"expected {len(found.rows[0])} entries as in row 1, found {len(row)}{advice}"
@@ -122,15 +137,16 @@ def _rectangular(found: Grid) -> Grid:
     return found
 
 
-def _typed(pieces: Sequence[str], place: str, flat_is_row: bool) -> Grid:
+def _typed(pieces: Sequence[str], place: str, flat_is_row: bool, down: Limit, across: Limit) -> Grid:
     """`pieces` is the text, which YAML may have split at its commas."""
     if sum(map(len, pieces)) > limits.SLOW_FORMAT_BYTES:
         raise bad(place, "too long for a matrix within the limits; check its quotes")
     # Where spaces part whole numbers, those commas may have been decimal commas.
     doubtful = any(re.search(r"\d [-+\d]", piece) for piece in pieces) and not any("." in piece for piece in pieces)
     rows, commas, transposed = pasted(("," if doubtful else ", ").join(pieces), place)
-    _check_count(len(rows), place, "rows")
-    found = _rectangular(Grid(place, rows, commas))
-    if transposed or (len(rows) == 1 and not flat_is_row):
+    turned = transposed or (len(rows) == 1 and not flat_is_row)
+    _check_count(len(rows), place, "rows", across if turned else down)
+    found = _rectangular(Grid(place, rows, commas), down if turned else across)
+    if turned:
         return Grid(place, list(zip(*rows)), commas, turned=True)
     return found

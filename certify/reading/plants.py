@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from certify.common import limits
 from certify.reading.delays import check_delay
-from certify.reading.matrices import Grid, grid
-from certify.reading.objects import plant_keys
+from certify.reading.matrices import DISTURBANCES, INPUTS, OUTPUTS, Grid, grid
+from certify.reading.objects import plant_keys, refuse_polynomials
 from certify.reading.transfer.entries import check_transfer, feedthrough, rows_of
 from certify.reading.transfer.realisation import realise
 from certify.reading.values import Document, bad, choice, fields, items, label
@@ -28,6 +28,8 @@ class Sizes(NamedTuple):
 def check_plants(value: Any, place: str, inputs_known: bool, with_outputs: bool) -> tuple[list[Document], Sizes]:
     """`with_outputs` says whether a state-space object's C matters."""
     listed = items(value, place, limits.MODES, "modes")
+    if isinstance(value, tuple) and len(value) == 2 and not isinstance(value[0], tuple):
+        refuse_polynomials(value, place)
     places = [f"{place}[{index}]" for index in range(1, len(listed) + 1)]
     given = [fields(plant_keys(mode, here, with_outputs), here, (), MODE_KEYS) for mode, here in zip(listed, places)]
     plants, sizes = check_dynamics(given, places, inputs_known)
@@ -60,9 +62,9 @@ def channel_grids(given: Document, prefix: str, states: int) -> dict[str, Grid |
         if isinstance(value, str) and value.strip().isalpha():
             grids["disturbance"] = choice(value, place, ("input",))
         else:
-            W = grid(value, place, flat_is_row=states == 1)
+            W = grid(value, place, flat_is_row=states == 1, columns=DISTURBANCES)
             W.refuse_commas()
-            grids["disturbance"] = W.checked(states, _limit_columns(W, "disturbances"))
+            grids["disturbance"] = W.checked(states, W.shape[1])
     if "performance" in given:
         grids["performance"] = _output_grid(given["performance"], f"{prefix}performance", states)
     return grids
@@ -72,16 +74,9 @@ def numbers_in(grids: dict[str, Any]) -> Document:
     return {key: item.numbers() if isinstance(item, Grid) else item for key, item in grids.items()}
 
 
-def _limit_columns(found: Grid, what: str) -> int:
-    columns = found.shape[1]
-    if columns > limits.INPUTS:
-        raise bad(found.place, f"expected at most {limits.INPUTS} columns (the limit on {what}), found {columns}")
-    return columns
-
-
 def _output_grid(value: Any, place: str, states: int, rows: int | None = None) -> Grid:
     """C or Z. With one state, nothing tells two rows from a decimal comma."""
-    found = grid(value, place, flat_is_row=states > 1)
+    found = grid(value, place, flat_is_row=states > 1, rows=OUTPUTS)
     if states == 1:
         found._replace(turned=False).refuse_commas()
     return found.checked(rows or found.shape[0], states)
@@ -98,8 +93,8 @@ def _matrices(given: Sequence[Document], places: Sequence[str], inputs_known: bo
         if not grids and A.shape[0] != A.shape[1] and not A.commas:
             raise bad(A.place, f"expected a square matrix, found {A.shape[0]} × {A.shape[1]}; give it row by row")
         n = (grids[0]["A"] if grids else A).shape[0]
-        A, B = A.checked(n, n), grid(mode["B"], f"{here}.B", flat_is_row=n == 1)
-        m = _limit_columns(grids[0]["B"] if grids else B, "inputs")
+        A, B = A.checked(n, n), grid(mode["B"], f"{here}.B", flat_is_row=n == 1, columns=INPUTS)
+        m = (grids[0]["B"] if grids else B).shape[1]
         if not inputs_known:
             B.refuse_commas()
         own = {"A": A, "B": B.checked(n, m)}

@@ -8,6 +8,7 @@ import numpy as np
 
 from certify.common import limits
 from certify.common.errors import InputError
+from certify.common.text import shortened
 
 # Each alternative matches wherever it starts, so that no input makes the scan quadratic.
 _STRING = r'"(?:[^"\\\n]|\\.?)*+"?'
@@ -85,7 +86,7 @@ def parse_json(text: str) -> Any:
 
 
 def parse_yaml(text: str) -> Any:
-    """Built from parser events: no tag is acted on, and an alias shares its value instead of copying it."""
+    """Built from parser events: a tag is refused, and an alias shares its value instead of copying it."""
     import yaml
 
     text = _MATLAB_VALUE.sub(r'\1"\2"', _prepared(text, "YAML"))
@@ -94,6 +95,10 @@ def parse_yaml(text: str) -> Any:
     try:
         for event in yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
             value: Any
+            if tag := getattr(event, "tag", None):
+                place = f"line {event.start_mark.line + 1}, column {event.start_mark.column + 1}"
+                tag = shortened(tag.replace("tag:yaml.org,2002:", "!!"))
+                raise InputError(f"{place}: the YAML tag {tag} is not read; remove it, and write the plain value")
             if isinstance(event, yaml.CollectionStartEvent):
                 stack.append((event, []))
                 if len(stack) > limits.NESTING + 1:

@@ -21,6 +21,7 @@ _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _DECIMAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(rf"(?:([+-]?{_UNSIGNED}(?:/\d+)?)(?=[+-]))?([+-]?)({_UNSIGNED}(?:/\d+)?)?\*?[ijIJ]", re.ASCII)
 _OTHER_NAMES = {"d": "delay", "tau_d": "dwell_time", "tau": "dwell_time", "dwell": "dwell_time", "gain": "K"}
+_SAME_KEYS = {"tf": "filter"}  # wherever the first is no key itself
 _LARGEST, _SMALLEST = Fraction(10) ** limits.LARGEST_EXPONENT, Fraction(10) ** limits.SMALLEST_EXPONENT
 
 
@@ -62,7 +63,8 @@ def fields(value: Any, place: str, required: Collection[str], optional: Collecti
     for written, item in value.items() if isinstance(value, Mapping) else value:
         if not isinstance(written, str):
             raise bad(place, f"expected a word as a key, found {describe(written)}")
-        key = known.get(written.strip().lower())
+        word = written.strip().lower()
+        key = known.get(word) or known.get(_SAME_KEYS.get(word, ""))
         if key is None:
             raise bad(within(place, shortened(written)), f"unknown key; {_suggestion(written, known)}")
         if key in found:

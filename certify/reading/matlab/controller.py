@@ -38,16 +38,12 @@ def find_controller(workspace: Workspace) -> Document:
 
 def _pid(workspace: Workspace) -> Document:
     """From the arguments of MATLAB's pid(Kp, Ki, Kd, Tf)."""
-    terms = {name: value for name in names.PID_TERMS if (value := workspace.take(name)) is not None}
-    if not terms.keys() - {"Tf"}:
+    # Without Kd, a Tf filters nothing.
+    wanted = [name for name in names.PID_TERMS if name != "Tf" or workspace.find("Kd")]
+    terms = {name: value for name in wanted if (value := workspace.take(name)) is not None}
+    if not terms:
         choices = "K, poles, gains, Kp with Ki, or a struct called controller"
         raise bad("K", f"missing; save the controller as one of {choices}")
-    for standard, parallel in (("Ti", "Ki"), ("Td", "Kd"), ("Kc", None)):
-        if (found := workspace.find(standard)) and parallel not in terms:
-            remedy = "save the gains as Kp, Ki = Kp/Ti and Kd = Kp*Td, and clear it"
-            raise bad(found[0].name, f"ambiguous: it may belong to a PID in another form; {remedy}")
-    if "Kd" not in terms:
-        terms.pop("Tf", None)  # it filters nothing, or is the final time of a run
     workspace.notes.append(f"the controller was read as a PID in parallel form, from {', '.join(terms)}")
     return {names.PID_TERMS[name]: value for name, value in terms.items()}
 

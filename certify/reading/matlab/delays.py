@@ -1,6 +1,5 @@
 """Which variable is the delay. In MATLAB, D is usually the feedthrough, and tau or Td may be a time constant."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -59,8 +58,6 @@ def _delay_called_D(workspace: Workspace) -> Variable:
     if isinstance(D.value, Cell) or np.size(D.value) > 1:
         raise bad(D.name, f"ambiguous: more than one number, so it could be the feedthrough; {_REMEDY}")
     if _is_zero(D.value):
-        if likelier := [name for name in workspace.unused() if re.search("delay|dead_?time", name, re.IGNORECASE)]:
-            raise bad(likelier[0], f"ambiguous: this could be the delay, and {D.name} = 0 the feedthrough; {_REMEDY}")
         problem = f"{D.name} = 0 was read as the delay, but in MATLAB D is usually the feedthrough"
         workspace.notes.append(f"{problem}; {_REMEDY}, even if it is 0")
     return D

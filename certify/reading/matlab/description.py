@@ -11,7 +11,8 @@ from certify.reading.matlab import names, version5
 from certify.reading.matlab.arrays import Cell, plain, same
 from certify.reading.matlab.controller import find_controller
 from certify.reading.matlab.delays import find_delays
-from certify.reading.matlab.plant import check_continuous, find_plant, modes_from, plant_forms
+from certify.reading.matlab.doubts import refuse_doubts
+from certify.reading.matlab.plant import find_plant, modes_from, plant_forms, refuse_descriptor
 from certify.reading.matlab.stacking import Pages, mode_count, split
 from certify.reading.matlab.workspace import Variable, Workspace
 from certify.reading.values import Document, bad
@@ -45,7 +46,7 @@ def _description(workspace: Workspace, from_python: bool) -> Document:
     forms = plant_forms(workspace)
     controller = find_controller(workspace)
     given = find_plant(workspace, forms, reads_outputs(controller))
-    check_continuous(workspace, given)
+    refuse_descriptor(workspace, given)
     shared_delay, own_delays = find_delays(workspace, has_tf="A" not in given, has_pid="pid" in controller)
     if own_delays:
         given["delay"] = [own_delays]
@@ -74,6 +75,7 @@ def _description(workspace: Workspace, from_python: bool) -> Document:
         # A label changes nothing, so one that can't be read is only listed.
         if key not in ("name", "description") or all(isinstance(label.value, str) for label in workspace.find(key)):
             document[key] = workspace.take(key)
+    refuse_doubts(workspace, document, shared_delay or given["delay"][0])
     return document
 
 

@@ -30,6 +30,38 @@ _SLIPS = {"dwell": "tau_d", "taudwell": "tau_d", "tdwell": "tau_d", "mindwell": 
 _SLIPS |= {"decayrate": "require.decay_rate", "disturbancegain": "require.disturbance_gain"}
 _ORDINARY = re.compile(r"decay|delta|gain|sig\d?|poses|tau[^d]")
 
+# What else engineers call the parts of a loop: in small letters without underscores, or exactly as written.
+_TAG = r"(?:\d+|pid|pi|pd|c|ctrl|gain|val|value|nom|opt|tuned|new|zn|imc|inner|outer|pos|vel|speed)?"
+_ROLES = {
+    "kp": rf"(?:pid|ctrl)?(?:k[pc]|kprop|pgain|gainp|prop(?:ortional)?(?:gain|band)){_TAG}|proportional|pidp",
+    "ki": rf"(?:pid|ctrl)?(?:ki|kint|kintegral|igain|gaini|int(?:egral)?gain|resetrate){_TAG}|pidi",
+    "kd": rf"(?:pid|ctrl)?(?:kd|kder|kderiv|kderivative|dgain|gaind|deriv(?:ative)?gain){_TAG}|pidd",
+    "ti": rf"(?:pid|ctrl)?(?:ti|tn|taui|tint|(?:integral|integration|reset)time){_TAG}",
+    "td": rf"(?:pid|ctrl)?(?:td|tv|taud|tder|(?:deriv|derivative|rate)time){_TAG}",
+    "filter": r"tf|tauf|(?:t|tau)filt(?:er)?|(?:d|deriv|derivative)?filter(?:time|tau)?",
+    "ratio": r"nf|nd|nfilt(?:er)?|filtercoeff(?:icient)?",
+    "gain": r"k\d*|[kl](?:lqr|lqi|place|acker|fb|f|x|obs|kalman)|gains?",
+    "compensator": r"(?:num|den)(?:c|k|ctrl|controller|pid)|(?:c|k|gc|ctrl|controller|pid)(?:num|den)",
+    "period": r"(?:ts|dt|deltat|fs)(?:\d|s|ms|c|ctrl)?|[tf]samp(?:le|ling)?|timestep"
+    r"|(?:samp|sample|sampling|control|ctrl|controller|loop|cycle|scan|update)(?:time|period|interval|rate|freq|frequency)",
+    "dead time": r"(?!.*margin).*(?:delay|deadtime|latency|totzeit).*|theta(?:[pdm]|[1-9])?|(?:t|tau|l)(?:dead|del)"
+    r"|t(?:ime|ransport)lag",
+    "setting": r"sign|predictor",
+}
+_EXACT_ROLES: dict[str, str | None] = {
+    **dict.fromkeys(("L", "d", "tau", "lag", "Tt"), "length"),
+    **dict.fromkeys(("T", "h", "period"), "letter"),
+    **dict.fromkeys(("tf", "t_f", "k"), None),  # the ends of a run, and a counter
+    "N": "ratio",
+}
+
+
+def role_of(name: str) -> str | None:
+    """The part of a loop that a variable of this name could be. A "length" or a "letter" is often something else."""
+    if name in _EXACT_ROLES:
+        return _EXACT_ROLES[name]
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, _bare(name[:100]))), None)
+
 
 def key_of(name: str) -> str | None:
     """What a name stands for, in any letter case. `tf` is a transfer function, and `Tf` a PID's filter."""
@@ -42,7 +74,7 @@ def numbered(name: str) -> tuple[str, int] | None:
 
 
 def is_wanted(name: str) -> bool:
-    return bool(key_of(name) or numbered(name))
+    return bool(key_of(name) or numbered(name) or role_of(name))
 
 
 def meant(name: str) -> str | None:

@@ -51,15 +51,8 @@ def modes_from(pages: Pages, given: dict[str, list[Variable]]) -> list[Document]
     return modes
 
 
-def check_continuous(workspace: Workspace, given: dict[str, list[Variable]]) -> None:
-    """A model's Ts and E change what its matrices mean. Apart from a model, they are often something else."""
-    for period in workspace.find("Ts"):
-        if isinstance(period.value, np.ndarray) and period.value.size == 1 and workspace.use(period).any():
-            if period.origin != LOOSE:
-                remedy = "save the continuous-time model, and the controller's period as sample_time"
-                raise bad(period.name, f"not 0, so this may be a discrete-time model; {remedy}")
-            remedy = "" if workspace.find("sample_time") else "; save a controller's period as sample_time"
-            workspace.notes.append(f"{period.name} was not used, and the plant was read as continuous in time{remedy}")
+def refuse_descriptor(workspace: Workspace, given: dict[str, list[Variable]]) -> None:
+    """A model's E changes what its matrices mean. Apart from a model, it is often something else."""
     for mass in workspace.find("E") if "A" in given else ():
         E, A = _first_matrix(mass.value), _first_matrix(given["A"][0].value)
         square = isinstance(E, np.ndarray) and E.shape[:2] == np.shape(A)[:2] and (E.size > 1 or mass.origin != LOOSE)

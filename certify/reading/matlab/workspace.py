@@ -32,7 +32,7 @@ class Workspace:
     def __init__(self, variables: Iterable[tuple[str, Any]]) -> None:
         self.notes: list[str] = []
         self._found: defaultdict[str, list[Variable]] = defaultdict(list)
-        self._unused: dict[str, None] = {}
+        self._unused: dict[str, Any] = {}
         scope: dict[str, Any] = {}
         for name, value in variables:
             if name in scope:
@@ -67,11 +67,11 @@ class Workspace:
         """Which shows that the author had several modes in mind."""
         return any(isinstance(dwell.value, np.ndarray) and dwell.value.any() for dwell in self.find("dwell_time"))
 
-    def unused(self) -> list[str]:
-        return list(self._unused)
+    def unused(self) -> dict[str, Any]:
+        return dict(self._unused)
 
     def listed_unused(self) -> str:
-        shown, hidden = self.unused()[:_MOST_LISTED], len(self._unused) - _MOST_LISTED
+        shown, hidden = list(self._unused)[:_MOST_LISTED], len(self._unused) - _MOST_LISTED
         return ", ".join(shortened(name, 70) for name in shown) + (f" and {hidden} more" if hidden > 0 else "")
 
     def _add_scope(self, scope: dict[str, Any], prefix: str, origin: int) -> None:
@@ -86,7 +86,7 @@ class Workspace:
             elif key:
                 self._add(key, here, value, origin)
             else:
-                self._unused[here] = None
+                self._unused[here] = value
                 if family := names.numbered(name):
                     families[family[0]].append((family[1], name))
                 elif known := names.meant(name):
@@ -97,7 +97,7 @@ class Workspace:
             self._found[key].append(Variable(", ".join(sources), pages, NUMBERED, sources))
 
     def _add(self, key: str, name: str, value: Any, origin: int) -> None:
-        self._unused[name] = None
+        self._unused[name] = value
         self._found[key].append(Variable(name, value, origin, (name,)))
 
     def _add_controller(self, value: Any, place: str) -> None:

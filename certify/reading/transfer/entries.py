@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from certify.common import limits
-from certify.reading.matrices import vector
+from certify.reading.matrices import COEFFICIENTS, vector
 from certify.reading.objects import is_state_space, is_transfer_function, transfer_rows
 from certify.reading.values import Document, at_least_zero, bad, fields, is_list, is_object, items, number
 
@@ -42,13 +42,13 @@ def _rows(value: Any, place: str) -> list[list[Any]]:
         value = transfer_rows(value, place)
     if not is_list(value):
         return [[value]]
-    rows = items(value, place, limits.TRANSFER_SIDE, "rows")
+    rows = items(value, place, limits.TRANSFER_SIDE, "rows, one for each output")
     if not all(is_list(row) for row in rows):
         if len(rows) == 1:
             return [rows]
         shapes = "[[a, b]] for one output, or [[a], [b]] for one input"
         raise bad(place, f'expected {{"num": …, "den": …}}, or rows of them: write {shapes}')
-    rows = [items(row, f"{place}[{i}]", limits.TRANSFER_SIDE, "entries") for i, row in enumerate(rows, 1)]
+    rows = [items(row, f"{place}[{i}]", limits.TRANSFER_SIDE, "inputs") for i, row in enumerate(rows, 1)]
     if len(rows) > 1 and not any(is_object(entry) or is_transfer_function(entry) for row in rows for entry in row):
         # [[5], [38, 1]] is how some write a numerator and a denominator.
         raise bad(place, 'ambiguous: rows of bare numbers; write {"num": …, "den": …}, or a fixed gain as ss.D')
@@ -89,6 +89,6 @@ def feedthrough(place: str, cause: str, remedy: str) -> Exception:
 
 
 def _polynomial(value: Any, place: str) -> list[Fraction]:
-    coefficients = [number(entry, f"{place}[{k}]") for k, entry in enumerate(vector(value, place, 0), 1)]
+    coefficients = [number(entry, f"{place}[{k}]") for k, entry in enumerate(vector(value, place, 0, COEFFICIENTS), 1)]
     leading = next((k for k, coefficient in enumerate(coefficients) if coefficient), len(coefficients) - 1)
     return coefficients[leading:]

@@ -184,7 +184,20 @@ LAYOUTS = {
     ),
     "a length": ({"L": 0.5}, {}, "variables not used: L"),
     "sampled": ({"sample_time": 0.1, "controller_delay": 2}, with_K(sample_time=0.1, delay=2), ""),
-    "Ts": ({"Ts": 0.1}, {}, "Ts was not used"),
+    "a continuous model's Ts": ({"Ts": 0}, {}, "variables not used: Ts"),
+    "the delay twice": ({"theta": 1, "p": {"dead_time": 1}}, {}, "variables not used: theta, p"),
+    "a gain and its parts": ({"Kp": 12, "K_d": 8, "K1": K}, {}, "variables not used: Kp, K_d, K1"),
+    "a run and the plant's constants": (
+        {"theta": np.arange(50), "theta0": 0.1, "Tf": 9, "N": 99, "Kt": 2, "k1": 3, "delay_margin": 2},
+        {},
+        "variables not used: ",
+    ),
+    "a step test": ({**TRANSFER, "T": 38, "L": 8, "tau": 38}, heater(), "variables not used: T, L, tau"),
+    "a PID in both forms": (
+        {**TRANSFER, "pid": None, "Kp": 2, "Ki": 0.1, "Kd": 6, "Tf": 0.3, "T_i": 20, "Td": 3, "N": 10},
+        heater(controller={"pid": {"kp": 2, "ki": 0.1, "kd": 6, "filter": 0.3}}),
+        "variables not used: T_i, Td, N",
+    ),
     "own delays": (
         {"D": None, "delay": cells(1, 2), "controller_delay": 1},
         {**in_modes(delay=[1, 2]), **with_K(delay=1)},
@@ -326,10 +339,57 @@ def test_refusals(load, variables, message):
         load(variables)
 
 
+PI = {**TRANSFER, "pid": None, "Kp": 0.4, "Ki": 0.01}
+DOUBTS = [
+    *(({}, name, "term of the controller") for name in ("Kp", "KI", "k_d", "Kc", "tau_I", "Kp_speed", "p_gain")),
+    *((PI, name, "term of the controller") for name in ("K_d", "Ti", "Td", "T_D", "Kc", "Tf", "tau_f", "Tv", "num_c")),
+    *(({}, name, "sampling period") for name in ("Ts", "T_s", "TS", "dt", "h", "T", "Fs", "sampling_period", "Tsamp")),
+    *(({}, name, "dead time") for name in ("theta", "Theta_p", "dead_time", "timeDelay", "latency", "sensor_delay")),
+    *(({"D": None, "d": 1}, name, "dead time") for name in ("L", "lag", "theta")),
+    *(({"D": 0}, name, "dead time") for name in ("L", "d")),
+    (TRANSFER, "L", "dead time"),
+    ({**PI, "Kd": 1, "Tf": 1}, "N", "term of the controller"),
+]
+
+
+@pytest.mark.parametrize("writer", [by_scipy, by_matlab_73])
+def test_a_variable_that_could_change_the_loop_is_never_left_aside(load, writer):
+    for variables, name, cause in DOUBTS:
+        for extra in ({name: 0.7}, {"setup": {"loop": {name: 0.7}}}):
+            with pytest.raises(certify.InputError, match=f"{name}: ambiguous: .*{cause}"):
+                load({**variables, **extra}, writer)
+    for extra in ({"K_lqr": 2 * K}, {"setup": {"K": 2 * K}}, {"setup": {"sign": -1}}):
+        with pytest.raises(certify.InputError, match="ambiguous"):
+            load(extra, writer)
+
+
+def test_tau_d_is_a_dwell_time_only_where_it_is_nothing_else(load):
+    switched = {**PI, "num": None, "den": None, "num1": 5, "num2": 4, "den1": [38, 1], "den2": [50, 1]}
+    assert load({**switched, "tau_d": 9})[0]["dwell_time"] == 9
+    for variables in (
+        {**PI, "tau_d": 9},
+        {**switched, "tau_D": 9},
+        {**switched, "tau_d": 10, "Kd": 4, "Tf": 1},
+        {"A": A1, "B": B1, "D": 0},
+    ):
+        with pytest.raises(certify.InputError, match=r"(?i)tau_d: ambiguous"):
+            load(variables)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("process_gain_K", "Kp"), ("pid_tau_D", "tau_D"), ("discrete_ssdata", "Ts"), ("small_d", "theta")],
+)
+def test_workspaces_with_two_readings_are_refused(cli, name, cause):
+    outcome = cli(DATA / "field" / f"{name}.mat")
+    assert outcome.code == 2 and f"{cause}: ambiguous" in outcome.err
+
+
 def test_the_files_from_the_field(load, cli):
     def field(name):
         return load((DATA / "field" / f"{name}.mat").read_bytes())
 
+    assert field("pid_struct_Tf")[0]["controller"] == {"pid": {"kp": 0.2, "ki": 0.005, "kd": 1, "filter": 2}}
     meant = json.loads(certify.load(DATA / "field" / "stacked_inputs.json").to_json())
     assert {"name": "stacked inputs", **field("stacked_inputs")[0]} == meant
     assert field("workspace") == (field("numbered_modes")[0], "variables not used: A1, A2, B1, B2, ans, t")

@@ -1,12 +1,14 @@
 """The schema, the reader and the writer agree on what a system file is."""
 
 import json
+import re
 
 import pytest
 from jsonschema import Draft202012Validator
 from support import DATA, ROOT, document, example, path, save
 
 import certify
+from certify.reading.document import check_document
 
 SCHEMA = json.loads((ROOT / "certify" / "system.schema.json").read_text())
 is_valid = Draft202012Validator(SCHEMA).is_valid
@@ -112,3 +114,58 @@ def test_every_sample_is_valid_and_survives_a_round_trip(tmp_path):
 )
 def test_a_file_keeps_the_hash_that_earlier_reports_show(name, sha256):
     assert example(name).problem.sha256 == sha256
+
+
+FULL = [
+    {
+        **{"format": 1, "name": "a", "delay": 1, "dwell_time": 1, "disturbance": "input", "performance": 1},
+        "modes": [{"name": "m", "A": -1, "B": 1, "C": 1, "delay": 1}],
+        "controller": {"K": 1, "sign": 1, "average": {"mode": 1}, "observer": {"poles": [-1]}, "sample_time": 1},
+        "require": {"decay_rate": 1, "spread": 1, "delay": [0, 1], "disturbance_gain": 1},
+        "simulation": {"x0": 1, "u0": 1, "horizon": 1, "seed": 1, "signal": [[1, 1]]},
+    },
+    {"delay": 1, "modes": {"tf": {**LAG, "delay": 1}}, "controller": {"pid": {"kp": 1, "kd": 1, "filter": 1}}},
+    {"delay": 1, "modes": {"tf": LAG}, "controller": {"tf": LAG, "predictor": "none", "delay": None}},
+    {"delay": 1, "modes": {"tf": LAG}, "controller": {"ss": {"A": 1, "B": 1, "C": 1, "D": 1}}},
+]
+VALUES = [
+    None,
+    True,
+    0,
+    1,
+    -1,
+    0.5,
+    "0",
+    "1",
+    "-1",
+    "−1",
+    "1/2",
+    "x",
+    "",
+    [],
+    [1],
+    ["x"],
+    [None],
+    {},
+    {**LAG, "delay": 1},
+]
+BEYOND_A_SCHEMA = "feeds through|improper|is zero|no effect|no disturbance|reversed|from 1 to 1,|not evaluated"
+
+
+def with_one_value_changed(value):
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        for other in (*VALUES, *with_one_value_changed(item)):
+            changed = value.copy()
+            changed[key] = other
+            yield changed
+
+
+@pytest.mark.parametrize("full", FULL)
+def test_they_agree_on_every_kind_of_value_in_every_place(full):
+    for changed in with_one_value_changed(full):
+        try:
+            check_document(changed)
+        except certify.InputError as error:
+            assert re.search(BEYOND_A_SCHEMA, str(error)) or not is_valid(changed), error
+        else:
+            assert is_valid(changed), changed
