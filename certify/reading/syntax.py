@@ -96,9 +96,9 @@ def parse_yaml(text: str) -> Any:
         for event in yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
             value: Any
             if tag := getattr(event, "tag", None):
-                place = f"line {event.start_mark.line + 1}, column {event.start_mark.column + 1}"
+                place = _place(event.start_mark)
                 tag = shortened(tag.replace("tag:yaml.org,2002:", "!!"))
-                raise InputError(f"{place}: the YAML tag {tag} is not read; remove it, and write the plain value")
+                raise InputError(f"{place}the YAML tag {tag} is not read; remove it, and write the plain value")
             if isinstance(event, yaml.CollectionStartEvent):
                 stack.append((event, []))
                 if len(stack) > limits.NESTING + 1:
@@ -119,13 +119,16 @@ def parse_yaml(text: str) -> Any:
                 continue
             stack[-1][1].append(value)
     except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
+        place = _place(getattr(error, "problem_mark", None))
         cause = getattr(error, "problem", None) or getattr(error, "reason", "")
         raise InputError(f"{place}not valid YAML ({cause}); check the brackets, and indent with spaces") from None
     if len(stack[0][1]) != 1:
         raise InputError(f"expected one YAML document, found {len(stack[0][1])}; keep one system to a file")
     return stack[0][1][0]
+
+
+def _place(mark: Any) -> str:
+    return f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
 
 
 def parse_toml(text: str) -> Any:

@@ -25,6 +25,13 @@ if TYPE_CHECKING:
     from bounds.numeric.candidates import Counterexample
 
 MOST_DELAYS_LISTED = 4
+_PREDICTORS = {
+    "none": "no",
+    "average": "average",
+    "per_mode": "per-mode",
+    "current_mode": "current-mode",
+    "smith": "Smith's",
+}
 
 
 def describe_loop(loop: Loop) -> str:
@@ -35,6 +42,11 @@ def describe_loop(loop: Loop) -> str:
         parts.append(f"sample time {decimal(loop.sample_time)}")
     mistaken = loop.assumed_delays not in ((), loop.plant_delays)
     return ", ".join(parts) + (f"; the controller assumes {describe_delays(loop.assumed_delays)}" if mistaken else "")
+
+
+def describe_problem(problem: Problem) -> str:
+    """The loop, and the predictor, which a description may leave to the default."""
+    return f"{describe_loop(problem.loop)}; {_PREDICTORS[problem.predictor]} predictor"
 
 
 def describe_delays(delays: Sequence[Fraction]) -> str:
@@ -54,7 +66,7 @@ def shift_note(loop: Loop, *values: Fraction) -> str:
 
 def as_read(problem: Problem) -> list[str]:
     """The lines that stand under every verdict, as plain text."""
-    return [f"Read: {describe_loop(problem.loop)}.", *(f"Note: {plain(note)}" for note in problem.notes)]
+    return [f"Read: {describe_problem(problem)}.", *(f"Note: {plain(note)}" for note in problem.notes)]
 
 
 def describe_requirement(key: str, value: Any, loop: Loop) -> str:

@@ -9,7 +9,7 @@ from bounds.core.exact import Exact
 from certify.building.problem import Problem
 from certify.common.output import SIGNATURE
 from certify.common.text import decimal, markdown
-from certify.reporting.describe import describe_loop
+from certify.reporting.describe import describe_problem
 
 
 def blocks(*parts: str | None) -> str:
@@ -52,7 +52,7 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
 def reading(problem: Problem) -> str:
     """What was read, with the reader's notes."""
     notes = (f"**Note:** {markdown(note)}" for note in problem.notes)
-    return blocks(f"**Read:** {describe_loop(problem.loop)}.", *notes)
+    return blocks(f"**Read:** {describe_problem(problem)}.", *notes)
 
 
 def footer(problem: Problem) -> str:

@@ -85,3 +85,10 @@ def test_the_public_formulas_refuse_what_they_are_not_defined_for():
     for H, Q in ((A, -np.eye(2)), (B, None), ([[np.nan]], None)):
         with pytest.raises(ValueError, match="expected"):
             bounds.lyapunov_solution(H, Q)
+
+
+@pytest.mark.parametrize(("predictor", "named"), [(None, "average predictor"), ("none", "no predictor")])
+def test_the_line_on_what_was_read_names_the_predictor(predictor, named):
+    result = certify.check(certify.System([(-1, 1)], 0.1, certify.Controller(K=-1, predictor=predictor)))
+    for text in (result.summary(), result.to_markdown()):
+        assert any("Read:" in line and named in line for line in text.splitlines())
