@@ -1,0 +1,140 @@
+"""The quantities of a loop that can vary, with one record for each.
+
+Margins, sweeps and their reports work from these records, so a new entry in `QUANTITIES` is a new margin.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import ClassVar, NamedTuple
+
+from bounds.core.loop import ZERO, Loop, Plant, Predictor
+
+
+class Scan(NamedTuple):
+    """The times at which to look for instability: a geometric series over the loop's own time scales."""
+
+    ratio: float
+    of_fastest: float  # it starts at this multiple of the fastest time scale, or just above the given value
+    of_slowest: float  # it ends at the greater of these multiples of the slowest time scale and of the given value
+    of_given: float
+
+
+@dataclass(frozen=True)
+class Quantity(ABC):
+    """Unless a record says otherwise, it is a factor that is 1 as given, and less of it is safer."""
+
+    name = ""  # in keys, flags and the names of files
+    title = ""
+    swept_as = ""  # what a sweep's option says of it, if it has one
+    caveat = ""  # what its margin must not be taken for
+    proved_at_zero = ""  # what a proof at 0 means, if that has words of its own
+
+    scan: ClassVar[Scan | None] = None  # for a time
+    safer = -1  # the direction in which stability is expected
+    monotone = False  # whether a proof at one value holds at every safer one
+    shifts_delays = False
+    always_listed = True  # whether its margin is listed even for a loop in which it varies nothing
+
+    @property
+    def spoken(self) -> str:
+        return self.name.replace("_", " ")
+
+    def given(self, loop: Loop) -> Fraction:
+        return Fraction(1)
+
+    def least(self, loop: Loop) -> Fraction:
+        return ZERO
+
+    def why_fixed(self, loop: Loop) -> str | None:
+        """Why it varies nothing in this loop, if that is so."""
+        return None
+
+    def at(self, loop: Loop, value: Fraction) -> Loop:
+        """The loop with this quantity at another value."""
+        if value < self.least(loop):
+            raise ValueError(f"{self.name} {value} is below its least value")
+        return loop if value == self.given(loop) else self._changed(loop, value)
+
+    @abstractmethod
+    def _changed(self, loop: Loop, value: Fraction) -> Loop: ...
+
+
+class Spread(Quantity):
+    name, title, swept_as = "spread", "Spread", "the spread"
+
+    def why_fixed(self, loop: Loop) -> str | None:
+        if any((own != shared).any() for plant in loop.plants for own, shared in zip(plant, loop.centre)):
+            return None
+        return "there is only one mode" if len(loop.modes) == 1 else "the modes have the same A and B"
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        return loop.spread(value)
+
+
+class TrueDelay(Quantity):
+    """All of the plant's delays shift together, and the controller stays as it is."""
+
+    name, title, swept_as = "true_delay", "True delay", "the plant's delay, with the controller unchanged"
+    shifts_delays = True
+
+    def given(self, loop: Loop) -> Fraction:
+        return loop.delay
+
+    def least(self, loop: Loop) -> Fraction:
+        """Below it, some delay would be negative."""
+        return max(loop.delay - min(loop.plant_delays), ZERO)
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        modes = tuple(replace(mode, delays=mode.delays + (value - loop.delay)) for mode in loop.modes)
+        return replace(loop, modes=modes, delay=value)
+
+
+class Delay(TrueDelay):
+    """The delays that the controller assumes shift with the plant's."""
+
+    name, title, swept_as = "delay", "Delay (controller rebuilt)", "the delay, with the controller rebuilt for each"
+    caveat = "the controller is rebuilt for each delay, so this is not a tolerance"
+    scan = Scan(1.25, 0.01, 30, 10)
+
+    def least(self, loop: Loop) -> Fraction:
+        return max(loop.delay - min(loop.plant_delays + loop.assumed_delays), ZERO)
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        controller, shift = loop.controller, value - loop.delay
+        laws = tuple(
+            tuple(Predictor.of(term.K, Plant(term.A, term.B), [delay + shift for delay in term.delays]) for term in law)
+            for law in controller.laws
+        )
+        following = replace(controller, delays=controller.delays + (shift if controller.B.any() else 0), laws=laws)
+        return replace(super()._changed(loop, value), controller=following)
+
+
+class DwellTime(Quantity):
+    name, title, swept_as = "dwell_time", "Dwell time", "the dwell time"
+    proved_at_zero = "proved for arbitrary switching"
+    scan, safer, monotone = Scan(1.5, 0.05, 1e4, 100), 1, True
+
+    def given(self, loop: Loop) -> Fraction:
+        return loop.dwell_time
+
+    def why_fixed(self, loop: Loop) -> str | None:
+        return "there is only one mode" if len(loop.modes) == 1 else None
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        return replace(loop, dwell_time=value)
+
+
+class SampleTime(Quantity):
+    name, title, swept_as = "sample_time", "Sample time", "the controller's period"
+    proved_at_zero = "only the continuous controller is proved"
+
+    def given(self, loop: Loop) -> Fraction:
+        return loop.sample_time
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        return replace(loop, controller=loop.controller.at_period(value))
+
+
+SPREAD, TRUE_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME = Spread(), TrueDelay(), Delay(), DwellTime(), SampleTime()
+QUANTITIES: tuple[Quantity, ...] = (SPREAD, TRUE_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME)
