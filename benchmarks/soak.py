@@ -87,7 +87,7 @@ def combination(seed):
     delay = short(unit * rng.choice([0, 0.01, 0.3, 1], p=[0.05, 0.1, 0.45, 0.4]) * rng.uniform(0.5, 1.5))
     plants, controller = (state_feedback if rng.random() < 0.65 else process_loop)(rng, modes, unit, delay)
     if rng.random() < 0.15:
-        plants = [{**plant, "delay": around(0.1)[0]} for plant in plants]
+        plants[1:] = [{**plant, "delay": around(0.1)[0]} for plant in plants[1:]]
     controller |= sometimes(0.45, sample_time=short(unit * 10 ** rng.uniform(-2, -0.2)))
     if controller.get("predictor", "none") != "none":
         controller |= sometimes(0.15, delay=around(0.1)[0])

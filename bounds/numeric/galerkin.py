@@ -10,11 +10,15 @@ from bounds.core.exact import Array
 from bounds.numeric.basis import FADED, Basis, best_basis
 from bounds.numeric.kernel import Kernel
 from bounds.numeric.model import Model
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.failures import MEMORY_LIMIT, TooLarge
 
 HIGHEST_ORDER = 48
 SMALL_REMAINDER = 1e-2
 # ρ carries a factor e^{ξD}, which makes faster rates useless.
 MOST_RATE_TIMES_DELAY = 20.0
+# Of an eigendecomposition, for each cube and each square of the matrix's size.
+EIGEN_SECONDS, EIGEN_BYTES = 1e-9, 100
 
 
 class Segment(NamedTuple):
@@ -98,6 +102,15 @@ def project(model: Model, order: int, rate: float = 0.0, at_centre: bool = False
     gain, delta = project_kernels(model, segments, rate)
     gain[:, :, :n] = model.F
     return Projection(drift, from_tap, gain[:count], delta[:count], segments)
+
+
+def closed_matrices(model: Model, order: int, deadline: Deadline) -> Array:
+    """Each mode's ODE, if there is time and memory for its eigenvalues: their computation cannot be interrupted."""
+    size, count = model.loop.size + model.loop.inputs * sum(segment_orders(model, order)), len(model.A)
+    if EIGEN_BYTES * count * size**2 > MEMORY_LIMIT:
+        raise TooLarge("the search's model of the loop needs too much memory")
+    deadline.check(EIGEN_SECONDS * count * size**3)
+    return project(model, order).closed()
 
 
 def project_kernels(

@@ -145,7 +145,7 @@ def build_model(loop: Loop) -> Model:
 
     B = np.zeros((count, len(loop.taps), loop.size, loop.inputs))
     B[:, :, :n] = of_inputs(np.array([plant.left(mode.B) for mode in loop.modes]))[:, None] * _at_taps(loop)
-    B[:, :, n:] = of_inputs(own.left(controller.B)) * [controller.delays == tap for tap in loop.taps]
+    B[:, :, n:] = of_inputs(own.left(controller.B)) * _each_tap(loop, controller.delays)
     B[:, 0, n:] += of_inputs(own.left(controller.B_now))
 
     direct = np.zeros((count, loop.inputs, loop.size))
@@ -190,4 +190,11 @@ def _at_taps(loop: Loop) -> Array:
     if len(loop.plant_delays) == 1:
         acting = np.array([tap == loop.plant_delays[0] for tap in loop.taps])[:, None, None]
         return np.broadcast_to(acting, (len(loop.modes), len(acting), loop.states, loop.inputs))
-    return np.array([[mode.delays == tap for tap in loop.taps] for mode in loop.modes])
+    return np.array([_each_tap(loop, mode.delays) for mode in loop.modes])
+
+
+def _each_tap(loop: Loop, delays: Array) -> Array:
+    """For each tap, which of these delays equal it. Comparing every pair of fractions would take seconds."""
+    places = {tap: place for place, tap in enumerate(loop.taps)}
+    found = np.array([places.get(delay, -1) for delay in delays.flat], dtype=int).reshape(delays.shape)
+    return np.equal.outer(np.arange(len(places)), found)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+MEMORY_LIMIT = 1.8e9  # bytes, for one computation
+
 
 class NumericalFailure(ArithmeticError):
     """A computation in doubles gave nothing usable."""
@@ -9,6 +11,10 @@ class NumericalFailure(ArithmeticError):
 
 class BeyondDoubles(NumericalFailure):
     """The loop's numbers leave the range or the precision of a double."""
+
+
+class TooLarge(NumericalFailure):
+    """A computation was not begun, as it would pass the limit on memory."""
 
 
 # NumPy reports through the last three. A plain ValueError is never one of them.

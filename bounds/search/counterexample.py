@@ -11,7 +11,7 @@ from bounds.core.claims import GrowthClaim
 from bounds.core.exact import Array, round_down
 from bounds.core.signals import Signal, period
 from bounds.numeric.candidates import Candidate, Counterexample, Worst
-from bounds.numeric.galerkin import HIGHEST_ORDER, project, search_order
+from bounds.numeric.galerkin import HIGHEST_ORDER, closed_matrices, project, search_order
 from bounds.numeric.model import TOO_SENSITIVE, Model
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
@@ -85,7 +85,7 @@ def _of_sampled(model: Model, candidate: Candidate, deadline: Deadline) -> Count
 
 
 def _of_cycle(model: Model, signal: Signal, order: int, deadline: Deadline, prove: bool) -> Counterexample | None:
-    flows = Flows(project(model, order).closed())
+    flows = Flows(closed_matrices(model, order, deadline))
     rate, _, right, left = flows.dominant(*split(signal, model.time_unit))
     rate, (x0, xc0) = rate / model.time_unit, _exciting_state(model, left)
     measured = _simulated_rate(model, signal, rate, order, right, deadline)

@@ -18,6 +18,8 @@ from bounds.simulator.window import Window, quadrature
 
 WINDOW_EDGES = 4096
 MOST_PHASES = 512
+# A carried prediction keeps the rounding errors of its largest value. It is summed afresh once it has fallen so far.
+FALLEN = 1e-3
 
 _periods_of = lru_cache(maxsize=1)(Periods)
 
@@ -121,18 +123,22 @@ class _Stepper:
         origin, reading, summed, parts = start - len(past), start, start, []
         stop = start + max(len(past), math.ceil(WINDOW_EDGES / len(self._phases)))
         inputs, q = np.concatenate([past, np.zeros((stop - start + 1, *past.shape[1:]))]), periods.predicted(x, past)
+        peaks, fallen, block = np.zeros(len(x)), False, stop - start
         while reading < min(stop, course.end):
             deadline.check()
             at, mode = reading - origin, int(course.modes_at(np.array(reading)))
-            if reading - summed >= periods.carried:
-                q, summed = periods.predicted(q[:, :n], inputs[at - len(past) : at]), reading
+            if fallen or reading - summed >= periods.carried:
+                block = 2 * (reading - summed)
+                q, summed, peaks = periods.predicted(q[:, :n], inputs[at - len(past) : at]), reading, 0 * peaks
             following = self._events[np.searchsorted(self._events, reading, side="right")]
             if most := min(math.floor(following), stop, summed + periods.carried) - reading:
-                states = periods.advance(mode, q, inputs, at, most)
+                states = periods.advance(mode, q, inputs, at, min(most, max(block, reading - summed)))
+                states, peaks, fallen = self._until_fallen(states, peaks)
                 parts.append(self._shown(mode, at, periods.held(mode, states[:-1], inputs, at)))
                 q, reading = states[-1], reading + len(states) - 1
             else:
-                edges, q = self._interrupted(reading, at, periods.held(mode, q[None], inputs, at)[0])
+                edges, after = self._interrupted(reading, at, periods.held(mode, q[None], inputs, at)[0])
+                (_, q), peaks, fallen = self._until_fallen(np.array([q, after]), peaks)
                 parts.append(edges)
                 if reading + 1 > course.end:
                     return inputs[: at + 1], Edges(*map(np.concatenate, zip(*parts))), q[:, :n]
@@ -144,6 +150,15 @@ class _Stepper:
         periods.held(int(modes[0]), q[None], inputs, at)
         parts.append(Edges(np.array([at]), np.zeros(1), modes, q[None, :, : periods.equations.model.loop.size]))
         return inputs[: at + 1], Edges(*map(np.concatenate, zip(*parts))), q[:, :n]
+
+    def _until_fallen(self, states: Array, peaks: Array) -> tuple[Array, Array, bool]:
+        """These q up to the first that is far below its peak, the peaks so far, and whether there was one."""
+        if not self.periods.equations.g:
+            return states, peaks, False
+        sizes = np.abs(states).max(axis=2)
+        highest = np.maximum(np.maximum.accumulate(sizes), peaks)
+        low = np.flatnonzero((sizes < FALLEN * highest)[1:].any(axis=1))
+        return (states[: low[0] + 2], peaks, True) if len(low) else (states, highest[-1], False)
 
     def _shown(self, mode: int, at: int, states: Array) -> Edges:
         """The edges of whole periods in one mode, from the states at their readings."""

@@ -82,8 +82,8 @@ def _rounded_gain(plant: Plant, poles: Sequence[Pole]) -> Exact:
         if lands(_round(candidate, MORE_DIGITS[-1])):
             return next(K for digits in MORE_DIGITS if lands(K := _round(candidate, digits)))
     raise NoSuchGain(
-        f"no gain of {MORE_DIGITS[-1]} digits puts the poles there, because the plant is nearly uncontrollable or "
-        "the poles are too sensitive; choose poles nearer the plant's own, or use lqr"
+        f"no gain of {MORE_DIGITS[-1]} digits was found that puts the poles there: the plant may be nearly "
+        "uncontrollable, or the poles too sensitive; choose poles nearer the plant's own, or use lqr"
     )
 
 
@@ -101,7 +101,7 @@ def lqr(plant: Plant, Q: Exact, R: Exact) -> Exact:
     except (ValueError, ArithmeticError):
         pass
     raise NoSuchGain(
-        "the Riccati equation has no stabilising solution; the plant must be stabilisable, and Q must "
+        "no stabilising solution of the Riccati equation was found; the plant must be stabilisable, and Q must "
         "weigh every state on the imaginary axis"
     )
 

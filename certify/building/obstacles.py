@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bounds.core.exact import Exact, floats, from_rational, rational
+from bounds.core.exact import Array, Exact, floats, from_rational, rational
 from bounds.core.loop import Loop, Mode, Plant
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.synthesis.gains import controllable_basis, controllable_rank
@@ -13,6 +13,7 @@ from certify.building.plant import Model
 from certify.reading.transfer.poles import lasting_roots, pole_text
 
 SAME_POLE = 1e-6  # relative distance; a double root splits by about 1e-8 in doubles
+PLAINLY = 1e-3  # relative to a matrix's largest entry
 MOST_ENTRIES = 20_000  # of the modes' closed loops; past it, exact roots would outlast the check that they explain
 
 
@@ -38,13 +39,20 @@ def obstacles_in(loop: Loop, smith_model: Model | None) -> tuple[str, ...]:
 
 def out_of_reach(A: Exact, B: Exact) -> list[complex]:
     """The eigenvalues that do not decay and that B cannot move. With Aᵀ and Cᵀ, those that C does not show."""
-    if controllable_rank(Plant(A, B)) == len(A):
+    if controllable_rank(Plant(A, B)) == len(A) or _plainly_in_reach(floats(A), floats(B)):
         return []
     basis, fixed = controllable_basis(Plant(A, B)), rational(A).charpoly()
     pivots = [next(j for j, entry in enumerate(row) if entry) for row in basis.tolist()]
     if pivots:
         fixed //= rational(from_rational(rational(A) * basis.transpose())[pivots]).charpoly()
     return lasting_roots(fixed)
+
+
+def _plainly_in_reach(A: Array, B: Array) -> bool:
+    """Hautus's test in doubles, with room for any rounding. On 100 states the exact one takes many seconds."""
+    A, B = A / (np.abs(A).max() or 1), B / (np.abs(B).max() or 1)
+    doubtful = {pole for pole in np.linalg.eigvals(A).tolist() if pole.real > -PLAINLY and pole.imag >= 0}
+    return all(np.linalg.norm(np.hstack([A - pole * np.eye(len(A)), B]), -2) > PLAINLY for pole in doubtful)
 
 
 def _fixed_poles(loop: Loop, mode: Mode) -> Iterator[str]:
@@ -78,7 +86,14 @@ def _fixed_poles(loop: Loop, mode: Mode) -> Iterator[str]:
 
 
 def _lasting(A: Exact) -> list[complex]:
-    return lasting_roots(rational(A).charpoly())
+    """Block by block, since the exact roots of one long polynomial take many seconds."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(A != 0, connection="strong")
+    blocks = (A[np.ix_(labels == label, labels == label)] for label in range(count))
+    doubtful = (block for block in blocks if not _plainly_in_reach(floats(block), np.zeros((len(block), 1))))
+    poles = dict.fromkeys(pole for block in doubtful for pole in lasting_roots(rational(block).charpoly()))
+    return sorted(poles, key=lambda pole: -pole.real)
 
 
 def _named(pole: complex) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bounds.core.exact import Array
 from bounds.numeric.candidates import Candidate, Effort, Worst
-from bounds.numeric.galerkin import HIGHEST_ORDER, project, search_order
+from bounds.numeric.galerkin import HIGHEST_ORDER, closed_matrices, search_order
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 from bounds.search.cycles.flows import Cycle, Flows, Limits, split
@@ -28,13 +28,13 @@ def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Seque
 
 
 def _worst_unsampled(model: Model, effort: Effort, deadline: Deadline, seeds: Sequence[Candidate]) -> Worst:
-    flows, unit = Flows(project(model, search_order(model)).closed()), model.time_unit
+    flows, unit = Flows(closed_matrices(model, search_order(model), deadline)), model.time_unit
     roots = held_roots(model, deadline, flows.eigenvalues)
     held = tuple(Candidate(s.real / unit, ((mode, None),), s.imag / unit) for mode, s in enumerate(roots.tolist()))
     if len(held) == 1:
         return Worst(held, ())
     if (order := cycle_order(model, held)) > search_order(model):
-        flows = Flows(project(model, order).closed())
+        flows = Flows(closed_matrices(model, order, deadline))
     shortest, _, longest = duration_range(model, flows)
     limits = Limits(shortest, shortest + 3 * longest, deadline)
     found = _optimised(model, flows, effort, seeds, limits)
@@ -84,7 +84,8 @@ def _optimised(
 
 def _sharpened(model: Model, found: list[tuple[float, Cycle]], limits: Limits) -> list[tuple[float, Cycle]]:
     """Where U jumps at switches, a Galerkin model rounds off the rate's peaks, so the best get a finer one."""
-    flows = Flows(project(model, max(search_order(model), JUMPING_ORDER // model.loop.inputs)).closed())
+    order = max(search_order(model), JUMPING_ORDER // model.loop.inputs)
+    flows = Flows(closed_matrices(model, order, limits.deadline))
     best: dict[str, Cycle] = {}
     for rate, cycle in sorted(found, key=lambda entry: -entry[0]):
         best.setdefault(f"{rate:.3g}", cycle)

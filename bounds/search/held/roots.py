@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bounds.core.exact import Array
-from bounds.numeric.galerkin import project, search_order
+from bounds.numeric.galerkin import closed_matrices, search_order
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import NEVER, Deadline
 from bounds.search.held.characteristic import Characteristic
@@ -22,7 +22,7 @@ BLURS = np.array([1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.05, 0.25])
 def held_roots(model: Model, deadline: Deadline = NEVER, estimates: Array | None = None) -> Array:
     """For each mode, in the model's time. `estimates` are each mode's eigenvalues in a Galerkin model."""
     if estimates is None:
-        estimates = np.linalg.eigvals(project(model, search_order(model)).closed())
+        estimates = np.linalg.eigvals(closed_matrices(model, search_order(model), deadline))
     roots = []
     for mode, values in enumerate(estimates.astype(complex)):
         root = values[np.argmax(values.real)]

@@ -22,6 +22,7 @@ from certify.building.problem import Problem, time_scale
 
 Trial = tuple[str, Signal]
 MANY_STATES = 50  # beyond this, runs at other delays would take a third of the whole check
+SHOWN_SCALES = np.array([1e-6, 500])  # the shortest and the longest response in a report
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ class _Session:
         return CrossCheck(*found, self.response, self.replay, self.step, tuple(self.further), watcher.V_evaluations)
 
     def respond(self) -> None:
-        signal, horizon, allowed = self._shown(min(horizon_of(self.problem), 500 * self.scale))
+        signal, horizon, allowed = self._shown(float(np.clip(horizon_of(self.problem), *SHOWN_SCALES * self.scale)))
         windows = self.watcher.simulate(self.model, signal, self.starts, horizon, cells=100)
         if allowed:
             label = "your signal" if self.problem.user_signal else "a random signal"
@@ -164,6 +165,8 @@ def _trials(model: Model, rng: np.random.Generator, scale: float, horizon: float
     for mode in range(modes):
         yield f"mode {mode + 1} held", ((mode, None),)
     if modes > 1:
-        yield "the fastest switching", tuple((mode, dwell or scale / 20) for mode in range(modes))
+        # Under far shorter stays, a run would end before the loop had moved.
+        stay = dwell if dwell > scale / 1e4 else scale / 20
+        yield "the fastest switching", tuple((mode, stay) for mode in range(modes))
         for typical in (scale / 4, scale):
             yield "a random signal", random_signal(rng, modes, dwell, typical, horizon)

@@ -29,17 +29,19 @@ def _steps(findings: Findings) -> Iterator[str]:
     if findings.cut_short or any(cover.out_of_time for span in findings.ranges for cover in span.covers.values()):
         yield "Raise `--time-limit`: it stopped the search for sharper claims."
     if evidence.counterexample and evidence.worst:
-        if max(held.rate for held in evidence.worst.held) < 0:
-            yield "Switch less often. Each mode is stable when held, so a long enough dwell time cures this."
-        else:
+        if len(evidence.counterexample.signal) == 1:
             yield "Change the controller, or shorten the delay. A held mode is unstable, so no dwell time helps."
+        elif max(held.rate for held in evidence.worst.held) < 0:
+            yield "Switch less often. No mode was found to grow when held, so a longer dwell time should cure this."
+        else:
+            yield "Change the controller, or shorten the delay. The search also found a held mode that does not decay."
     if findings.refutation and not evidence.counterexample:
         yield "Lower the gain, or narrow the range of delays. `--margins` shows the range that this controller allows."
     blueprint = findings.problem.blueprint
     if blueprint.predictor == "none" and blueprint.loop.span and not blueprint.obstacles:
         yield f'Compensate the delay with `"predictor": "{"average" if blueprint.gains else "smith"}"`.'
     if blueprint.loop.sampled:
-        yield "Sample faster: `--margins` finds the longest period that is proved."
+        yield "Try another period, usually a shorter one: `--margins` searches for one that is proved."
     yield "`certify design FILE -o NEW_FILE` searches for a controller of this kind that passes."
     yield "`certify compare FILE` tries the other averages and predictors."
     if not findings.margins and findings.status is not Status.STABLE:

@@ -78,7 +78,7 @@ def _search(findings: Findings) -> Row:
     if evidence.worst is None:
         return name, "inconclusive", "it ran out of time or of precision"
     worst = evidence.worst.overall
-    return name, "none found", f"worst growth rate {short(worst.rate)}: {describe_signal(worst.signal)}"
+    return name, "none found", f"the fastest growth found is {short(worst.rate)}: {describe_signal(worst.signal)}"
 
 
 def _closed_form(findings: Findings) -> Row:

@@ -46,7 +46,7 @@ def sign_hint(findings: Findings) -> str | None:
 
 def nearest_proved(findings: Findings) -> str:
     places = (f"a {spoken(parameter)} of {decimal(value)}" for parameter, value, _ in findings.nearest)
-    return f"Nearest proof: the loop would be stable with {', or with '.join(places)}."
+    return f"Nearest proof found: the loop would be stable with {', or with '.join(places)}."
 
 
 def summary(findings: Findings) -> str:

@@ -16,6 +16,7 @@ from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
 from bounds.simulator import Disturbance, Start, follows_readings, run
+from tests.test_bounds.sampled.sampled_loops import scalar
 
 STAYS, END, U0 = (np.pi / 10, np.e / 6), 2.2, np.array([0.4, -0.3])
 SIGNAL, SWITCHES = tuple(enumerate(STAYS)), np.cumsum([0, *STAYS * 4])
@@ -227,3 +228,14 @@ def test_long_sampled_runs_neither_overflow_nor_underflow(k, period):
     # Holding the input delays it by half a period.
     lag = 1 + period / 2
     assert (sizes[1] - sizes[0]) / 1000 == pytest.approx(lambertw(k * lag).real / lag, rel=2e-3)
+
+
+@pytest.mark.parametrize(("period", "gain"), [(0.25, -0.7), (0.01, -3), (0.5, -1.6)])
+def test_a_sampled_prediction_keeps_no_rounding_error_from_the_start(period, gain):
+    """An integrator under its exact predictor has U[k] = K (1 + K h)^k, however small that becomes."""
+    loop = scalar([0], gain, 1, period)
+    for window in run(build_model(loop), ((0, None),), Start(np.ones((1, 1))), 150, NEVER):
+        samples = window.samples()
+        at = window.is_reading(samples.times)
+        expected = np.log(-gain) + samples.times[at] / period * np.log(1 + gain * period)
+        assert np.log(-samples.inputs[at, 0, 0]) + window.log_scale == pytest.approx(expected, abs=1e-3)

@@ -168,3 +168,18 @@ def test_a_run_too_short_to_resolve_ends(signal):
     assert check.V_evaluations and not check.violations
     with pytest.raises(certify.InputError, match="horizon: 1e-30 is too short"):
         certify.simulate(system)
+
+
+@pytest.mark.parametrize(("rate", "caught"), [(0.6, False), (0.95, False), (1.3, True)])
+def test_a_rate_over_a_range_of_a_sampled_predictor(rate, caught):
+    """It decays at 1.14 with a delay of 1.1 and at 1.0 with 1.2, far below the rounding errors of its start."""
+    check = crossed(certify.load(DATA / "field" / "sampled_rate_in_range.json"), within(1.1, 1.2, rate), brief=True)
+    assert ["more slowly than proved" in text for text in check.violations] == [True] * 2 * caught
+
+
+def test_v_is_judged_long_after_it_has_fallen_below_the_rounding_errors_of_its_start():
+    system = certify.load(DATA / "field" / "scheduled_steering.json").replace(simulation={"horizon": 60})
+    claim = Prover(NEVER).prove(Goal(build_model(system.problem.loop)))[0]
+    check = crossed(system, claim)
+    assert (check.violations, check.notes) == ((), ()) and check.runs[0].log_ratios[-1].max() < -60
+    assert "V does not fall" in crossed(system, with_functional(claim, rate=Fraction(2))).violations[0]
