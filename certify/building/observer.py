@@ -64,4 +64,4 @@ def _kalman(model: Model, place: str, Q: Exact, R: Exact) -> Exact:
         except (ValueError, ArithmeticError):
             pass  # the solver has no error type of its own
     remedy = "Q must put noise on every state on the imaginary axis, so raise its diagonal"
-    raise bad(place, f"no stabilising solution of the Riccati equation was found; {remedy}")
+    raise bad(place, f"the Riccati equation gave no stabilising gain; {remedy}")
