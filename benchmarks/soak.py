@@ -17,7 +17,7 @@ import numpy as np
 import certify
 from bounds.runtime import deadline
 
-LIMITS = {0.02: 0.08, 0.1: 0.12, 0.3: 0.25, 0.7: 0.27, 1.5: 0.2, 3: 0.06, 7: 0.02}  # seconds, and how often
+LIMITS = {0.02: 0.05, 0.1: 0.1, 0.3: 0.15, 0.7: 0.25, 1.5: 0.25, 3: 0.15, 7: 0.05}  # seconds, and how often
 MOST_OVERRUN = 5.0
 MARGINS = 6  # each has the time limit to itself
 BAD_INPUT, FAULT = 2, 4
@@ -38,13 +38,18 @@ def state_feedback(rng, modes, unit, delay):
     A, B = rng.normal(size=(n, n)) * 0.6 - rng.choice([0, 0.6]) * np.eye(n), rng.normal(size=(n, m))
     if rng.random() < 0.35:  # integrators, whose predictions never forget an error
         A = np.eye(n, k=1) * rng.uniform(0.5, 3)
+    if n > 1 and rng.random() < 0.15:
+        A[-1, -1] = -(10 ** rng.uniform(1, 4))  # a fast actuator
+        B[-1] *= -A[-1, -1]
+    elif n > 1 and rng.random() < 0.15:
+        A[:2, :2] = 10 ** rng.uniform(0, 1.3) * np.array([[0, 1], [-1, -0.02]])  # a lightly damped swing
     spread = rng.choice([0.01, 0.1, 0.3])
     plants = [
         {name: short(M * (1 + spread * rng.uniform(-1, 1, M.shape)) / unit) for name, M in (("A", A), ("B", B))}
         for _ in range(modes)
     ]
     weights = {"Q": np.eye(n).tolist(), "R": short(np.eye(m) * 10 ** rng.uniform(-1.5, 1))}
-    poles = short(-(10 ** rng.uniform(-0.5, 0.4)) * np.arange(2, n + 2) / 2 / unit)
+    poles = short(-(10 ** rng.uniform(-0.5, 0.4 if rng.random() < 0.8 else 1.5)) * np.arange(2, n + 2) / 2 / unit)
     controller = {"lqr": weights} if rng.random() < 0.6 else {"poles": poles}
     controller["predictor"] = str(rng.choice(["average", "average", "none", "per_mode", "current_mode"]))
     if rng.random() < 0.2 and controller["predictor"] == "average":
@@ -84,7 +89,7 @@ def combination(seed):
         return short(delay * (1 + width * np.sort(rng.uniform(-1, 1, 2))))
 
     modes, unit = rng.choice([1, 2, 3], p=[0.4, 0.45, 0.15]), 10.0 ** rng.choice([-3, 0, 0, 0, 2])
-    delay = short(unit * rng.choice([0, 0.01, 0.3, 1], p=[0.05, 0.1, 0.45, 0.4]) * rng.uniform(0.5, 1.5))
+    delay = short(unit * rng.choice([0, 0.01, 0.3, 1, 8], p=[0.05, 0.1, 0.42, 0.35, 0.08]) * rng.uniform(0.5, 1.5))
     plants, controller = (state_feedback if rng.random() < 0.65 else process_loop)(rng, modes, unit, delay)
     if rng.random() < 0.15:
         plants[1:] = [{**plant, "delay": around(0.1)[0]} for plant in plants[1:]]

@@ -104,12 +104,18 @@ def project(model: Model, order: int, rate: float = 0.0, at_centre: bool = False
     return Projection(drift, from_tap, gain[:count], delta[:count], segments)
 
 
+def eigen_cost(model: Model, order: int) -> tuple[float, float]:
+    """About how many seconds and bytes the eigenvalues of all modes' ODEs take."""
+    size, count = model.loop.size + model.loop.inputs * sum(segment_orders(model, order)), len(model.A)
+    return EIGEN_SECONDS * count * size**3, EIGEN_BYTES * count * size**2
+
+
 def closed_matrices(model: Model, order: int, deadline: Deadline) -> Array:
     """Each mode's ODE, if there is time and memory for its eigenvalues: their computation cannot be interrupted."""
-    size, count = model.loop.size + model.loop.inputs * sum(segment_orders(model, order)), len(model.A)
-    if EIGEN_BYTES * count * size**2 > MEMORY_LIMIT:
+    seconds, memory = eigen_cost(model, order)
+    if memory > MEMORY_LIMIT:
         raise TooLarge("the search's model of the loop needs too much memory")
-    deadline.check(EIGEN_SECONDS * count * size**3)
+    deadline.check(seconds)
     return project(model, order).closed()
 
 

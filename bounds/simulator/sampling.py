@@ -18,6 +18,7 @@ from bounds.simulator.window import Window, quadrature
 
 WINDOW_EDGES = 4096
 MOST_PHASES = 512
+EXPONENTIAL_SECONDS = 5e-10  # for each cube of a matrix's size
 # A carried prediction keeps the rounding errors of its largest value. It is summed afresh once it has fallen so far.
 FALLEN = 1e-3
 
@@ -86,7 +87,8 @@ def run_sampled(equations: Equations, course: Course, start: Start, deadline: De
         raise SimulationFailed("the stored input is too long for a system of this size")
     with np.errstate(over="ignore", invalid="ignore"):
         stepper = _Stepper(_periods_of(equations), course)
-    stored = stepper.periods.stored
+    stored, width = stepper.periods.stored, stepper.periods.size + equations.m * len(stepper.periods.lags)
+    deadline.check(EXPONENTIAL_SECONDS * len(stepper.periods.kinks) * width**3)  # one period's map, made in one go
     past = start.scaled_history(model, np.maximum((np.arange(-stored, 0) + 0.5) * model.period, -1)).mT
     x, log_scale, reading = start.scaled_state(model).T, np.zeros(solutions), 0
     while True:
@@ -134,10 +136,10 @@ class _Stepper:
             if most := min(math.floor(following), stop, summed + periods.carried) - reading:
                 states = periods.advance(mode, q, inputs, at, min(most, max(block, reading - summed)))
                 states, peaks, fallen = self._until_fallen(states, peaks)
-                parts.append(self._shown(mode, at, periods.held(mode, states[:-1], inputs, at)))
+                parts.append(self._shown(mode, at, periods.held(mode, states[:-1], inputs, at), deadline))
                 q, reading = states[-1], reading + len(states) - 1
             else:
-                edges, after = self._interrupted(reading, at, periods.held(mode, q[None], inputs, at)[0])
+                edges, after = self._interrupted(reading, at, periods.held(mode, q[None], inputs, at)[0], deadline)
                 (_, q), peaks, fallen = self._until_fallen(np.array([q, after]), peaks)
                 parts.append(edges)
                 if reading + 1 > course.end:
@@ -160,25 +162,27 @@ class _Stepper:
         low = np.flatnonzero((sizes < FALLEN * highest)[1:].any(axis=1))
         return (states[: low[0] + 2], peaks, True) if len(low) else (states, highest[-1], False)
 
-    def _shown(self, mode: int, at: int, states: Array) -> Edges:
+    def _shown(self, mode: int, at: int, states: Array, deadline: Deadline) -> Edges:
         """The edges of whole periods in one mode, from the states at their readings."""
         size, phases, (count, solutions, _) = self.periods.equations.model.loop.size, self._phases, states.shape
         if mode not in self._views:
             views = [np.eye(states.shape[2])]
             for low, high in pairwise(phases.tolist()):
+                deadline.check()
                 views.append(self.periods.flow(mode, low, high) @ views[-1])
             self._views[mode] = np.vstack([view[:size] for view in views])
         x = apply(self._views[mode], states).reshape(count, solutions, len(phases), size).swapaxes(1, 2)
         readings = np.repeat(at + np.arange(count), len(phases))
         return Edges(readings, np.tile(phases, count), np.full(len(readings), mode), x.reshape(-1, solutions, size))
 
-    def _interrupted(self, reading: int, at: int, state: Array) -> tuple[Edges, Array]:
+    def _interrupted(self, reading: int, at: int, state: Array, deadline: Deadline) -> tuple[Edges, Array]:
         """A period with a switch, a mark or the horizon inside it: its edges, and q at its end."""
         first, beyond = np.searchsorted(self._events, [reading, reading + 1])
         last = min(self.course.end - reading, 1.0)
         phases = _joined(np.union1d([0], self._events[first:beyond] - reading), self._phases[self._phases < last])
         modes, states = self.course.modes_at(reading + phases), [state]
         for mode, low, high in zip(modes.tolist(), phases.tolist(), [*phases[1:].tolist(), last]):
+            deadline.check()
             states.append(states[-1] @ self.periods.flow(mode, low, high).T)
         x = np.array(states[:-1])[:, :, : self.periods.equations.model.loop.size]
         return Edges(np.full(len(phases), at), phases, modes, x), states[-1][:, : self.periods.size]

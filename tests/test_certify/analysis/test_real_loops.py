@@ -97,7 +97,7 @@ def test_a_sampled_loop_says_what_it_guarantees_and_what_not():
         ({"pid": {"kp": 1}}, ["smith", "smith, mode 1", "smith, mode 2", "none"]),
     ],
 )
-def test_every_alternative_suits_the_kind_of_controller(controller, names):
+def test_every_alternative_suits_the_kind_of_controller(controller, names, counted_clock):
     system = certify.System([{"A": a, "B": 1, "C": 1} for a in (-1, -2)], 0.1, controller, 1)
     rows = certify.compare(system, time_limit=1e-9).alternatives.rows
     assert [row.name for row in rows if row.findings] == names

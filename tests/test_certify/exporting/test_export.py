@@ -111,7 +111,9 @@ def test_a_name_stays_in_its_comment(name, tmp_path):
         (scalar(), ["--time-limit", "1e-9"], 3),
     ],
 )
-def test_no_code_for_a_loop_that_does_not_pass(cli, system, flags, code):
+def test_no_code_for_a_loop_that_does_not_pass(cli, request, system, flags, code):
+    if "--time-limit" in flags:
+        request.getfixturevalue("counted_clock")
     old_code(prefix="controller")
     outcome = cli("export", save("s.json", system), "-o", "out", *flags)
     assert (outcome.code, code_in()) == (code, [])
