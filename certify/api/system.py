@@ -49,8 +49,8 @@ class System:
     """The plant Ẋ = A_σ X + B_σ U(t − delay) under a controller; σ holds each mode for `dwell_time` at least.
 
     A mode is a tuple (A, B) or (A, B, C), a mapping, or a continuous-time state-space object or transfer
-    function from python-control or SciPy. The other arguments are the keys of a system file. A float means the
-    decimal that it prints as.
+    function from python-control or SciPy, or a formula such as "2*exp(-5*s)/(40*s + 1)". The other arguments are
+    the keys of a system file. A float means the decimal that it prints as.
     """
 
     # A state-space object's C is no part of a loop that reads X, but `replace` may bring a controller that reads y.
@@ -59,8 +59,8 @@ class System:
     def __init__(
         self,
         modes: Sequence[Any],
-        delay: Any,
-        controller: Controller | Mapping[str, Any],
+        delay: Any = None,
+        controller: Controller | Mapping[str, Any] | None = None,
         dwell_time: Any = 0,
         *,
         name: str | None = None,

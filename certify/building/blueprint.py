@@ -21,6 +21,7 @@ from certify.building.remarks import remarks_on
 from certify.reading.controller.compensators import COMPENSATORS
 from certify.reading.controller.keys import kind_in, predictor_in, reads_outputs
 from certify.reading.delays import for_each_input
+from certify.reading.plants import top_delay
 from certify.reading.values import Document
 
 
@@ -59,7 +60,7 @@ class _Part(NamedTuple):
 
 
 def build(document: Document) -> Blueprint:
-    given = document["controller"]
+    given, document = document["controller"], {**document, "delay": top_delay(document)}
     kind, predictor, choice = kind_in(given), predictor_in(given), given.get("average", "mean")
     models = models_of(document["modes"], [f"modes[{k}]" for k in range(1, len(document["modes"]) + 1)])
     model = average_of(choice, models)

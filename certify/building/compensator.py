@@ -8,7 +8,7 @@ import numpy as np
 from bounds.core.exact import Exact, filled
 from bounds.core.loop import Controller
 from certify.building.plant import block_names
-from certify.reading.controller.compensators import pid_terms
+from certify.reading.controller.pid import pid_terms
 from certify.reading.transfer.entries import rows_of
 from certify.reading.transfer.realisation import Block, realise
 from certify.reading.values import Document

@@ -5,6 +5,7 @@ from typing import Any
 
 from certify.building.blueprint import Blueprint
 from certify.reading.transfer.entries import rows_of
+from certify.reading.transfer.text import Formula
 from certify.reading.values import Document
 
 
@@ -19,11 +20,13 @@ def at_true_delay(document: Document, blueprint: Blueprint, delay: Fraction) -> 
         if "tf" in controller.get("average", ()):
             entries = rows_of(controller["average"]["tf"])
             controller["average"] = {"tf": [[{**entry, "delay": None} for entry in row] for row in entries]}
-    plant = {key: document[key] for key in ("delay", "modes")}
+    plant = {key: document[key] for key in ("delay", "modes") if key in document}
     return {**_shifted(plant, delay - blueprint.loop.delay), "controller": controller}
 
 
 def _shifted(value: Any, shift: Fraction, is_delay: bool = False) -> Any:
+    if isinstance(value, Formula):
+        return Formula.of(_shifted(value.entry, shift)) if "delay" in value.entry else value
     if isinstance(value, dict):
         return {key: _shifted(item, shift, key == "delay") for key, item in value.items()}
     if isinstance(value, list):

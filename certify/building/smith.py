@@ -6,6 +6,7 @@ from bounds.core.exact import Exact, filled, from_rational, mean, rational
 from bounds.core.loop import Controller
 from certify.building.compensator import Compensator
 from certify.building.plant import Model, dead_times, delays_of
+from certify.reading.plants import top_delay
 from certify.reading.transfer.entries import rows_of
 from certify.reading.values import Document, bad
 
@@ -31,7 +32,7 @@ def predicting(compensator: Compensator, model: Model, times: Exact) -> Controll
 def assumed_dead_times(document: Document, model: Model) -> Exact:
     """Of the copy, output × input: `controller.delay`, or else each entry's own, or else the top-level delay."""
     controller = document["controller"]
-    choice, delay = controller.get("average", "mean"), controller.get("delay", document["delay"])
+    choice, delay = controller.get("average", "mean"), controller.get("delay", top_delay(document))
     if np.ndim(delay) == 2:
         if not model.blocks:
             remedy = "give one delay for each input, or the model as a tf"

@@ -10,6 +10,7 @@ NESTING = 16
 NUMBER_LENGTH = 1000
 LARGEST_EXPONENT, SMALLEST_EXPONENT = 100, -300
 NAME_LENGTH = 1000
+FORMULA_LENGTH = 10_000
 STATES, INPUTS, MODES = 100, 20, 100
 CONTROLLER_STATES = 3 * STATES  # its own, and Smith's model and copy
 TRANSFER_SIDE = 20  # rows, and columns, of a matrix of transfer functions

@@ -7,8 +7,10 @@ import numpy as np
 from bounds.core.exact import rational
 from certify.reading.controller.compensators import COMPENSATORS
 from certify.reading.controller.keys import kind_in, predictor_in, reads_outputs
-from certify.reading.plants import CHANNELS, Sizes
-from certify.reading.transfer.entries import rows_of
+from certify.reading.delays import for_each_input
+from certify.reading.plants import CHANNELS, Sizes, own_delays
+from certify.reading.transfer.entries import as_written, rows_of
+from certify.reading.transfer.text import Formula
 from certify.reading.values import Document, bad
 
 
@@ -27,6 +29,22 @@ def check_combinations(document: Document, sizes: Sizes) -> None:
     for index, mode in enumerate(document["modes"], 1):
         if "delay" in mode and "tf" in mode and _overruled(mode["delay"], mode["tf"]):
             raise bad(f"modes[{index}].delay", "has no effect, as each entry of tf has its own; keep one or the other")
+    if "delay" in document and predictor == "none" and "observer" not in controller:
+        _delay_beside_formulas(document)
+
+
+def _delay_beside_formulas(document: Document) -> None:
+    """MATLAB adds a model's InputDelay to its exp(-T*s). Here the second would replace the first."""
+    modes, given = document["modes"], for_each_input(document["delay"], 1)
+    written = [entry for mode in modes if "tf" in mode for row in as_written(mode["tf"]) for entry in row]
+    own = own_delays(modes)
+    if None in own or not any(isinstance(entry, Formula) and "delay" in entry.entry for entry in written):
+        return
+    if any(
+        delay and (delay not in own if len(own) > len(modes) else not min(own) <= delay <= max(own)) for delay in given
+    ):
+        problem = "ambiguous: it is not added to the dead time in exp(-T*s), and so has no effect"
+        raise bad("delay", f"{problem}; remove it, and write the whole dead time there")
 
 
 def has_disturbance(document: Document) -> bool:

@@ -11,17 +11,16 @@ from certify.reading.combinations import check_combinations
 from certify.reading.controller.keys import check_controller, controller_fields, reads_outputs
 from certify.reading.delays import check_delay, check_range
 from certify.reading.matrices import grid, vector, weight
-from certify.reading.plants import CHANNELS, channel_grids, check_plants, numbers_in
+from certify.reading.plants import CHANNELS, channel_grids, check_plants, numbers_in, own_delays
 from certify.reading.values import Document, at_least_zero, bad, fields, integer, is_list, items, label, number
 
 FORMAT = 1
 LABELS = ("$schema", "name", "description")
 REQUIRED = {
-    "delay": "the plant's dead time, which is also the default for a mode or a tf entry that has none of its own",
     "modes": "a list of plants, each with A and B, or with a tf",
     "controller": "a gain K, poles, a pid or another kind of controller",
 }
-OPTIONAL = (*LABELS, "format", "dwell_time", "lyapunov_Q", "require", "simulation", *CHANNELS)
+OPTIONAL = (*LABELS, "format", "delay", "dwell_time", "lyapunov_Q", "require", "simulation", *CHANNELS)
 RANGES = ("delay", "varying_delay")
 
 
@@ -36,7 +35,11 @@ def check_document(value: Any) -> Document:
     controller = controller_fields(given["controller"])
     with_outputs = reads_outputs(controller) or ("disturbance" in given and "performance" not in given)
     modes, sizes = check_plants(given["modes"], "modes", "K" in controller, with_outputs)
-    document["delay"] = check_delay(given["delay"], "delay", sizes.inputs)
+    if "delay" in given:
+        document["delay"] = check_delay(given["delay"], "delay", sizes.inputs)
+    elif None in own_delays(modes):
+        what = "the plant's dead time, even if it is 0"
+        raise bad("delay", f"missing; add this key with {what}, or give each mode or each entry of a tf its own")
     if "dwell_time" in given:
         document["dwell_time"] = at_least_zero(given["dwell_time"], "dwell_time")
     document.update(modes=modes, controller=check_controller(controller, sizes))

@@ -61,9 +61,11 @@ def _from_roots(roots: Any, place: str) -> list[Fraction]:
 
 
 def plant_keys(plant: Any, place: str, with_outputs: bool) -> Any:
-    """A plant may also be a tuple (A, B), (A, B, C) or (A, B, C, D), or a library's model."""
+    """A plant may also be a tuple (A, B), (A, B, C) or (A, B, C, D), a library's model, or a formula."""
     if is_object(plant):
         return plant
+    if isinstance(plant, str) and "s" in plant:
+        return {"tf": plant}
     if is_transfer_function(plant):
         return {"tf": transfer_rows(plant, place)}
     if is_state_space(plant):

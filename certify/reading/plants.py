@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from certify.common import limits
-from certify.reading.delays import check_delay
+from certify.reading.delays import Delay, check_delay, for_each_input
 from certify.reading.matrices import DISTURBANCES, INPUTS, OUTPUTS, Grid, grid
 from certify.reading.objects import plant_keys, refuse_polynomials
 from certify.reading.transfer.entries import check_transfer, feedthrough, rows_of
@@ -40,6 +40,24 @@ def check_plants(value: Any, place: str, inputs_known: bool, with_outputs: bool)
         delay = {"delay": check_delay(mode["delay"], f"{here}.delay", sizes.inputs)} if "delay" in mode else {}
         modes.append({**name, **plant, **delay, **numbers_in(own)})
     return modes, sizes
+
+
+def own_delays(modes: list[Document]) -> list[Any]:
+    """All that the modes give, with None wherever they leave it to the top-level one."""
+    found = []
+    for mode in modes:
+        default: Any = mode.get("delay")
+        if "tf" not in mode:
+            found += for_each_input(default, 1)
+        for row in rows_of(mode["tf"]) if "tf" in mode else ():
+            defaults = for_each_input(default, len(row))
+            found += [entry.get("delay", d) for entry, d in zip(row, defaults) if any(entry["num"])]
+    return found
+
+
+def top_delay(document: Document) -> Delay:
+    """The top-level delay, which is the longest of the modes' own if it is left out."""
+    return document["delay"] if "delay" in document else max(own_delays(document["modes"]))
 
 
 def check_dynamics(

@@ -15,9 +15,10 @@ from bounds.synthesis.population import Population, population_of
 from certify.building import smith
 from certify.building.compensator import Compensator, acting_on_outputs, compensator_of
 from certify.building.problem import Problem
+from certify.reading.transfer.text import Formula
 from certify.reading.values import Document
 
-GAINS = ("kp", "ki", "kd", "num", "C", "D")  # C(s) is proportional to these
+GAINS = ("kp", "ki", "kd", "Kc", "num", "C", "D")  # C(s) is proportional to these
 DIGITS = 5
 INSIDE = 1 - 2e-3  # of the bound, which leaves room for the rounding
 STEP, FARTHEST = 0.4, 6.0  # as logarithms of the factor by which a number changes
@@ -81,11 +82,21 @@ class _Free:
     key: str
 
 
+@dataclass(frozen=True)
+class _Written:
+    """Stands for a formula, which goes back as text."""
+
+    entry: Document
+    variable: str
+
+
 def _marked(value: Any, key: str, found: list[_Free]) -> Any:
     """The value under this key, with each number to tune replaced by an entry that is added to `found`."""
+    if isinstance(value, Formula):
+        return _Written(_marked(value.entry, key, found), value.variable)
     if isinstance(value, dict):
         return {name: _marked(item, name, found) for name, item in value.items()}
-    if key in ("filter", "delay") or (key in ("den", "A") and _has_chosen_poles(value, key)):
+    if key in ("filter", "N", "b", "delay") or (key in ("den", "A") and _has_chosen_poles(value, key)):
         return value
     if key == "den":
         return [value[0], *_marked(value[1:], "poles", found)]
@@ -100,6 +111,8 @@ def _marked(value: Any, key: str, found: list[_Free]) -> Any:
 
 
 def _filled(value: Any, factors: Array) -> Any:
+    if isinstance(value, _Written):
+        return Formula.of(_filled(value.entry, factors), value.variable)
     if isinstance(value, dict):
         return {name: _filled(item, factors) for name, item in value.items()}
     if isinstance(value, np.ndarray):

@@ -1,20 +1,18 @@
 """Controllers that act on the outputs alone: a PID, a transfer function or a state-space model."""
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from certify.common.text import counted
-from certify.reading.delays import is_several
-from certify.reading.matrices import grid, matrix, vector
+from certify.reading.controller.pid import check_pid
+from certify.reading.matrices import grid, matrix
 from certify.reading.objects import is_state_space, is_transfer_function, state_space
 from certify.reading.plants import Sizes
 from certify.reading.transfer.entries import check_transfer, rows_of
-from certify.reading.values import Document, at_least_zero, bad, fields, number
+from certify.reading.values import Document, bad, fields
 
 COMPENSATORS = ("pid", "tf", "ss")
-PID_KEYS = ("kp", "ki", "kd", "filter")
 _ADD_C = "the outputs are the rows of modes[i].C, or every state if there is no C"
 
 
@@ -36,39 +34,12 @@ def check_compensator(kind: str, value: Any, sizes: Sizes) -> Document:
     return {"tf": transfer}
 
 
-def pid_terms(pid: Document, loops: int) -> list[tuple[Fraction, ...]]:
-    """kp, ki, kd and filter, for each loop."""
-    values = (pid.get(key, Fraction(0)) for key in PID_KEYS)
-    return list(zip(*(value if isinstance(value, list) else [value] * loops for value in values)))
-
-
 def _pid(value: Any, sizes: Sizes) -> Document:
-    place, loops = "controller.pid", sizes.inputs
-    given = fields(value, place, (), PID_KEYS)
-    if sizes.outputs != loops:
-        found = f"the plant has {counted(sizes.outputs, 'output')} and {counted(loops, 'input')}"
-        raise bad(place, f"a PID pairs each input with one output, but {found}; {_ADD_C}, or use controller.tf")
-    if not given.keys() - {"filter"}:
-        raise bad(place, "has no gain; give at least one of kp, ki and kd")
-    if "filter" in given and "kd" not in given:
-        raise bad(
-            f"{place}.filter", "it filters only the derivative, and there is no kd; remove it, or use controller.tf"
-        )
-    pid: Document = {}
-    for key in (key for key in PID_KEYS if key in given):
-        here, read = f"{place}.{key}", at_least_zero if key == "filter" else number
-        if not is_several(given[key]):
-            pid[key] = read(given[key], here)
-            continue
-        entries = vector(given[key], here, loops)
-        if len(entries) != loops:
-            problem = f"expected {counted(loops, 'number')}, one for each input, found {len(entries)}"
-            raise bad(here, f"{problem}; one number serves all loops, and every mode has the same PID")
-        pid[key] = [read(entry, f"{here}[{k}]") for k, entry in enumerate(entries, 1)]
-    if any(kd and not lag for *_, kd, lag in pid_terms(pid, loops)):
-        remedy = "give filter, a time constant above 0, such as a tenth of kd/kp"
-        raise bad(f"{place}.filter", f"a derivative with no filter is improper, and no controller can run it; {remedy}")
-    return pid
+    if sizes.outputs != sizes.inputs:
+        found = f"the plant has {counted(sizes.outputs, 'output')} and {counted(sizes.inputs, 'input')}"
+        problem = f"a PID pairs each input with one output, but {found}"
+        raise bad("controller.pid", f"{problem}; {_ADD_C}, or use controller.tf")
+    return check_pid(value, sizes.inputs)
 
 
 def _ss(value: Any, place: str, sizes: Sizes) -> Document:

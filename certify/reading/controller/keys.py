@@ -118,7 +118,7 @@ def _observer(value: Any, sizes: Sizes) -> Document:
 def _average(value: Any, sizes: Sizes, any_order: bool, with_outputs: bool) -> Any:
     """Smith's model may have another order than the plant, since only its output is used."""
     place = "controller.average"
-    if isinstance(value, str):
+    if isinstance(value, str) and not {"/", "("} & set(value):
         return choice(value, place, ("mean", "minimax"))
     given = fields(plant_keys(value, place, with_outputs), place, (), ("mode", *MATRICES, "tf"))
     if set(given) == {"mode"}:

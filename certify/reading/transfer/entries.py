@@ -1,24 +1,29 @@
-"""Transfer functions: one entry {num, den, delay}, or rows of them, output × input."""
+"""Transfer functions: one entry, as text or as {num, den, delay}, or rows of them, output × input."""
 
+import re
 from fractions import Fraction
 from typing import Any
 
 from certify.common import limits
+from certify.reading.formulas.evaluation import trimmed
 from certify.reading.matrices import COEFFICIENTS, vector
 from certify.reading.objects import is_state_space, is_transfer_function, transfer_rows
-from certify.reading.values import Document, at_least_zero, bad, fields, is_list, is_object, items, number
+from certify.reading.transfer.text import Formula, read_formula
+from certify.reading.values import UNSIGNED, Document, at_least_zero, bad, fields, is_list, is_object, items, number
 
 Rows = list[list[Document]]
+Transfer = Any  # as a description keeps it: an entry or a Formula, or rows of them
+_NUMBER = re.compile(rf"\s*[+−-]?{UNSIGNED}\s*(?:/\s*[+−-]?{UNSIGNED}\s*)?")
 
 
-def check_transfer(value: Any, place: str, of_plant: bool) -> Document | Rows:
+def check_transfer(value: Any, place: str, of_plant: bool) -> Transfer:
     """Coefficients come highest power first, with no leading zero. A plant's entries may have dead times."""
     rows = _rows(value, place)
     room, checked = limits.STATES, []
     for i, row in enumerate(rows):
         for j, given in enumerate(row):
             entry = _entry(given, entry_place(place, rows, i, j), of_plant)
-            room -= len(entry["den"]) - 1
+            room -= len(_numbers(entry)["den"]) - 1
             if room < 0:
                 problem = f"the entries' orders add up to more than the limit of {limits.STATES} states"
                 raise bad(place, f"{problem}; lower them, or give a state-space model")
@@ -27,8 +32,22 @@ def check_transfer(value: Any, place: str, of_plant: bool) -> Document | Rows:
     return checked[0] if len(checked) == 1 else [checked[k : k + width] for k in range(0, len(checked), width)]
 
 
-def rows_of(transfer: Document | Rows) -> Rows:
-    return [[transfer]] if isinstance(transfer, dict) else transfer
+def rows_of(transfer: Transfer) -> Rows:
+    """Each entry as {num, den} and any delay, however it was written."""
+    return [[_numbers(entry) for entry in row] for row in as_written(transfer)]
+
+
+def as_written(transfer: Transfer) -> list[list[Any]]:
+    return transfer if isinstance(transfer, list) else [[transfer]]
+
+
+def _numbers(entry: Document | Formula) -> Document:
+    return entry.entry if isinstance(entry, Formula) else entry
+
+
+def _is_formula(value: Any) -> bool:
+    """A file's numbers arrive as text too."""
+    return isinstance(value, str) and (len(value) > limits.NUMBER_LENGTH or not _NUMBER.fullmatch(value))
 
 
 def entry_place(place: str, rows: list[list[Any]], i: int, j: int) -> str:
@@ -49,7 +68,9 @@ def _rows(value: Any, place: str) -> list[list[Any]]:
         shapes = "[[a, b]] for one output, or [[a], [b]] for one input"
         raise bad(place, f'expected {{"num": …, "den": …}}, or rows of them: write {shapes}')
     rows = [items(row, f"{place}[{i}]", limits.TRANSFER_SIDE, "inputs") for i, row in enumerate(rows, 1)]
-    if len(rows) > 1 and not any(is_object(entry) or is_transfer_function(entry) for row in rows for entry in row):
+    if len(rows) > 1 and not any(
+        is_object(e) or is_transfer_function(e) or _is_formula(e) for row in rows for e in row
+    ):
         # [[5], [38, 1]] is how some write a numerator and a denominator.
         raise bad(place, 'ambiguous: rows of bare numbers; write {"num": …, "den": …}, or a fixed gain as ss.D')
     for i, row in enumerate(rows, 1):
@@ -58,25 +79,23 @@ def _rows(value: Any, place: str) -> list[list[Any]]:
     return rows
 
 
-def _entry(value: Any, place: str, of_plant: bool) -> Document:
+def _entry(value: Any, place: str, of_plant: bool) -> Document | Formula:
+    if _is_formula(value):
+        formula = read_formula(str(value), place, ("s",), with_dead_time=of_plant)
+        _check_degrees(formula.entry["num"], formula.entry["den"], place, of_plant)
+        return formula
     if is_transfer_function(value):
         inner = transfer_rows(value, place)
         if len(inner) * len(inner[0]) != 1:
             raise bad(place, "expected one input and one output in an entry; give the whole matrix in place of rows")
         value = inner[0][0]
-    elif isinstance(value, str) and "s" in value.lower():
-        raise bad(place, 'an expression is not evaluated; write 5/(38s + 1) as {"num": [5], "den": [38, 1]}')
     elif not is_object(value):
         value = {"num": [number(value, place)], "den": [1]}
     given = fields(value, place, ("num", "den"), ("delay",))
     num, den = (_polynomial(given[key], f"{place}.{key}") for key in ("num", "den"))
     if not any(den):
         raise bad(f"{place}.den", "the denominator is zero; give its coefficients, highest power first")
-    if len(num) > len(den):
-        problem = f"improper: num has degree {len(num) - 1} and den has degree {len(den) - 1}"
-        raise bad(place, f"{problem}; add a fast lag such as (0.01 s + 1) to den, or check that they are not swapped")
-    if of_plant and len(num) == len(den) and any(num):
-        raise feedthrough(place, "num and den have the same degree", "add the sensor's or actuator's lag to den")
+    _check_degrees(num, den, place, of_plant)
     if "delay" not in given:
         return {"num": num, "den": den}
     if not of_plant:
@@ -84,11 +103,17 @@ def _entry(value: Any, place: str, of_plant: bool) -> Document:
     return {"num": num, "den": den, "delay": at_least_zero(given["delay"], f"{place}.delay")}
 
 
+def _check_degrees(num: list[Fraction], den: list[Fraction], place: str, of_plant: bool) -> None:
+    if len(num) > len(den):
+        problem = f"improper: num has degree {len(num) - 1} and den has degree {len(den) - 1}"
+        raise bad(place, f"{problem}; add a fast lag such as (0.01 s + 1) to den, or check that they are not swapped")
+    if of_plant and len(num) == len(den) and any(num):
+        raise feedthrough(place, "num and den have the same degree", "add the sensor's or actuator's lag to den")
+
+
 def feedthrough(place: str, cause: str, remedy: str) -> Exception:
     return bad(place, f"{cause}, so the input feeds through to the output and makes an algebraic loop; {remedy}")
 
 
 def _polynomial(value: Any, place: str) -> list[Fraction]:
-    coefficients = [number(entry, f"{place}[{k}]") for k, entry in enumerate(vector(value, place, 0, COEFFICIENTS), 1)]
-    leading = next((k for k, coefficient in enumerate(coefficients) if coefficient), len(coefficients) - 1)
-    return coefficients[leading:]
+    return trimmed([number(entry, f"{place}[{k}]") for k, entry in enumerate(vector(value, place, 0, COEFFICIENTS), 1)])

@@ -67,7 +67,7 @@ REFUSED = [
     (plant(LAG, [[LAG, LAG]]), "modes[2].tf: expected 1 × 1 entries", "the same inputs"),
     (plant([LAG, LAG]), "modes[1].tf: expected", "[[a, b]] for one output"),
     (plant([[5], [38, 1]]), "modes[1].tf: ambiguous", '"num"'),
-    (plant("5/(38s+1)"), "modes[1].tf: an expression is not evaluated", '"den": [38, 1]'),
+    (plant("5/(38s+1"), "modes[1].tf, column 9: the bracket", 'add ")"'),
     (plant([[INTEGRATOR], [INTEGRATOR]]), "modes[1].tf: rows 1 and 2 share the pole 0", "state-space"),
     (plant([[{"num": [1], "den": [1] * 60}] * 2]), "modes[1].tf: the entries' orders add up", "lower them"),
     (plant({"num": [1], "den": [1e-200, 1]}), "modes[1].tf, in state-space form: the exponent", "rescale"),

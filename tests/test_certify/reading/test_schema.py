@@ -79,7 +79,10 @@ def test_they_agree_on_delays_observers_and_disturbances():
 
 def test_they_agree_on_transfer_functions():
     good = [
-        *({"modes": {"tf": value}} for value in ([LAG], [[LAG]], {"num": 1, "den": "[2 1]", "delay": 1})),
+        *(
+            {"modes": {"tf": value}}
+            for value in ([LAG], [[LAG]], "1/s", [["exp(-80s)/s"]], {"num": 1, "den": "[2 1]", "delay": 1})
+        ),
         {"modes": {"tf": [[LAG, 0], [0, LAG]]}, "controller": {"tf": [[LAG, 2], [0, 1]]}},
         {"modes": {"tf": [[LAG], [LAG]]}, "controller": {"tf": [[1, 2]], "predictor": "smith", "delay": [[1], [2]]}},
         {"controller": {"pid": {"kp": [1], "ki": "1/3", "kd": 1, "filter": 0.1}, "predictor": "none"}},
@@ -87,7 +90,7 @@ def test_they_agree_on_transfer_functions():
         *({"controller": {"ss": value}} for value in ({"D": 1}, {"A": -1, "B": 1, "C": 1})),
     ]
     bad = [
-        *({"modes": {"tf": value}} for value in ({"num": 1}, [LAG, LAG], {**LAG, "gain": 1}, "1/s")),
+        *({"modes": {"tf": value}} for value in ({"num": 1}, [LAG, LAG], {**LAG, "gain": 1}, "x")),
         *({"controller": {"pid": value}} for value in ({}, {"p": 1}, {"kp": 1, "filter": 1}, {"kd": 1, "filter": -1})),
         *({"controller": {"ss": value}} for value in ({}, {"A": -1, "B": 1})),
         *({"controller": {"tf": LAG, key: value}} for key, value in (("sign", 1), ("predictor", "average"), ("K", 1))),
@@ -125,6 +128,7 @@ FULL = [
         "simulation": {"x0": 1, "u0": 1, "horizon": 1, "seed": 1, "signal": [[1, 1]]},
     },
     {"delay": 1, "modes": {"tf": {**LAG, "delay": 1}}, "controller": {"pid": {"kp": 1, "kd": 1, "filter": 1}}},
+    {"modes": {"tf": "exp(-s)/s^2"}, "controller": {"pid": {"Kc": 1, "Ti": 1, "Td": 1, "N": 1, "b": 1}}},
     {"delay": 1, "modes": {"tf": LAG}, "controller": {"tf": LAG, "predictor": "none", "delay": None}},
     {"delay": 1, "modes": {"tf": LAG}, "controller": {"ss": {"A": 1, "B": 1, "C": 1, "D": 1}}},
 ]
@@ -149,7 +153,7 @@ VALUES = [
     {},
     {**LAG, "delay": 1},
 ]
-BEYOND_A_SCHEMA = "feeds through|improper|is zero|no effect|no disturbance|reversed|from 1 to 1,|not evaluated"
+BEYOND_A_SCHEMA = "feeds through|improper|is zero|no effect|no disturbance|reversed|from 1 to 1,|even if it is 0"
 
 
 def with_one_value_changed(value):

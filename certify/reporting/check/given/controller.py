@@ -6,7 +6,8 @@ from bounds.core.exact import Exact
 from bounds.synthesis.gains import controllable_rank
 from certify.building.problem import Problem
 from certify.common.text import decimal
-from certify.reading.controller.compensators import COMPENSATORS, pid_terms
+from certify.reading.controller.compensators import COMPENSATORS
+from certify.reading.controller.pid import pid_terms
 from certify.reporting.markup import blocks, matrices, table
 from certify.reporting.transfer import transfer_block
 

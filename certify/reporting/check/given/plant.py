@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from certify.building.problem import Problem
 from certify.common.text import decimal, markdown
+from certify.reading.plants import top_delay
 from certify.reading.values import Document
 from certify.reporting.markup import blocks, matrices, table
 from certify.reporting.transfer import transfer_block
@@ -17,7 +18,7 @@ _CHANNELS = {"disturbance": "W", "performance": "Z"}
 def plant_section(problem: Problem) -> str:
     loop, document = problem.loop, problem.document
     dwell = decimal(loop.dwell_time) + ("" if loop.dwell_time else " (any switching)")
-    facts = (str(loop.states), str(loop.inputs), str(len(loop.modes)), _delay(document["delay"]), dwell)
+    facts = (str(loop.states), str(loop.inputs), str(len(loop.modes)), _delay(top_delay(document)), dwell)
     parts = [
         "## System",
         f"Description: {markdown(document['description'])}" if document.get("description") else None,
@@ -44,7 +45,7 @@ def _equations(problem: Problem) -> Iterator[str]:
     else:
         output = ", with the output `y = C_σ X`" * ("C" in first)
         yield f"The plant is `dX/dt = A_σ X(t) + B_σ U(t − D)`{output}, where σ is the mode in force."
-        if isinstance(problem.document["delay"], list):
+        if isinstance(problem.document.get("delay"), list):
             yield "Each input has its own delay."
     if loop.disturbances:
         yield "A disturbance w adds `W_σ w` to dX/dt, and its effect is measured on `z = Z_σ X`."

@@ -1,0 +1,1 @@
+"""Formulas as text: a grammar, and exact values. No text is ever run as code."""

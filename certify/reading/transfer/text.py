@@ -1,0 +1,71 @@
+"""A transfer function as text, read and written."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from certify.common.text import decimal
+from certify.reading.formulas.evaluation import evaluate
+from certify.reading.formulas.grammar import at_column, nodes_of, parse
+from certify.reading.values import Document, number
+
+VARIABLES = ("s", "z")
+
+
+class Formula(str):
+    """The text as it was written, which is what a description keeps. `entry` is its num, den and any delay."""
+
+    entry: Document
+    variable: str
+
+    @classmethod
+    def of(cls, entry: Document, variable: str = "s", text: str | None = None) -> "Formula":
+        formula = cls(text or ratio_text(entry, variable))
+        formula.entry, formula.variable = entry, variable
+        return formula
+
+
+def read_formula(text: str, place: str, variables: Sequence[str], with_dead_time: bool) -> Formula:
+    """It may be in any one of `variables`."""
+    tree = parse(text, place, VARIABLES)
+    used, exponentials = nodes_of(tree, "name"), nodes_of(tree, "exp")
+    variable = used[0].value if used else "s"
+    for name in used:
+        if name.value not in variables:
+            remedy = "give the continuous-time model, and the controller's period as controller.sample_time"
+            raise at_column(place, name.column, f"z makes this a discrete-time system; {remedy}")
+        if name.value != variable:
+            raise at_column(place, name.column, "both s and z are used; write it in one of them")
+    if exponentials and not with_dead_time:
+        problem = "a controller has no dead time of its own"
+        raise at_column(place, exponentials[0].column, f"{problem}; add it to the plant's delay")
+    num, den, delay = evaluate(tree, place, variable, {})
+    if delay is not None and delay < 0:
+        problem = f"the dead time is {decimal(delay)}, so the output would come before the input"
+        raise at_column(place, exponentials[0].column, f"{problem}; write a minus sign, as in exp(-2*s)")
+    entry = {"num": num, "den": den} | ({} if delay is None else {"delay": delay})
+    for value in (*num, *den, delay or 0):
+        number(value, f"{place}, column 1, multiplied out")
+    return Formula.of(entry, variable, text)
+
+
+def ratio_text(entry: Document, variable: str = "s") -> str:
+    """Exact, and in a form that reads back."""
+    above, below = (_polynomial(entry[key], variable) for key in ("num", "den"))
+    if "delay" in entry:
+        above = f"{above} " * (above != "1") + f"exp(-{_term(entry['delay'], 's')})"
+    return above if below == "1" else f"{above} / {below}"
+
+
+def _polynomial(coefficients: Sequence[Fraction], variable: str) -> str:
+    """In brackets, unless it is one plain word."""
+    text = ""
+    for power, value in zip(range(len(coefficients) - 1, -1, -1), coefficients):
+        if value:
+            term = _term(abs(value), variable + f"^{power}" * (power > 1)) if power else decimal(abs(value))
+            text += f" {'-' if value < 0 else '+'} {term}" if text else "-" * (value < 0) + term
+    return f"({text})" if " " in text or "/" in text else text or "0"
+
+
+def _term(factor: Fraction, power: str) -> str:
+    text = decimal(factor)
+    return power if factor == 1 else f"({text}) {power}" if "/" in text else f"{text} {power}"
