@@ -8,7 +8,7 @@ from bounds import verifier
 from bounds.closed_form import formulas, norms
 from bounds.closed_form.norms import Constants
 from bounds.closed_form.reals import Real, working
-from bounds.core.claims import LARGEST_EXPONENT, ClosedFormProof, DecayClaim
+from bounds.core.claims import LARGEST_EXPONENT, Claim, ClosedFormProof
 from bounds.core.exact import Exact
 from bounds.core.loop import Loop
 
@@ -20,7 +20,7 @@ def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:
     return norms.constants(loop.plants, loop.law[0].K, loop.delay, loop.dwell_time, loop.centre, Q)
 
 
-def closed_form_claim(loop: Loop, constants: Constants | None) -> DecayClaim | None:
+def closed_form_claim(loop: Loop, constants: Constants | None) -> Claim | None:
     """The paper's ξ and ρ, weakened by as little as the verifier's outward rounding needs."""
     if constants is None or constants.P is None or constants.switches is None:
         return None
@@ -35,7 +35,7 @@ def closed_form_claim(loop: Loop, constants: Constants | None) -> DecayClaim | N
     for slack in (2e-9, 1e-6, 1e-3, 0.3):
         proof = ClosedFormProof(constants.P, _decimal(b * (1 + slack)))
         rate, overshoot = xi / (1 + 10 * slack), rho * (1 + 10 * slack)
-        claim = DecayClaim(_decimal(rate), _decimal(overshoot), proof)
+        claim = Claim(proof, decay_rate=_decimal(rate), overshoot=_decimal(overshoot))
         if verifier.objection(loop, claim) is None:
             return claim
     return None

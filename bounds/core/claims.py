@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bounds.core.exact import Array
+from bounds.core.statement import Statement
 
 LARGEST_EXPONENT = 100_000  # of an exact number that a certificate can hold, such as an overshoot
 NO_LAYER = np.zeros((0, 1))
-ONLY_AS_GIVEN = (Fraction(1), Fraction(1))
 Proof = Any  # a dataclass for which `bounds.verifier.CHECKS` has a check
 
 
@@ -95,71 +95,15 @@ class ClosedFormProof:
 
 
 @dataclass(frozen=True, eq=False)
-class DecayClaim:
-    """|ξ(t)| + ‖U‖ ≤ overshoot · e^{−decay_rate·t} (|ξ(0)| + ‖U‖ at 0), at every spread in the interval.
+class RadiusProof:
+    """`functional` falls for every error in A and B within the radius, with these multipliers on the two."""
 
-    With a decay rate of 0 it claims exponential stability at some rate that it does not name.
-    """
-
-    decay_rate: Fraction
-    overshoot: Fraction
-    proof: Proof
-    spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
-
-
-class DelayRange(NamedTuple):
-    """Every true delay from `low` to `high`: constant, or if `varying`, moving at any speed.
-
-    The proof takes the loop at the true delay `about`, and bounds what the others change.
-    """
-
-    low: Fraction
-    high: Fraction
-    about: Fraction
-    varying: bool = False
-
-    @property
-    def reach(self) -> Fraction:
-        return max(self.high - self.about, self.about - self.low)
-
-
-@dataclass(frozen=True, eq=False)
-class RadiusClaim:
-    """Any modes within `radius` of the centre are exponentially stable under any switching."""
-
-    radius: Fraction
-    proof: Functional
+    functional: Functional
     multipliers: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class RangeClaim:
-    """The loop decays at this rate, with an overshoot that it does not name, at all these true delays."""
+class Claim(Statement):
+    """A statement, with the proof that is offered for it."""
 
-    decay_rate: Fraction
-    delays: DelayRange
     proof: Proof
-
-
-@dataclass(frozen=True, eq=False)
-class GainClaim:
-    """‖z‖ ≤ gain · ‖w‖ in L², from rest: at the loop's own delay, or at all of `delays`."""
-
-    gain: Fraction
-    proof: Proof
-    delays: DelayRange | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class GrowthClaim:
-    """Under these (mode, duration), repeated from t = 0, some solution grows at least at this rate, which is above 0.
-
-    One stay is a held mode.
-    """
-
-    stays: tuple[tuple[int, Fraction], ...]
-    growth_rate: Fraction
-    proof: Proof
-
-
-Claim = DecayClaim | RadiusClaim | RangeClaim | GainClaim | GrowthClaim

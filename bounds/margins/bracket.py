@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bounds import verifier
-from bounds.core.claims import Claim, DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.loop import Loop
 from bounds.margins.edge import EdgeSearch
 from bounds.margins.period import PeriodSearch
@@ -31,7 +31,7 @@ class Bracket:
 
     given: Fraction
     certified: Fraction | None
-    claim: DecayClaim | None
+    claim: Claim | None
     unstable: Fraction | None
     counterexample: Counterexample | None
     searched: tuple[Fraction, Fraction]
@@ -44,7 +44,7 @@ def bracket(
     parameter: str,
     deadline: Deadline,
     progress: Callable[[Fraction | None, Fraction | None], None],
-    proved_as_given: DecayClaim | None = None,
+    proved_as_given: Claim | None = None,
 ) -> Bracket:
     """Narrow the margin in `parameter` until it is tight or the deadline comes."""
     kind = PeriodSearch if parameter == "sample_time" else EdgeSearch
@@ -76,7 +76,7 @@ def bracket(
     return Bracket(search.given, certified, claim, search.unstable, search.counterexample, searched, out_of_time)
 
 
-def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, DecayClaim]]:
+def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Iterator[tuple[Fraction, Claim]]:
     """Verified points, each nearer the edge than the last."""
     decaying, unstable, least = search.decaying, search.edge, search.loop.least(search.parameter)
     if decaying is None:
@@ -106,5 +106,4 @@ def _proofs(search: EdgeSearch, prover: Prover, known: Fraction | None) -> Itera
     if edge and start != edge:
         budget = BUDGET_WITHOUT_EDGE if unstable is None else float("inf")
         for proved in prove_towards(prover, goal_at, start, float(edge), TOLERANCES[search.parameter], budget):
-            assert isinstance(proved.claim, DecayClaim)
             yield proved.value, proved.claim

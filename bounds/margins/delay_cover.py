@@ -6,8 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bounds.core.claims import Claim, DelayRange
+from bounds.core.claims import Claim
 from bounds.core.loop import ZERO, Loop
+from bounds.core.statement import DelayRange
 from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
 from bounds.numeric.candidates import THOROUGH
 from bounds.numeric.goal import Goal, Template
@@ -40,7 +41,7 @@ class Pieces:
     loop: Loop
     prover: Prover
     rate: Fraction = ZERO
-    gain: Fraction | None = None
+    gain: Fraction = ZERO
 
     def goal(self, first: Fraction, second: Fraction, varying: bool = False, centred: bool = False) -> Goal:
         low, high = sorted((first, second))
@@ -48,7 +49,7 @@ class Pieces:
         shared = low <= self.loop.delay <= high and set(self.loop.plant_delays) & set(self.loop.assumed_delays)
         about = self.loop.delay if shared and not centred else (low + high) / 2
         model = build_model(self.loop.varied("true_delay", about))
-        return Goal(model, self.rate, delays=DelayRange(low, high, about, varying), gain=self.gain)
+        return Goal(model, decay_rate=self.rate, delays=DelayRange(low, high, about, varying), gain=self.gain)
 
     def march(
         self, start: Fraction, end: Fraction, up_to: float = math.inf, above: float = 0
@@ -93,7 +94,7 @@ def cover_delays(
     prover: Prover,
     varying: bool = False,
     rate: Fraction = ZERO,
-    gain: Fraction | None = None,
+    gain: Fraction = ZERO,
 ) -> DelayCover:
     """Prove the decay rate, or else the gain, for every true delay from `low` to `high`; or find an unstable one."""
     search, pieces = DelaySearch(loop, prover.deadline), Pieces(loop, prover, rate, gain)
@@ -140,7 +141,7 @@ def _prove(
     in_one = varying or ends[0] == ends[1]
     for above, up_to in ((0, QUICK_SECONDS), (QUICK_SECONDS, math.inf)):
         for whole in wholes if in_one or not above else ():
-            if proof := prover.first(whole, above, up_to):
+            if proof := prover.prove(whole, above, up_to):
                 claims[:], reached[:] = [proof[0]], ends
                 return
         for side, end in enumerate(ends):

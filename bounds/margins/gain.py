@@ -3,7 +3,7 @@
 from contextlib import suppress
 from fractions import Fraction
 
-from bounds.core.claims import GainClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import round_up
 from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
@@ -17,9 +17,9 @@ TOLERANCE = 0.005
 FIRST_TRIES = ((2, QUICK_SECONDS), (20, QUICK_SECONDS), (20, 3.0), (1000, 30.0))
 
 
-def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction | None = None) -> GainClaim | None:
+def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction = Fraction(0)) -> Claim | None:
     """`attained` is the largest gain found. A `required` bound gets every template that there is time for."""
-    best: GainClaim | None = None
+    best: Claim | None = None
     with suppress(OutOfTime, *NUMERICAL_FAILURES):
         if first := _any_bound(model, prover, attained):
             best, template = first
@@ -28,18 +28,15 @@ def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction
             for proved in prove_towards(
                 prover, lambda gain: Goal(model, gain=gain), best.gain, edge, TOLERANCE, budget, template
             ):
-                assert isinstance(proved.claim, GainClaim)
                 best = proved.claim
-        unmet = required is not None and required > attained and (best is None or best.gain > required)
-        if unmet and (found := prover.first(Goal(model, gain=required))):
-            assert isinstance(found[0], GainClaim)
+        unmet = required > attained and (best is None or best.gain > required)
+        if unmet and (found := prover.prove(Goal(model, gain=required))):
             best = found[0]
     return best
 
 
-def _any_bound(model: Model, prover: Prover, attained: float) -> tuple[GainClaim, Template] | None:
+def _any_bound(model: Model, prover: Prover, attained: float) -> tuple[Claim, Template] | None:
     for factor, up_to in FIRST_TRIES:
-        if found := prover.first(Goal(model, gain=round_up(factor * (attained or 1e-6), 2)), up_to=up_to):
-            assert isinstance(found[0], GainClaim)
+        if found := prover.prove(Goal(model, gain=round_up(factor * (attained or 1e-6), 2)), up_to=up_to):
             return found[0], found[1]
     return None

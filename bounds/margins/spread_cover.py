@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model, build_model
@@ -21,7 +21,7 @@ class SpreadCover:
     """`claims` adjoin each other, from `required` towards 1. They survive the deadline."""
 
     required: Fraction
-    claims: list[DecayClaim] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
     unstable: tuple[Fraction, Counterexample] | None = None
 
     @property

@@ -4,9 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bounds.core.claims import Claim, DelayRange
+from bounds.core.claims import Claim
 from bounds.core.exact import round_down, rounded
 from bounds.core.loop import Loop
+from bounds.core.statement import DelayRange
 from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.goal import Goal, Template

@@ -46,7 +46,7 @@ def delay_margin(
     try:
         with suppress(*NUMERICAL_FAILURES):
             prover.critical_stay, pieces, above = search.critical_stay, Pieces(loop, prover), 0.0
-            if limit == given != unstable and (point := prover.first(pieces.goal(given, given), 0, 1.0)):
+            if limit == given != unstable and (point := prover.prove(pieces.goal(given, given), 0, 1.0)):
                 claims.append(point[0])
             for up_to, aim in AIMS if unstable is not None else ((SECONDS_WITHOUT_EDGE, 1),):
                 end = limit if unstable is None else between(given, unstable, aim, 4)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bounds.core.claims import GrowthClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.signals import Signal
 
@@ -56,7 +56,7 @@ class Counterexample:
     x0: Array
     root: complex | None = None
     radius: float | None = None
-    claim: GrowthClaim | None = None
+    claim: Claim | None = None
     xc0: Array | None = None
 
     @property

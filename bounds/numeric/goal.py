@@ -1,41 +1,38 @@
 """What to prove, and the templates to try: the words that every method of proof shares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
-from bounds.core.claims import ONLY_AS_GIVEN, Claim, DecayClaim, DelayRange, GainClaim, RadiusClaim, RangeClaim
+from bounds.core.claims import Claim, Proof
+from bounds.core.statement import Statement
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 
 
-class Goal(NamedTuple):
-    """Decay at `rate`, where 0 means any rate, throughout `spread` and `delays`.
+@dataclass(frozen=True, eq=False)
+class Goal(Statement):
+    """A statement to prove about the loop of `model`, which is at the true delay `delays.about` if there is a range.
 
-    With `radius` it is a stable ball of modes, and with `gain` a bound on the disturbance's effect.
-    With `delays`, `model` is the loop at the true delay `delays.about`.
     In `notes` a method may leave itself a starting point for later goals.
     """
 
     model: Model
-    rate: Fraction = Fraction(0)
-    radius: Fraction | None = None
-    spread: tuple[Fraction, Fraction] = ONLY_AS_GIVEN
-    delays: DelayRange | None = None
-    gain: Fraction | None = None
-    notes: dict[Any, Any] | None = None
+    notes: dict[Any, Any] | None = field(default=None, kw_only=True)
+
+    def claim(self, proof: Proof, overshoot: Fraction = Fraction(0)) -> Claim:
+        return Claim(proof, **{**self.said, "overshoot": overshoot})
+
+    @property
+    def has_envelope(self) -> bool:
+        """Whether a proof of it can give an overshoot."""
+        return self.said.keys() <= {"decay_rate", "spread"}
 
     def is_met_by(self, claim: Claim) -> bool:
         """Callers report the goal's numbers, so a true claim about something else must not count."""
-        if self.radius is not None:
-            return isinstance(claim, RadiusClaim) and claim.radius == self.radius
-        if self.gain is not None:
-            return isinstance(claim, GainClaim) and (claim.gain, claim.delays) == (self.gain, self.delays)
-        if self.delays is not None:
-            return isinstance(claim, RangeClaim) and claim.decay_rate >= self.rate and claim.delays == self.delays
-        return isinstance(claim, DecayClaim) and claim.decay_rate >= self.rate and claim.spread == self.spread
+        return {**claim.said, "overshoot": None} == {**self.said, "overshoot": None}
 
 
 class Attempt(Protocol):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from bounds import verifier
-from bounds.core.claims import DecayClaim, FunctionalProof
+from bounds.core.claims import Claim, FunctionalProof
 from bounds.core.exact import round_down, round_up
 from bounds.methods.functional.readout import decay_claim
 from bounds.numeric.galerkin import MOST_RATE_TIMES_DELAY
@@ -20,21 +20,20 @@ from bounds.verifier.piecewise import PiecewiseProof
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
 
 
-def faster_rates(
-    model: Model, prover: Prover, template: Template, limit: float
-) -> Iterator[tuple[DecayClaim, Template]]:
+def faster_rates(model: Model, prover: Prover, template: Template, limit: float) -> Iterator[tuple[Claim, Template]]:
     """Ever faster verified rates, from 0 (proved on `template`) towards the worst signal's `limit`."""
     if model.delayed:
         limit = min(limit, MOST_RATE_TIMES_DELAY / model.time_unit)
     if limit <= 0:
         return
     budget = max(1.5, min(40 * template.seconds, 12 + 8 * template.seconds))
-    for proved in prove_towards(prover, lambda rate: Goal(model, rate), Fraction(0), limit, 0.01, budget, template):
-        assert isinstance(proved.claim, DecayClaim)
+    for proved in prove_towards(
+        prover, lambda rate: Goal(model, decay_rate=rate), Fraction(0), limit, 0.01, budget, template
+    ):
         yield proved.claim, proved.template
 
 
-def rate_from_slack(model: Model, prover: Prover, stable: DecayClaim, limit: float) -> DecayClaim:
+def rate_from_slack(model: Model, prover: Prover, stable: Claim, limit: float) -> Claim:
     """A small rate that the matrices of a bare proof of stability prove too, for when no solve found one."""
     for power in range(1, 11):
         claim = _at_rate(model, stable, round_down(abs(limit) / 6**power, 2))
@@ -43,7 +42,7 @@ def rate_from_slack(model: Model, prover: Prover, stable: DecayClaim, limit: flo
     return stable
 
 
-def _at_rate(model: Model, stable: DecayClaim, rate: Fraction) -> DecayClaim | None:
+def _at_rate(model: Model, stable: Claim, rate: Fraction) -> Claim | None:
     proof = stable.proof
     if isinstance(proof, FunctionalProof):
         return decay_claim(model, replace(proof.functional, rate=rate))
@@ -58,9 +57,7 @@ def _at_rate(model: Model, stable: DecayClaim, rate: Fraction) -> DecayClaim | N
     return replace(stable, decay_rate=rate, overshoot=overshoot, proof=proof)
 
 
-def trade_off(
-    model: Model, prover: Prover, fastest: DecayClaim, template: Template, required: Fraction
-) -> Iterator[DecayClaim]:
+def trade_off(model: Model, prover: Prover, fastest: Claim, template: Template, required: Fraction) -> Iterator[Claim]:
     """Claims of least overshoot at fixed shares of the fastest rate, and at that rate itself.
 
     Fixed shares keep the rates independent of the units, which the overshoot is not. A `required`
@@ -69,7 +66,7 @@ def trade_off(
     useful, slow = (round_down(fastest.decay_rate * share, 3) for share in TRADE_OFF)
     rates = (required if useful < required < fastest.decay_rate else useful, slow)
     for rate in rates[:1] if template.mostly_verifying else rates:
-        if claim := prover.tightened(Goal(model, rate), template):
+        if claim := prover.tightened(Goal(model, decay_rate=rate), template):
             yield claim
     if not template.mostly_verifying:
-        yield prover.tightened(Goal(model, fastest.decay_rate), template, fastest) or fastest
+        yield prover.tightened(Goal(model, decay_rate=fastest.decay_rate), template, fastest) or fastest

@@ -1,13 +1,13 @@
 """Tries the templates in order of cost, until the verifier accepts one."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from bounds import verifier
-from bounds.core.claims import Claim, DecayClaim
+from bounds.core.claims import Claim
 from bounds.methods.functional.templates import functional_templates
 from bounds.methods.maximum.templates import maximum_templates
 from bounds.methods.piecewise.templates import piecewise_templates
@@ -50,17 +50,12 @@ class Prover:
         """The template of `known`, made for this goal."""
         return next((template for template in self.templates(goal) if template.complexity == known.complexity), None)
 
-    def first(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[Claim, Template] | None:
+    def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[Claim, Template] | None:
         """The first proof, among the templates whose estimated seconds are in that range."""
         for template in self.templates(goal):
             if above < template.seconds <= up_to and (claim := self.attempt(goal, template)):
                 return claim, template
         return None
-
-    def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[DecayClaim, Template] | None:
-        """`first`, for a goal of decay."""
-        found = self.first(goal, above, up_to)
-        return (found[0], found[1]) if found and isinstance(found[0], DecayClaim) else None
 
     def attempt(self, goal: Goal, template: Template, least_overshoot: bool = False) -> Claim | None:
         """A verified claim, or None. Raises `OutOfTime` at the deadline."""
@@ -81,7 +76,7 @@ class Prover:
         self.attempts += 1
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                claim = template.attempt(goal._replace(notes=self.notes), self.deadline, least_overshoot)
+                claim = template.attempt(replace(goal, notes=self.notes), self.deadline, least_overshoot)
                 if claim is None or not goal.is_met_by(claim):
                     return None
                 return (
@@ -95,8 +90,7 @@ class Prover:
             self.skipped_for.add("memory")
             return None
 
-    def tightened(self, goal: Goal, template: Template, known: DecayClaim | None = None) -> DecayClaim | None:
+    def tightened(self, goal: Goal, template: Template, known: Claim | None = None) -> Claim | None:
         """The claim of least overshoot at this rate and template, or `known` if that is no better."""
         found = self.attempt(goal, template, least_overshoot=True) or known or self.attempt(goal, template)
-        claims = [claim for claim in (found, known) if isinstance(claim, DecayClaim)]
-        return min(claims, key=lambda claim: claim.overshoot, default=None)
+        return min(filter(None, (found, known)), key=lambda claim: claim.overshoot, default=None)

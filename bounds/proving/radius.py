@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.core.claims import RadiusClaim
+from bounds.core.claims import Claim
 from bounds.numeric.galerkin import project, search_order
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model
@@ -15,17 +15,16 @@ from bounds.proving.prover import Prover
 SLOWEST_SECONDS = 2.0  # for one attempt; about 50 states
 
 
-def prove_radius(model: Model, prover: Prover) -> Iterator[RadiusClaim]:
+def prove_radius(model: Model, prover: Prover) -> Iterator[Claim]:
     """Ever larger verified radii."""
     loop = model.loop
     if len(loop.plant_delays) > 1 or loop.scheduled or loop.sampled or not loop.law:
         return  # a distance between (A, B) pairs says little about these loops
-    seconds = prover.templates(Goal(model, radius=Fraction(0)))[0].seconds
+    seconds = prover.templates(Goal(model, radius=Fraction(1)))[0].seconds
     if seconds > SLOWEST_SECONDS or not (edge := small_gain_radius(model)) > 0:
         return
     budget = max(0.3, 8 * seconds)
     for proved in prove_towards(prover, lambda radius: Goal(model, radius=radius), Fraction(0), edge, 0.01, budget):
-        assert isinstance(proved.claim, RadiusClaim)
         yield proved.claim
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.core.claims import GrowthClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array, round_down
 from bounds.core.signals import Signal, period
 from bounds.numeric.candidates import Candidate, Counterexample, Worst
@@ -66,7 +66,9 @@ def _enclose(model: Model, candidate: Candidate, deadline: Deadline) -> Countere
     mode, root = candidate.signal[0][0], complex(candidate.rate, candidate.frequency)
     for share in (1e-5, 1e-3, 0.5):
         disc = RootDisc(root.real, root.imag, root.real * share)
-        claim = GrowthClaim(((mode, Fraction(1)),), round_down(Fraction(disc.real) - Fraction(disc.radius)), disc)
+        claim = Claim(
+            disc, stays=((mode, Fraction(1)),), growth_rate=round_down(Fraction(disc.real) - Fraction(disc.radius))
+        )
         if objection(model.loop, claim, deadline.check) is None:
             left = np.linalg.svd(characteristic_matrix(model, mode, root * model.time_unit))[0][:, -1]
             x0, xc0 = _exciting_state(model, left)
@@ -78,7 +80,7 @@ def _of_sampled(model: Model, candidate: Candidate, deadline: Deadline) -> Count
     if not (proved := sampled.prove(model, candidate, deadline)):
         return None
     proof, left = proved
-    claim = GrowthClaim(proof.stays, round_down(proof.growth_rate), proof)
+    claim = Claim(proof, stays=proof.stays, growth_rate=round_down(proof.growth_rate))
     x0, xc0 = _exciting_state(model, np.pad(left, (0, model.loop.size - len(left))))
     found = Counterexample(candidate.signal, proof.real, x0, claim=claim, xc0=xc0)
     return replace(found, root=complex(proof.real, proof.imag), radius=proof.radius) if len(proof.stays) == 1 else found

@@ -5,62 +5,60 @@ their problems.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from bounds.core.claims import (
-    Claim,
-    ClosedFormProof,
-    DecayClaim,
-    Functional,
-    FunctionalProof,
-    GainClaim,
-    GrowthClaim,
-    RadiusClaim,
-    RangeClaim,
-)
+from bounds.core.claims import Claim, ClosedFormProof, Functional, FunctionalProof, RadiusProof
 from bounds.core.exact import precision
 from bounds.core.loop import Loop
+from bounds.core.statement import Statement
 from bounds.verifier.balls import NotProved, Refuted, Tick
 from bounds.verifier.closed_form import check_closed_form
+from bounds.verifier.features import CONTINUOUS, LINEAR, features_of
 from bounds.verifier.instability.cycle import CycleProof, check_cycle
 from bounds.verifier.instability.root import RootDisc, check_root, check_sampled_root
-from bounds.verifier.maximum import Maximum, MaximumProof, check_maximum_decay, check_maximum_gain, check_maximum_range
-from bounds.verifier.piecewise import (
-    Piecewise,
-    PiecewiseProof,
-    check_piecewise_decay,
-    check_piecewise_gain,
-    check_piecewise_range,
-)
+from bounds.verifier.maximum import Maximum, MaximumProof, check_maximum, check_maximum_envelope
+from bounds.verifier.piecewise import Piecewise, PiecewiseProof, check_piecewise, check_piecewise_envelope
 from bounds.verifier.polynomial import PolynomialProof, check_polynomial
-from bounds.verifier.quadratic.functional import check_decay, check_gain, check_radius, check_range
+from bounds.verifier.quadratic.functional import check_envelope, check_functional, check_radius
 from bounds.verifier.stepped.flow import PeriodicProof, check_periodic
 from bounds.verifier.stepped.growth import SampledGrowth
 from bounds.verifier.stepped.stays import SteppedProof, check_stepped
 
+
+class Check(NamedTuple):
+    """A theorem's conditions, and all that it knows: it refuses any other field of a claim or feature of a loop."""
+
+    run: Callable[[Loop, Claim, Any, Tick], None]
+    must_say: set[str]
+    may_say: set[str]
+    features: set[str]
+
+
 PRECISIONS = (96, 320, 1280)
-# The check of each kind of claim, by each kind of proof.
-CHECKS: dict[tuple[type, type], Callable[[Loop, Any, Any, Tick], None]] = {
-    (DecayClaim, ClosedFormProof): check_closed_form,
-    (DecayClaim, FunctionalProof): check_decay,
-    (RadiusClaim, Functional): check_radius,
-    (RangeClaim, Functional): check_range,
-    (GainClaim, Functional): check_gain,
-    (DecayClaim, PiecewiseProof): check_piecewise_decay,
-    (RangeClaim, Piecewise): check_piecewise_range,
-    (GainClaim, Piecewise): check_piecewise_gain,
-    (DecayClaim, MaximumProof): check_maximum_decay,
-    (RangeClaim, Maximum): check_maximum_range,
-    (GainClaim, Maximum): check_maximum_gain,
-    (DecayClaim, PolynomialProof): check_polynomial,
-    (DecayClaim, SteppedProof): check_stepped,
-    (DecayClaim, PeriodicProof): check_periodic,
-    (RangeClaim, PeriodicProof): check_periodic,
-    (GainClaim, PeriodicProof): check_periodic,
-    (GrowthClaim, RootDisc): check_root,
-    (GrowthClaim, CycleProof): check_cycle,
-    (GrowthClaim, SampledGrowth): check_sampled_root,
+ENVELOPE, GROWTH = {"overshoot"}, {"growth_rate", "stays"}
+DECAY, THROUGHOUT = {"decay_rate", "spread"}, {"decay_rate", "spread", "delays", "gain"}
+CHECKS: dict[type, Check] = {
+    ClosedFormProof: Check(check_closed_form, ENVELOPE, {"decay_rate"}, {"a delay", "a disturbance"}),
+    FunctionalProof: Check(check_envelope, ENVELOPE, DECAY, LINEAR),
+    Functional: Check(check_functional, set(), THROUGHOUT, LINEAR),
+    RadiusProof: Check(check_radius, {"radius"}, set(), LINEAR - {"scheduling"}),
+    PiecewiseProof: Check(check_piecewise_envelope, ENVELOPE, DECAY, LINEAR),
+    Piecewise: Check(check_piecewise, set(), THROUGHOUT, LINEAR),
+    MaximumProof: Check(check_maximum_envelope, ENVELOPE, DECAY, LINEAR),
+    Maximum: Check(check_maximum, set(), THROUGHOUT, LINEAR),
+    PolynomialProof: Check(check_polynomial, ENVELOPE, DECAY, CONTINUOUS - {"a delay"}),
+    SteppedProof: Check(check_stepped, ENVELOPE, DECAY, LINEAR),
+    PeriodicProof: Check(check_periodic, set(), THROUGHOUT | ENVELOPE, LINEAR),
+    RootDisc: Check(check_root, GROWTH, set(), CONTINUOUS),
+    CycleProof: Check(check_cycle, GROWTH, set(), CONTINUOUS),
+    SampledGrowth: Check(check_sampled_root, GROWTH, set(), LINEAR),
 }
+
+
+def unknown_to(kind: type, loop: Loop, statement: Statement) -> list[str]:
+    """What the theorem for this kind of proof does not know, of the statement and of the loop."""
+    check = CHECKS[kind]
+    return sorted(statement.said.keys() - check.must_say - check.may_say) + sorted(features_of(loop) - check.features)
 
 
 def objection(loop: Loop, claim: Claim, tick: Tick = lambda: None) -> str | None:
@@ -70,13 +68,17 @@ def objection(loop: Loop, claim: Claim, tick: Tick = lambda: None) -> str | None
     """
     if min(loop.delay, loop.dwell_time, loop.sample_time, loop.taps[0]) < 0:
         return "a delay, the dwell time or the sample time is negative"
-    check = CHECKS.get((type(claim), type(claim.proof)))
+    check = CHECKS.get(type(claim.proof))
     if check is None:
-        return "a proof of this kind does not prove a claim of this kind"
+        return "no theorem has a proof of this kind"
+    if unsaid := sorted(check.must_say - claim.said.keys()):
+        return f"a proof of this kind needs its {unsaid[0].replace('_', ' ')} to be claimed"
+    if unknown := unknown_to(type(claim.proof), loop, claim):
+        return f"a proof of this kind does not cover {unknown[0].replace('_', ' ')}"
     for bits in PRECISIONS:
         try:
             with precision(bits):
-                check(loop, claim, claim.proof, tick)
+                check.run(loop, claim, claim.proof, tick)
             return None
         except Refuted as failure:
             return str(failure)

@@ -5,16 +5,15 @@ import math
 import numpy as np
 from flint import arb
 
-from bounds.core.claims import ONLY_AS_GIVEN, ClosedFormProof, DecayClaim
+from bounds.core.claims import Claim, ClosedFormProof
 from bounds.core.loop import Loop
 from bounds.verifier.balls import Tick, ball, balls, inverse, norm_bound, require, require_definite, require_positive
+from bounds.verifier.claimed import require_overshoot
 
 
-def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof, _tick: Tick) -> None:
+def check_closed_form(loop: Loop, claim: Claim, proof: ClosedFormProof, _tick: Tick) -> None:
     require(loop.is_average_predictor, "the closed form covers only the average predictor")
-    require(loop.is_ideal, "the closed form covers only a continuous law on X, with one known delay")
     require(loop.dwell_time > 0, "the closed form needs a dwell time")
-    require(claim.spread == ONLY_AS_GIVEN, "the closed form covers only the modes as given")
     require(proof.P.shape == loop.centre.A.shape, "P does not have the size of this system")
     require(np.array_equal(proof.P, proof.P.T), "P is not symmetric")
     require(claim.decay_rate >= 0 and proof.b > 0, "the decay rate or b is negative")
@@ -51,7 +50,7 @@ def check_closed_form(loop: Loop, claim: DecayClaim, proof: ClosedFormProof, _ti
     require_positive(mu / 2 - ball(claim.decay_rate), "the decay rate is above the one proved")
     kappa = norm_P.max(b * D.exp()) / least_P.min(b)
     rho = (2 * (1 + nu1) * (1 + nu2) * kappa).sqrt()
-    require_positive(ball(claim.overshoot) - rho, "the overshoot is below the one proved")
+    require_overshoot(claim, rho)
 
 
 def _largest(values: list[arb]) -> arb:

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from flint import arb_mat
 
-from bounds.core.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
+from bounds.core.claims import Claim, Functional, FunctionalProof
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
 from bounds.verifier.balls import NotProved, Refuted, Tick, balls, congruent, eye, require, require_definite
-from bounds.verifier.quadratic.functional import check_decay, check_gain, check_range
+from bounds.verifier.quadratic.functional import check_envelope, check_functional
 from bounds.verifier.quadratic.tracks import Region
 
 
@@ -35,19 +35,14 @@ class MaximumProof:
     upper: float
 
 
-def check_maximum_decay(loop: Loop, claim: DecayClaim, proof: MaximumProof, tick: Tick) -> None:
+def check_maximum_envelope(loop: Loop, claim: Claim, proof: MaximumProof, tick: Tick) -> None:
     shared, regions = _regions(proof.maximum, tick)
-    check_decay(loop, claim, FunctionalProof(shared, proof.lower, proof.upper), tick, regions)
+    check_envelope(loop, claim, FunctionalProof(shared, proof.lower, proof.upper), tick, regions)
 
 
-def check_maximum_range(loop: Loop, claim: RangeClaim, proof: Maximum, tick: Tick) -> None:
+def check_maximum(loop: Loop, claim: Claim, proof: Maximum, tick: Tick) -> None:
     shared, regions = _regions(proof, tick)
-    check_range(loop, claim, shared, tick, regions)
-
-
-def check_maximum_gain(loop: Loop, claim: GainClaim, proof: Maximum, tick: Tick) -> None:
-    shared, regions = _regions(proof, tick)
-    check_gain(loop, claim, shared, tick, regions)
+    check_functional(loop, claim, shared, tick, regions)
 
 
 def _regions(maximum: Maximum, tick: Tick) -> tuple[Functional, list[Region]]:

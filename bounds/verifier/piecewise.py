@@ -6,12 +6,12 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from bounds.core.claims import DecayClaim, Functional, FunctionalProof, GainClaim, RangeClaim
+from bounds.core.claims import Claim, Functional, FunctionalProof
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
 from bounds.verifier.balls import Tick, balls, congruent, diagonal, eye, inverse, require
 from bounds.verifier.fan import Fan, require_positive_on
-from bounds.verifier.quadratic.functional import check_decay, check_gain, check_range
+from bounds.verifier.quadratic.functional import check_envelope, check_functional
 from bounds.verifier.quadratic.tracks import Region
 
 HIGHEST_DIMENSION = 6
@@ -39,19 +39,14 @@ class PiecewiseProof:
     upper: float
 
 
-def check_piecewise_decay(loop: Loop, claim: DecayClaim, proof: PiecewiseProof, tick: Tick) -> None:
+def check_piecewise_envelope(loop: Loop, claim: Claim, proof: PiecewiseProof, tick: Tick) -> None:
     shared, regions = _regions(proof.piecewise, tick)
-    check_decay(loop, claim, FunctionalProof(shared, proof.lower, proof.upper), tick, regions)
+    check_envelope(loop, claim, FunctionalProof(shared, proof.lower, proof.upper), tick, regions)
 
 
-def check_piecewise_range(loop: Loop, claim: RangeClaim, proof: Piecewise, tick: Tick) -> None:
+def check_piecewise(loop: Loop, claim: Claim, proof: Piecewise, tick: Tick) -> None:
     shared, regions = _regions(proof, tick)
-    check_range(loop, claim, shared, tick, regions)
-
-
-def check_piecewise_gain(loop: Loop, claim: GainClaim, proof: Piecewise, tick: Tick) -> None:
-    shared, regions = _regions(proof, tick)
-    check_gain(loop, claim, shared, tick, regions)
+    check_functional(loop, claim, shared, tick, regions)
 
 
 def _regions(piecewise: Piecewise, tick: Tick) -> tuple[Functional, list[Region]]:

@@ -7,10 +7,11 @@ from math import comb
 import numpy as np
 from flint import arb, arb_mat
 
-from bounds.core.claims import NO_LAYER, DecayClaim, Functional
+from bounds.core.claims import NO_LAYER, Claim, Functional
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
-from bounds.verifier.balls import Tick, ball, balls, congruent, require, require_definite, require_positive
+from bounds.verifier.balls import Tick, ball, balls, congruent, require, require_definite
+from bounds.verifier.claimed import require_overshoot
 from bounds.verifier.monomials import Monomials
 from bounds.verifier.quadratic.dynamics import Dynamics
 
@@ -35,10 +36,10 @@ class PolynomialProof:
     ratio: float
 
 
-def check_polynomial(loop: Loop, claim: DecayClaim, proof: PolynomialProof, tick: Tick) -> None:
+def check_polynomial(loop: Loop, claim: Claim, proof: PolynomialProof, tick: Tick) -> None:
     _check_shapes(loop, claim, proof)
     least_overshoot = (ball(proof.ratio) * proof.upper / proof.lower).root(2 * proof.power)
-    require_positive(ball(claim.overshoot) - least_overshoot, "the overshoot is below the one proved")
+    require_overshoot(claim, least_overshoot)
     monomials, P, nothing = Monomials(loop.size, proof.power), [balls(own) for own in proof.P], np.zeros((0, 0))
     on_state = Functional(0, NO_LAYER, proof.rate, np.ones(loop.inputs), proof.basis, nothing, nothing, nothing, 0, ())
     dynamics, norm = Dynamics(loop, on_state, {}, tick), balls(np.diag(monomials.counts()).astype(object))
@@ -68,8 +69,7 @@ def _vanishing_part(monomials: Monomials, matrix: arb_mat) -> arb_mat:
     return matrix
 
 
-def _check_shapes(loop: Loop, claim: DecayClaim, proof: PolynomialProof) -> None:
-    require(not loop.span and not loop.sampled, "a polynomial covers only a continuous loop without delay")
+def _check_shapes(loop: Loop, claim: Claim, proof: PolynomialProof) -> None:
     require(claim.spread[0] == claim.spread[1], "a polynomial covers only one spread")
     require(0 <= claim.decay_rate <= proof.rate, "the decay rate is not the one proved")
     require(0 < proof.lower <= proof.upper < np.inf and 1 <= proof.ratio < np.inf, "the bounds on V are not in order")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bounds import verifier
-from bounds.core.claims import Claim, DecayClaim, GrowthClaim, RangeClaim
+from bounds.core.claims import Claim
 from bounds.core.loop import Loop
 from bounds.runtime.deadline import Deadline, OutOfTime
 from certify.analysis.runtime import numerical_work
@@ -36,19 +36,19 @@ def audit(name: str, loop: Loop, claims: Sequence[Claim], given: Problem | None,
 
 def all_of_growth(claims: Sequence[Claim]) -> bool:
     """Whether it is a certificate of instability."""
-    return bool(claims) and all(isinstance(claim, GrowthClaim) for claim in claims)
+    return bool(claims) and all(claim.growth_rate for claim in claims)
 
 
 def _covers_as_given(loop: Loop, claim: Claim) -> bool:
-    if isinstance(claim, RangeClaim):
+    if claim.delays and not claim.gain:
         return claim.delays.low <= loop.delay <= claim.delays.high
-    return isinstance(claim, DecayClaim) and min(claim.spread) <= 1 <= max(claim.spread)
+    return bool(claim.overshoot) and min(claim.spread) <= 1 <= max(claim.spread)
 
 
 def _objection(loop: Loop, claims: Sequence[Claim], deadline: Deadline) -> str | None:
     if not all_of_growth(claims) and not any(_covers_as_given(loop, claim) for claim in claims):
         return "no claim says that the system itself is stable"
-    if not all_of_growth(claims) and any(isinstance(claim, GrowthClaim) for claim in claims):
+    if not all_of_growth(claims) and any(claim.growth_rate for claim in claims):
         return "it claims both stability and instability"
     with numerical_work():
         for index, claim in enumerate(claims, 1):

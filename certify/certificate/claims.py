@@ -2,17 +2,8 @@
 
 from typing import Any
 
-from bounds.core.claims import (
-    Claim,
-    ClosedFormProof,
-    DecayClaim,
-    Functional,
-    FunctionalProof,
-    GainClaim,
-    GrowthClaim,
-    RadiusClaim,
-    RangeClaim,
-)
+from bounds.core.claims import Claim, ClosedFormProof, Functional, FunctionalProof, RadiusProof
+from bounds.core.statement import Statement
 from bounds.verifier.instability.cycle import CycleProof
 from bounds.verifier.instability.root import RootDisc
 from bounds.verifier.maximum import Maximum, MaximumProof
@@ -24,44 +15,49 @@ from bounds.verifier.stepped.stays import SteppedProof
 from certify.certificate.codec import decoded, doubles, encoded, keyed, keys_of, record
 from certify.reading.values import choice, is_object
 
-KINDS: dict[str, tuple[type, type]] = {
-    "functional": (DecayClaim, FunctionalProof),
-    "closed-form": (DecayClaim, ClosedFormProof),
-    "radius": (RadiusClaim, Functional),
-    "range": (RangeClaim, Functional),
-    "gain": (GainClaim, Functional),
-    "piecewise": (DecayClaim, PiecewiseProof),
-    "piecewise-range": (RangeClaim, Piecewise),
-    "piecewise-gain": (GainClaim, Piecewise),
-    "maximum": (DecayClaim, MaximumProof),
-    "maximum-range": (RangeClaim, Maximum),
-    "maximum-gain": (GainClaim, Maximum),
-    "polynomial": (DecayClaim, PolynomialProof),
-    "stepped": (DecayClaim, SteppedProof),
-    "periodic": (DecayClaim, PeriodicProof),
-    "periodic-range": (RangeClaim, PeriodicProof),
-    "periodic-gain": (GainClaim, PeriodicProof),
-    "root": (GrowthClaim, RootDisc),
-    "cycle": (GrowthClaim, CycleProof),
-    "sampled-growth": (GrowthClaim, SampledGrowth),
+DECAY, RANGE, GAIN = ("decay_rate", "overshoot", "spread"), ("decay_rate", "delays"), ("gain", "delays")
+GROWTH = ("stays", "growth_rate")
+# Each kind's proof, and the fields of `Statement` that it always writes. From format 4 on, it may have any other too.
+KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "functional": (FunctionalProof, DECAY),
+    "closed-form": (ClosedFormProof, DECAY),
+    "radius": (RadiusProof, ("radius",)),
+    "range": (Functional, RANGE),
+    "gain": (Functional, GAIN),
+    "piecewise": (PiecewiseProof, DECAY),
+    "piecewise-range": (Piecewise, RANGE),
+    "piecewise-gain": (Piecewise, GAIN),
+    "maximum": (MaximumProof, DECAY),
+    "maximum-range": (Maximum, RANGE),
+    "maximum-gain": (Maximum, GAIN),
+    "polynomial": (PolynomialProof, DECAY),
+    "stepped": (SteppedProof, DECAY),
+    "periodic-range": (PeriodicProof, RANGE),
+    "periodic-gain": (PeriodicProof, GAIN),
+    "periodic": (PeriodicProof, DECAY),
+    "root": (RootDisc, GROWTH),
+    "cycle": (CycleProof, GROWTH),
+    "sampled-growth": (SampledGrowth, GROWTH),
 }
 # The kinds of format 1 hold their proof's keys beside the claim's.
 _FLAT = {
     "functional": ("lower", "upper", *keys_of(Functional)),
     "closed-form": keys_of(ClosedFormProof),
-    "radius": keys_of(Functional),
+    "radius": ("multipliers", *keys_of(Functional)),
 }
 
 
 def first_format(claim: Claim) -> int:
-    """The oldest format, of those still written, that has this kind of claim."""
+    """The oldest format, of those still written, that can hold this claim."""
+    keys = KINDS[_kind(claim)][1]
+    if claim.said.keys() - keys or (keys == RANGE and not claim.delays):
+        return 4
     return 3 if isinstance(claim.proof, Maximum | MaximumProof) else 2
 
 
 def claim_dict(claim: Claim) -> dict[str, Any]:
-    kind = next(name for name, types in KINDS.items() if types == (type(claim), type(claim.proof)))
-    said = encoded(claim)
-    proof = said.pop("proof")
+    kind, proof = _kind(claim), encoded(claim.proof)
+    said = {key: encoded(getattr(claim, key)) for key in (*KINDS[kind][1], *claim.said)}
     if kind not in _FLAT:
         return {"kind": kind, **said, "proof": proof}
     functional = proof.pop("functional", {})
@@ -70,16 +66,21 @@ def claim_dict(claim: Claim) -> dict[str, Any]:
 
 def read_claim(value: Any, place: str) -> Claim:
     kind = choice(dict(value).get("kind") if is_object(value) else None, f"{place}.kind", KINDS)
-    claim_type, proof_type = KINDS[kind]
-    own = [key for key in keys_of(claim_type) if key != "proof"]
-    given = keyed(value, place, ("kind", *own, *_FLAT.get(kind, ["proof"])))
-    if kind == "functional":
-        proof = record(FunctionalProof, given, place, functional=record(Functional, given, place))
-    elif kind == "closed-form":
+    proof_type, keys = KINDS[kind]
+    further = [key for key in keys_of(Statement) if key in dict(value)]
+    given = keyed(value, place, ("kind", *keys, *further, *_FLAT.get(kind, ["proof"])))
+    if kind == "closed-form":
         proof = record(ClosedFormProof, given, place, P=doubles(given["P"], f"{place}.P", 2))
-    elif kind == "radius":
-        proof = record(Functional, given, place)
+    elif kind in _FLAT:
+        proof = record(proof_type, given, place, functional=record(Functional, given, place))
     else:
         proof = decoded(proof_type, given["proof"], f"{place}.proof")
-    claim: Claim = record(claim_type, given, place, proof=proof)
+    claim: Claim = record(Claim, given, place, proof=proof)
     return claim
+
+
+def _kind(claim: Claim) -> str:
+    """Of the kinds with this proof, the first that is about a gain or an overshoot just if the claim is."""
+    kinds = [kind for kind, (proof_type, _) in KINDS.items() if proof_type is type(claim.proof)]
+    telling = {"gain", "overshoot"}
+    return next((kind for kind in kinds if telling & {*KINDS[kind][1]} == telling & claim.said.keys()), kinds[0])

@@ -4,20 +4,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from bounds.core.claims import (
-    ONLY_AS_GIVEN,
-    Claim,
-    ClosedFormProof,
-    DecayClaim,
-    DelayRange,
-    GainClaim,
-    GrowthClaim,
-    RadiusClaim,
-    RangeClaim,
-)
+from bounds.core.claims import Claim, ClosedFormProof
 from bounds.core.exact import fraction
 from bounds.core.loop import Loop
 from bounds.core.signals import Signal
+from bounds.core.statement import ONLY_AS_GIVEN, DelayRange
 from certify.building.problem import Problem, signal_list
 from certify.common.text import counted, decimal, plain
 
@@ -90,22 +81,22 @@ def counterexample_dict(found: "Counterexample | None") -> dict[str, Any] | None
     return {"signal": signal_list(found.signal), "growth_rate": found.growth_rate, "proved": found.proved}
 
 
-def method_of(claim: DecayClaim) -> str:
+def method_of(claim: Claim) -> str:
     return "closed-form" if isinstance(claim.proof, ClosedFormProof) else "functional"
 
 
 def describe_claim(claim: Claim, loop: Loop) -> str:
-    if isinstance(claim, GrowthClaim):
+    if claim.growth_rate:
         growth = f"growth at a rate of at least {decimal(claim.growth_rate)}"
         return f"INSTABILITY: {growth} under {_describe_stays(claim.stays)}"
-    if isinstance(claim, RadiusClaim):
+    if claim.radius:
         return f"radius {decimal(claim.radius)}: any modes that close to the centre are stable under any switching"
-    if isinstance(claim, GainClaim):
+    if claim.gain:
         return (
             f"disturbance gain at most {decimal(claim.gain)}{_throughout(claim.delays, loop) if claim.delays else ''}"
         )
     rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"
-    if isinstance(claim, RangeClaim):
+    if claim.delays:
         return rate + _throughout(claim.delays, loop)
     low, high = sorted(claim.spread)
     where = f" at spread {decimal(low)}" if low == high else f" at every spread from {decimal(low)} to {decimal(high)}"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.core.claims import DelayRange
 from bounds.core.exact import Array
+from bounds.core.statement import DelayRange
 from bounds.methods.functional.signals import Signals, Space
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model
@@ -38,9 +38,9 @@ def imperfections_of(goal: Goal) -> list[Imperfection]:
         found.append(delay_slope(model, goal.delays))
     if goal.delays is not None and not goal.delays.varying:
         found.append(delay_moments(model, goal.delays))
-    if goal.gain is not None:
+    if goal.gain:
         found.append(disturbance(model, goal.gain))
-    if goal.radius is not None:
+    if goal.radius:
         found.append(mode_error(model, goal.radius))
     return found
 

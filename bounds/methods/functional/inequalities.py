@@ -44,8 +44,8 @@ class Posed:
         self.goal, self.tracks, self._fillers, model = goal, tracks, int(filler), goal.model
         self.imperfections = found = imperfections_of(goal)
         variables = {name: size for own in found for name, size in own.variables.items()}
-        shift, moments = float(goal.rate) * model.time_unit, sum(own.moments for own in found)
-        self.space = space = Space(model, order, shift, variables, moments, goal.radius is not None)
+        shift, moments = float(goal.decay_rate) * model.time_unit, sum(own.moments for own in found)
+        self.space = space = Space(model, order, shift, variables, moments, bool(goal.radius))
 
         modes, lagging = range(len(space.projection.drift)), bool(model.period and model.loop.scheduled)
         self.cases = [

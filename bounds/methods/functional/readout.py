@@ -6,17 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from bounds.core.claims import (
-    NO_LAYER,
-    Claim,
-    DecayClaim,
-    Functional,
-    FunctionalProof,
-    GainClaim,
-    RadiusClaim,
-    RangeClaim,
-    Segment,
-)
+from bounds.core.claims import NO_LAYER, Claim, Functional, FunctionalProof, RadiusProof, Segment
 from bounds.core.exact import Array, round_up
 from bounds.methods.functional.inequalities import SLOPE_WEIGHT, Posed
 from bounds.numeric.model import Model
@@ -28,18 +18,16 @@ EPSILON = 2.0**-52
 
 def claim_of(posed: Posed, proposal: Proposal, ceiling: Array | None = None) -> Claim:
     goal, functional = posed.goal, _functional(posed, proposal)
-    if goal.radius is not None:
+    if goal.radius:
         weights = dict(functional.weights)
         first, second = (float(weights.pop(name)[0, 0]) for name in ("error A", "error B"))
-        return RadiusClaim(goal.radius, replace(functional, weights=weights), (first, second))
-    if goal.gain is not None:
-        return GainClaim(goal.gain, functional, goal.delays)
-    if goal.delays is not None:
-        return RangeClaim(goal.rate, goal.delays, functional)
+        return goal.claim(RadiusProof(replace(functional, weights=weights), (first, second)))
+    if not goal.has_envelope:
+        return goal.claim(functional)
     return replace(decay_claim(goal.model, functional, ceiling), spread=goal.spread)
 
 
-def decay_claim(model: Model, functional: Functional, ceiling: Array | None = None) -> DecayClaim:
+def decay_claim(model: Model, functional: Functional, ceiling: Array | None = None) -> Claim:
     """The functional's rate, with the overshoot that its extreme eigenvalues give.
 
     `ceiling` is a stack of matrices that bound V from above in place of P.
@@ -67,7 +55,7 @@ def decay_claim(model: Model, functional: Functional, ceiling: Array | None = No
         raise NumericalFailure("V is not positive")
     overshoot = finite(np.exp(float(functional.rate * loop.span)) * np.sqrt(2 * upper / lower), "the overshoot")
     proof = FunctionalProof(functional, float(lower), float(upper))
-    return DecayClaim(functional.rate, round_up(float(overshoot) * 1.0001, 4), proof)
+    return Claim(proof, decay_rate=functional.rate, overshoot=round_up(float(overshoot) * 1.0001, 4))
 
 
 def _functional(posed: Posed, proposal: Proposal) -> Functional:
@@ -89,7 +77,7 @@ def _functional(posed: Posed, proposal: Proposal) -> Functional:
     return Functional(
         order=first.order,
         layer=first.layer,
-        rate=posed.goal.rate,
+        rate=posed.goal.decay_rate,
         input_scale=model.input_scale,
         basis=posed.T @ units,
         P=proposal.P,

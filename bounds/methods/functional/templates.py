@@ -50,7 +50,7 @@ class QuadraticFunctional:
         return clock_tracks(len(model.A), self.knots, model.loop.dwell_time, degree, memory)
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
-        tracks = self.tracks(goal.model) if goal.radius is None else common_tracks(1)
+        tracks = self.tracks(goal.model) if not goal.radius else common_tracks(1)
         posed = Posed(goal, self.order, tracks)
         if least_overshoot:
             problem, weights = posed.for_least_overshoot()
@@ -77,7 +77,7 @@ class RiccatiFunctional:
 
 def functional_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
     """`critical_stay` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
-    model, clocks = goal.model, goal.radius is None
+    model, clocks = goal.model, not goal.radius
     base, modes = base_order(model), len(model.A)
     levels: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
     if clocks and modes > 1 and model.dwell > 0:
@@ -91,7 +91,7 @@ def functional_templates(goal: Goal, critical_stay: float | None = None) -> list
         for level, knots, orders in levels
         for extra in (orders if model.delayed else orders[:1])
     ]
-    if templates[0].seconds > RICCATI_FROM_SECONDS and goal.radius is None:
+    if templates[0].seconds > RICCATI_FROM_SECONDS and not goal.radius:
         templates += [_riccati_template(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
     return sorted(templates, key=lambda template: (template.seconds, template.complexity))
 

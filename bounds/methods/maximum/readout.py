@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bounds.core.claims import Claim, DecayClaim, GainClaim, RangeClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.readout import claim_of
@@ -29,10 +29,9 @@ def maximum_claim(found: Found, least_overshoot: bool, deadline: Deadline) -> Cl
     claim = claim_of(posed, proposal)
     # The mean row serves the modes' mean, so that the claim may reach down to a spread of 0.
     rows = np.concatenate([multipliers, multipliers.mean(axis=0, keepdims=True)]) / posed.goal.model.time_unit
-    if isinstance(claim, DecayClaim):
+    if posed.goal.has_envelope:
         proof = claim.proof
         return replace(claim, proof=MaximumProof(Maximum(proof.functional, rows), proof.lower, proof.upper))
-    assert isinstance(claim, RangeClaim | GainClaim)
     return replace(claim, proof=Maximum(claim.proof, rows))
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bounds.core.claims import Claim, DecayClaim, GainClaim, RangeClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.methods.functional.readout import claim_of
 from bounds.methods.piecewise.descent import Offset, Reached, descend
@@ -23,12 +23,11 @@ def piecewise_claim(found: Found, least_overshoot: bool, deadline: Deadline) -> 
     P, scalars = reached.cones.unpack(reached.unknowns.shared)
     below, above = (turn.T @ form @ turn for form in _enclosing(reached, posed.is_size, P))
     claim = claim_of(posed, Proposal(Outcome.FEASIBLE, below, scalars), above)
-    quadratic = claim.proof.functional if isinstance(claim, DecayClaim) else claim.proof
+    quadratic = claim.proof.functional if posed.goal.has_envelope else claim.proof
     functional = replace(quadratic, basis=turn @ quadratic.basis, P=P)
     piecewise = Piecewise(functional, found.fan.dimension, found.fan.splits)
-    if isinstance(claim, DecayClaim):
+    if posed.goal.has_envelope:
         return replace(claim, proof=PiecewiseProof(piecewise, claim.proof.lower, claim.proof.upper))
-    assert isinstance(claim, RangeClaim | GainClaim)
     return replace(claim, proof=piecewise)
 
 

@@ -45,7 +45,7 @@ def fast_switching_templates(
 ) -> list[Template]:
     """The templates of a V that is not quadratic and ignores the dwell time, where such a V could prove more."""
     model = goal.model
-    if goal.radius is not None or len(model.A) == 1 or (model.loop.size == 1 and not model.delayed):
+    if goal.radius or len(model.A) == 1 or (model.loop.size == 1 and not model.delayed):
         return []
     base = base_order(model)
     templates = [

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import expm
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array, round_up
 from bounds.methods.functional.coordinates import state_coordinates
 from bounds.methods.functional.inequalities import OTHER_SCALE, OTHER_WEIGHT
@@ -28,9 +28,9 @@ class Squares:
 
     power: int
 
-    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> DecayClaim | None:
+    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
         model, count = goal.model, len(goal.model.A)
-        space = Space(model, 0, float(goal.rate) * model.time_unit, {}, 0, False)
+        space = Space(model, 0, float(goal.decay_rate) * model.time_unit, {}, 0, False)
         T, monomials = state_coordinates(space)[0], Monomials(model.loop.size, self.power)
         modes = finite(T @ space.at_spread(float(goal.spread[0])).closed() @ np.linalg.inv(T), "the loop")
         basis, vanishing = T @ model.state_map, _vanishing_forms(monomials)
@@ -55,16 +55,16 @@ class Squares:
         sizes /= np.sqrt(sizes[-1])
         return np.array(monomials.mapped(((directions * sizes) @ directions.T).tolist()))
 
-    def _claim(self, goal: Goal, monomials: Monomials, basis: Array, P: Array, shifts: Array) -> DecayClaim:
+    def _claim(self, goal: Goal, monomials: Monomials, basis: Array, P: Array, shifts: Array) -> Claim:
         scale, unmix = np.sqrt(monomials.counts()), np.linalg.inv(np.linalg.cholesky(P))
         to_y, from_y = (np.array(monomials.mapped(T.tolist())) for T in (basis, np.linalg.inv(basis)))
         # Each bound is a largest eigenvalue in some coordinates, as only those are accurate in bad units.
         lower = np.linalg.norm(unmix @ finite(from_y.T * scale, "V"), 2, axis=(1, 2)).max() ** -2 / ROOM
         upper = np.linalg.eigvalsh(finite((to_y / scale).T @ P @ (to_y / scale), "V")).max() * ROOM
         ratio = np.linalg.eigvalsh(unmix[:, None] @ P @ unmix.mT[:, None]).max() * ROOM
-        proof = PolynomialProof(goal.rate, self.power, basis, P, shifts, float(lower), float(upper), float(ratio))
+        proof = PolynomialProof(goal.decay_rate, self.power, basis, P, shifts, float(lower), float(upper), float(ratio))
         overshoot = np.prod(np.array([ratio, upper, 1 / lower]) ** (0.5 / self.power))
-        return DecayClaim(goal.rate, round_up(float(overshoot) * 1.0001, 4), proof, goal.spread)
+        return goal.claim(proof, round_up(float(overshoot) * 1.0001, 4))
 
 
 def _posed(

@@ -12,7 +12,7 @@ LEAST_SECONDS, HOPELESS_SECONDS = 0.1, 60.0
 
 def polynomial_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
     loop = goal.model.loop
-    only_decay = goal.radius is None and goal.delays is None and goal.gain is None and goal.spread[0] == goal.spread[1]
+    only_decay = not goal.radius and goal.delays is None and not goal.gain and goal.spread[0] == goal.spread[1]
     if not only_decay or loop.span or loop.sampled or not loop.dwell_time or min(len(loop.modes), loop.size) == 1:
         return []
     templates = (_template(loop.size, len(loop.modes), power) for power in POWERS)

@@ -151,19 +151,18 @@ class FramedForms:
         """What must be positive at this share of a stage: the fall of V in each motion, and at each switch."""
         model, parts = self._goal.model, self._parts(index, at)
         frame = self._into_y @ self._frames[index] @ self._to_w
-        rate = float(self._goal.rate * model.loop.sample_time) if self._goal.gain is None else 0.0
+        rate = float(self._goal.decay_rate * model.loop.sample_time) if not self._goal.gain else 0.0
         blocks: list[Block] = []
         for mode, G in self._motions[index]:
             terms = [
                 (k, F, -F * (slope / 2 + weight * rate) - weight * F @ (G - frame)) for k, F, weight, slope in parts
             ]
-            blocks.append((terms, None) if self._goal.gain is None else self._disturbed(mode, terms, parts))
+            blocks.append((terms, None) if not self._goal.gain else self._disturbed(mode, terms, parts))
         targets = set(self._stages[index].exits) - {index}
         return blocks + [(self._form(index, at) + self._form(target, at, -1), None) for target in targets]
 
     def _disturbed(self, mode: int, terms: list[Term], parts: list[tuple[int, Array, float, float]]) -> Block:
         model, n = self._goal.model, self._goal.model.loop.states
-        assert self._goal.gain is not None
         h, gain = float(model.loop.sample_time), float(self._goal.gain)
         # The disturbance is scaled to make its own term the identity.
         W = self._into_y @ model.W[mode, :n] * (model.period / (gain * math.sqrt(h)))

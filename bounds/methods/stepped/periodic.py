@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.core.claims import Claim, DecayClaim, GainClaim, RangeClaim
+from bounds.core.claims import Claim
 from bounds.methods.stepped.conditions import coordinates, overshoot_of, user_measure
 from bounds.methods.stepped.framed import FramedForms
 from bounds.methods.stepped.stages import clock_stages, common_stages, shifts_of
@@ -28,7 +28,7 @@ class Periodic:
         model, loop, count = goal.model, goal.model.loop, len(goal.model.A)
         ends = [Steps(model.spread_about(float(end), model.centre), shifts_of(goal)[1]) for end in set(goal.spread)]
         periods = [end.period(mode) for end in ends for mode in range(count)]
-        T = coordinates(periods, math.exp(-goal.rate * loop.sample_time))
+        T = coordinates(periods, math.exp(-goal.decay_rate * loop.sample_time))
         if T is None:
             return None
         stages = clock_stages(count, self.knots, self.barred) if self.barred else common_stages(count, self.knots)
@@ -40,9 +40,7 @@ class Periodic:
         proof = PeriodicProof(
             basis, self.knots, stages, forms.bezier(P, deadline), forms.lower(P, np.linalg.inv(basis))
         )
-        if goal.gain is not None:
-            return GainClaim(goal.gain, proof, goal.delays)
-        if goal.delays:
-            return RangeClaim(goal.rate, goal.delays, proof)
-        overshoot = overshoot_of(lambda: Forms(loop, proof, deadline.check).overshoot(goal.rate))
-        return DecayClaim(goal.rate, overshoot, proof, goal.spread)
+        if not goal.has_envelope:
+            return goal.claim(proof)
+        overshoot = overshoot_of(lambda: Forms(loop, proof, deadline.check).overshoot(goal.decay_rate))
+        return goal.claim(proof, overshoot)

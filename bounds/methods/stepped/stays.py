@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.methods.stepped.conditions import (
     Conditions,
@@ -57,10 +57,10 @@ class Stays:
 
         return tuple(node(*key) for key in keys)
 
-    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> DecayClaim | None:
+    def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
         model = goal.model
         steps = Steps(model.spread_about(float(goal.spread[0]), model.centre))
-        shrink, nodes = math.exp(-goal.rate * model.loop.sample_time), self.nodes(len(model.A))
+        shrink, nodes = math.exp(-goal.decay_rate * model.loop.sample_time), self.nodes(len(model.A))
         found = (
             _held(steps, shrink, least_overshoot)
             if len(nodes) == 1
@@ -70,8 +70,8 @@ class Stays:
             return None
         proof = SteppedProof(self.cells, self.wait, nodes, found[0] @ steps.scale, found[1])
         loop = model.loop.spread(goal.spread[0])
-        overshoot = overshoot_of(lambda: Graph(loop, goal.rate, proof, deadline.check).overshoot())
-        return DecayClaim(goal.rate, overshoot, proof, goal.spread)
+        overshoot = overshoot_of(lambda: Graph(loop, goal.decay_rate, proof, deadline.check).overshoot())
+        return goal.claim(proof, overshoot)
 
     def _solve(
         self, steps: Steps, nodes: tuple[Node, ...], shrink: float, deadline: Deadline, least_overshoot: bool

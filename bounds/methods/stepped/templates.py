@@ -31,8 +31,8 @@ STIFF = 30  # the fastest pole times the period, from which the stays' enclosure
 def stepped_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
     """`critical_stay` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
     loop = goal.model.loop
-    ranged = goal.delays is not None or goal.gain is not None
-    if not loop.sampled or goal.radius is not None or (ranged and goal.spread != (1, 1)):
+    ranged = goal.delays is not None or goal.gain
+    if not loop.sampled or goal.radius:
         return []
     size, point = state_size(loop, shifts_of(goal)[1]), not ranged and goal.spread[0] == goal.spread[1]
     # With a period far below every time scale, a step differs from the identity by too little for doubles.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm
 
-from bounds.core.claims import NO_LAYER, Functional, GrowthClaim, Segment
+from bounds.core.claims import NO_LAYER, Claim, Functional, Segment
 from bounds.core.exact import Array, fraction, precision, round_down
 from bounds.core.signals import Signal, period
 from bounds.numeric.galerkin import segments_of
@@ -52,7 +52,7 @@ class Relation(NamedTuple):
 
 def prove_cycle(
     model: Model, signal: Signal, rate: float, order: int, deadline: Deadline, quickly: bool = False
-) -> GrowthClaim | None:
+) -> Claim | None:
     """A verified claim for a cycle that seems to grow at `rate`, which a Galerkin model of this order resolves.
 
     With `quickly`, it leaves out the orders that would take more than a few seconds to verify.
@@ -74,7 +74,7 @@ def prove_cycle(
         across = [_across(equations[mode], float(time), deadline) for mode, time in stays]
         growth = min((rate - float(claimed)) * period(signal) / len(stays), 1.0)
         if proof := _proof(functional, across, growth, deadline):
-            claim = GrowthClaim(stays, claimed, proof)
+            claim = Claim(proof, stays=stays, growth_rate=claimed)
             if objection(loop, claim, deadline.check) is None:
                 return claim
     return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from bounds.core.claims import Functional, GrowthClaim
+from bounds.core.claims import Claim, Functional
 from bounds.core.exact import Array, precision
 from bounds.core.loop import Loop
 from bounds.verifier.balls import (
@@ -56,9 +56,8 @@ class Bound(NamedTuple):
     H: arb_mat
 
 
-def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -> None:
+def check_cycle(loop: Loop, claim: Claim, proof: CycleProof, tick: Tick) -> None:
     functional, stays = proof.functional, claim.stays
-    require(not loop.sampled, "this proof does not apply to a sampled loop")
     require(0 < claim.growth_rate <= -functional.rate, "the growth rate is not the one proved")
     require(all(0 <= mode < len(loop.modes) and time > 0 for mode, time in stays), "a stay has no mode or no length")
     require(all(time >= loop.dwell_time for _, time in stays), "a stay is shorter than the dwell time")
@@ -69,7 +68,7 @@ def check_cycle(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -
         _check_functional(loop, claim, proof, tick)
 
 
-def _check_functional(loop: Loop, claim: GrowthClaim, proof: CycleProof, tick: Tick) -> None:
+def _check_functional(loop: Loop, claim: Claim, proof: CycleProof, tick: Tick) -> None:
     functional, stays = proof.functional, claim.stays
     conditions = Conditions(loop, replace(functional, P=functional.P[:0]), (), tick)
     conditions.check_above(0.0)  # without a P, this is about S, R and r alone

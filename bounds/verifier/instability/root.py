@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from flint import acb, acb_mat, arb
 
-from bounds.core.claims import GrowthClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Exact, filled
 from bounds.core.loop import ZERO, Loop, at_delay
 from bounds.verifier.balls import NotProved, Refuted, Tick, ball, balls, eye, require
@@ -24,14 +24,13 @@ class RootDisc:
     radius: float
 
 
-def check_sampled_root(loop: Loop, claim: GrowthClaim, proof: SampledGrowth, tick: Tick) -> None:
+def check_sampled_root(loop: Loop, claim: Claim, proof: SampledGrowth, tick: Tick) -> None:
     require(claim.stays == proof.stays, "the signal is not the one proved")
     _require_rate(claim, RootDisc(proof.real, proof.imag, proof.radius))
     check(loop, proof, tick)
 
 
-def check_root(loop: Loop, claim: GrowthClaim, disc: RootDisc, tick: Tick) -> None:
-    require(not loop.sampled, "a sampled loop has no characteristic function of this kind")
+def check_root(loop: Loop, claim: Claim, disc: RootDisc, tick: Tick) -> None:
     require(len(claim.stays) == 1, "a root proves growth only in a held mode")
     ((mode, duration),) = claim.stays
     require(0 <= mode < len(loop.modes) and duration > 0, "a stay has no mode or no length")
@@ -54,7 +53,7 @@ def check_root(loop: Loop, claim: GrowthClaim, disc: RootDisc, tick: Tick) -> No
     raise (Refuted if narrow else NotProved)("the disc is not shown to hold a root")
 
 
-def _require_rate(claim: GrowthClaim, disc: RootDisc) -> None:
+def _require_rate(claim: Claim, disc: RootDisc) -> None:
     require(all(map(math.isfinite, astuple(disc))) and disc.radius > 0, "the root's disc is malformed")
     least = Fraction(disc.real) - Fraction(disc.radius)
     require(0 < claim.growth_rate <= least, "the growth rate is not the one proved")

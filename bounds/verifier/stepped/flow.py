@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from flint import arb, arb_mat
 
-from bounds.core.claims import ONLY_AS_GIVEN, DecayClaim, GainClaim, RangeClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import ZERO, Loop, Mode
 from bounds.verifier.balls import (
@@ -23,8 +23,8 @@ from bounds.verifier.balls import (
     norm_bound,
     require,
     require_definite,
-    require_positive,
 )
+from bounds.verifier.claimed import about, require_overshoot
 from bounds.verifier.stepped.maps import Stepping, stretches
 from bounds.verifier.stepped.overshoot import initial_states, most, size_bound
 
@@ -58,16 +58,14 @@ class PeriodicProof:
     lower: float
 
 
-def check_periodic(loop: Loop, claim: DecayClaim | RangeClaim | GainClaim, proof: PeriodicProof, tick: Tick) -> None:
-    shifts = (ZERO, ZERO)
-    if not isinstance(claim, DecayClaim) and claim.delays:
-        low, high, about, _ = claim.delays
-        require(loop.least("true_delay") <= low <= about <= high, "the range of delays is out of order")
-        loop, shifts = loop.varied("true_delay", about), (low - about, high - about)
-    rate, gain = (ZERO, claim.gain) if isinstance(claim, GainClaim) else (claim.decay_rate, None)
-    require(rate >= 0 and (gain is None or gain > 0), "the decay rate or the gain is out of range")
-    require(gain is None or loop.disturbances > 0, "the loop has no disturbance")
-    ends = [loop.spread(end) for end in set(claim.spread if isinstance(claim, DecayClaim) else ONLY_AS_GIVEN)]
+def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -> None:
+    rate, gain, shifts = claim.decay_rate, claim.gain, (ZERO, ZERO)
+    if delays := claim.delays:
+        loop, shifts = about(loop, delays), (delays.low - delays.about, delays.high - delays.about)
+    require(rate >= 0 and gain >= 0 and not (rate and gain), "the decay rate or the gain is out of range")
+    require(not gain or loop.disturbances > 0, "the loop has no disturbance")
+    require(not (claim.overshoot and delays), "a range of delays has no overshoot")
+    ends = [loop.spread(end) for end in set(claim.spread)]
     forms = Forms(loop, proof, tick, shifts[1])
     for index, stage in enumerate(proof.stages):
         start, end = proof.knots[stage.cell : stage.cell + 2]
@@ -75,8 +73,8 @@ def check_periodic(loop: Loop, claim: DecayClaim | RangeClaim | GainClaim, proof
             for mode in (spread.modes[k] for spread in ends for k in stage.modes):
                 forms.require_falling(index, mode, phase, rate, gain)
         forms.require_links(index)
-    if isinstance(claim, DecayClaim):
-        require_positive(ball(claim.overshoot) - forms.overshoot(rate), "the overshoot is too small")
+    if claim.overshoot:
+        require_overshoot(claim, forms.overshoot(rate))
 
 
 class Forms:
@@ -91,7 +89,7 @@ class Forms:
         xi, inputs = eye(loop.size, size) * self.to_w, eye(size - loop.size, size, loop.size) * self.to_w
         self.floor = (xi.transpose() * xi + inputs.transpose() * inputs * ball(loop.sample_time)) * proof.lower
 
-    def require_falling(self, index: int, mode: Mode, phase: Fraction, rate: Fraction, gain: Fraction | None) -> None:
+    def require_falling(self, index: int, mode: Mode, phase: Fraction, rate: Fraction, gain: Fraction) -> None:
         """V̇ + 2·rate·V < 0, or with a gain V̇ + |z|² < gain²·|disturbance|²."""
         P, cell, size = self.P[index], self.proof.stages[index].cell, self.stepping.size
         degree, per_time = len(P) - 1, ball(1 / (self.proof.knots[cell + 1] - self.proof.knots[cell]))
@@ -101,7 +99,7 @@ class Forms:
             slope = ((point - P[max(k - 1, 0)]) * k + (P[min(k + 1, degree)] - point) * (degree - k)) * per_time
             half = point * into_y * rows
             points.append(-(slope + half + half.transpose() + point * ball(2 * rate)))
-        if gain is not None:
+        if gain:
             count, z = mode.W.shape[1], balls(mode.Z) * self.stepping.X * self.to_w
             y, outside = eye(size, size + count), eye(count, size + count, size)
             supply = outside.transpose() * outside * ball(gain**2) - congruent(z.transpose() * z, y)

@@ -7,10 +7,11 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_mat
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
-from bounds.verifier.balls import Tick, ball, balls, eye, inverse, norm_bound, require, require_positive
+from bounds.verifier.balls import Tick, ball, balls, eye, inverse, norm_bound, require
+from bounds.verifier.claimed import require_overshoot
 from bounds.verifier.stepped.maps import MOST_STEPS, Stepping
 from bounds.verifier.stepped.overshoot import initial_states, largest, most, moved, size_bound
 from bounds.verifier.stepped.switch import Bound, require_norm, require_switch
@@ -44,13 +45,13 @@ class SteppedProof:
     surge: float
 
 
-def check_stepped(loop: Loop, claim: DecayClaim, proof: SteppedProof, tick: Tick) -> None:
+def check_stepped(loop: Loop, claim: Claim, proof: SteppedProof, tick: Tick) -> None:
     require(claim.spread[0] == claim.spread[1], "a stepped proof covers only one spread")
     graph = Graph(loop.spread(claim.spread[0]), claim.decay_rate, proof, tick)
     for index, node in enumerate(proof.nodes):
         tick()
         graph.require_shrinking(node, f"node {index + 1}")
-    require_positive(ball(claim.overshoot) - graph.overshoot(), "the overshoot is too small")
+    require_overshoot(claim, graph.overshoot())
 
 
 class Graph:

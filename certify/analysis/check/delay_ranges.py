@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
-from bounds.core.claims import Claim, GainClaim, RangeClaim
+from bounds.core.claims import Claim
 from bounds.margins.delay_cover import DelayCover, cover_delays
 from bounds.margins.delay_edge import DelaySearch, Unstable
 from bounds.numeric.model import build_model
@@ -43,11 +43,9 @@ class RequiredRange:
     def proves(self, rate: Fraction = Fraction(0), gain: Fraction | None = None) -> bool:
         """Whether the verified claims themselves show this rate, or this gain, throughout."""
         if gain is not None:
-            strong: list[Claim] = [
-                claim for claim in self.claims if isinstance(claim, GainClaim) and claim.gain <= gain
-            ]
+            strong: list[Claim] = [claim for claim in self.claims if 0 < claim.gain <= gain]
         else:
-            strong = [c for c in self.claims if not rate or (isinstance(c, RangeClaim) and c.decay_rate >= rate)]
+            strong = [c for c in self.claims if not rate or c.decay_rate >= rate]
         low, high = self.span
         if self.key == "varying_delay":
             # Ranges that adjoin say nothing of a delay that moves from one to the other.
@@ -106,5 +104,5 @@ def span_around(claims: Iterable[Claim], delay: Fraction) -> Span | None:
 
 def _spans(claims: Iterable[Claim], only_varying: bool = False) -> Iterator[Span]:
     for claim in claims:
-        if isinstance(claim, RangeClaim | GainClaim) and claim.delays and (claim.delays.varying or not only_varying):
+        if claim.delays and (claim.delays.varying or not only_varying):
             yield claim.delays.low, claim.delays.high

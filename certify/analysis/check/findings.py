@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from bounds.core.claims import Claim, RadiusClaim
+from bounds.core.claims import Claim
 from bounds.margins.delay_edge import Unstable
 from bounds.margins.spread_cover import SpreadCover
 from bounds.margins.tolerance import CLOSE, Tolerance
@@ -48,7 +48,7 @@ class Findings:
     problem: Problem
     method: str
     evidence: Evidence
-    radius: RadiusClaim | None = None
+    radius: Claim | None = None
     spread: SpreadCover | None = None
     ranges: tuple[RequiredRange, ...] = ()
     tolerance: Tolerance | None = None

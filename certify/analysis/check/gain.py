@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.core.claims import GainClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.margins.gain import gain_bound
 from bounds.numeric.model import Model
@@ -24,7 +24,7 @@ MOST_MODES_SHOWN = 12
 class Gain:
     """`held` maps a mode to its largest singular value at each of `frequencies`."""
 
-    claim: GainClaim | None
+    claim: Claim | None
     attained: AttainedGain | None
     frequencies: Array
     held: dict[int, Array]
@@ -38,7 +38,7 @@ class Gain:
         return not (self.claim and self.attained) or self.attained.gain <= self.claim.gain * (1 + ALLOWANCE)
 
 
-def find_gain(model: Model, prover: Prover, required: Fraction | None) -> Gain:
+def find_gain(model: Model, prover: Prover, required: Fraction) -> Gain:
     """For a stable loop with a disturbance."""
     attained, frequencies, held = None, np.zeros(0), {}
     with suppress(OutOfTime, *NUMERICAL_FAILURES):

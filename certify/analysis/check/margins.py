@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
-from bounds.core.claims import Claim, DecayClaim
+from bounds.core.claims import Claim
 from bounds.margins.bracket import Bracket, bracket
 from bounds.margins.delay_edge import Unstable
 from bounds.margins.true_delay import delay_margin
@@ -60,7 +60,7 @@ class Edges:
         return clashes
 
 
-def find_margins(problem: Problem, seconds: float, progress: Progress, proved: DecayClaim | None) -> Edges:
+def find_margins(problem: Problem, seconds: float, progress: Progress, proved: Claim | None) -> Edges:
     def show(parameter: str, certified: Fraction | None, unstable: Fraction | None) -> None:
         ends = ["?" if value is None else decimal(value) for value in (certified, unstable)]
         progress(f"{spoken(parameter)} margin: certified {ends[0]}, unstable {ends[1]}")

@@ -5,7 +5,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import rounded
 from bounds.core.loop import Loop
 from bounds.numeric.goal import Goal
@@ -26,7 +26,7 @@ class Nearest(NamedTuple):
 
     parameter: str
     value: Fraction
-    claim: DecayClaim
+    claim: Claim
 
 
 def nearest_proved(loop: Loop, evidence: Evidence, deadline: Deadline) -> tuple[Nearest, ...]:
@@ -56,6 +56,5 @@ def _approach(loop: Loop, parameter: str, starts: list[Fraction], prover: Prover
             yield Nearest(parameter, start, proof[0])
             given = float(loop.value_of(parameter) or start / 1000)
             for proved in prove_towards(prover, goal_at, start, given, TOLERANCE, BUDGET):
-                assert isinstance(proved.claim, DecayClaim)
                 yield Nearest(parameter, proved.value, proved.claim)
             return

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import round_down
 from bounds.margins.spread_cover import SpreadCover
 from bounds.margins.tolerance import tolerance
@@ -43,7 +43,7 @@ def sharpened(findings: Findings, model: Model, deadline: Deadline, progress: Pr
             cover.prove(model, prover.within(0.8))
     if problem.loop.disturbances:
         progress("bounding the disturbance gain")
-        work.keep(gain=find_gain(model, prover.within(0.6), required.get("disturbance_gain")))
+        work.keep(gain=find_gain(model, prover.within(0.6), required.get("disturbance_gain", Fraction(0))))
     if evidence.functional:
         progress("finding the fastest provable decay")
         work.find_rates(prover.within(0.7), *evidence.functional, rate)
@@ -78,20 +78,23 @@ class _Work:
         except NUMERICAL_FAILURES:
             pass
 
-    def find_rates(self, prover: Prover, fastest: DecayClaim, template: Template, required: Fraction) -> None:
+    def find_rates(self, prover: Prover, fastest: Claim, template: Template, required: Fraction) -> None:
         with self.unless_cut_short():
             for faster in faster_rates(self.model, prover.within(0.6), template, self.limit):
                 fastest, template = faster
         with self.unless_cut_short():
             # The search above keeps to a budget. A requirement gets every template there is time for.
             if fastest.decay_rate < required < self.limit * 1.001:
-                fastest, template = prover.within(0.9).prove(Goal(self.model, required)) or (fastest, template)
+                fastest, template = prover.within(0.9).prove(Goal(self.model, decay_rate=required)) or (
+                    fastest,
+                    template,
+                )
         if fastest.decay_rate:
             self.claims.insert(0, fastest)
             with self.unless_cut_short():
                 self.claims.extend(trade_off(self.model, prover, fastest, template, required))
 
-    def find_any_rate(self, prover: Prover, stable: DecayClaim, template: Template) -> None:
+    def find_any_rate(self, prover: Prover, stable: Claim, template: Template) -> None:
         """A rate above 0, however small, unless there is one already."""
         if any(claim.decay_rate for claim in self.claims):
             return
@@ -103,12 +106,14 @@ class _Work:
             for power in range(1, 7):
                 if self.claims[0].decay_rate:
                     return
-                found = patient.attempt(Goal(self.model, round_down(abs(self.limit) / 20**power, 2)), template)
-                if isinstance(found, DecayClaim):
+                found = patient.attempt(
+                    Goal(self.model, decay_rate=round_down(abs(self.limit) / 20**power, 2)), template
+                )
+                if found:
                     self.claims[0] = found
 
 
-def _ranked(claims: list[DecayClaim], required: Fraction) -> tuple[DecayClaim, ...]:
+def _ranked(claims: list[Claim], required: Fraction) -> tuple[Claim, ...]:
     """The claims of a rate above 0 that no other beats on both rate and overshoot, with the headline one first.
 
     The headline is the second fastest, since ρ soars at the fastest rate, unless that is slower than required.

@@ -10,7 +10,7 @@ import numpy as np
 
 from bounds.closed_form.claim import closed_form_claim, loop_constants
 from bounds.closed_form.norms import Constants
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Exact
 from bounds.core.loop import Loop
 from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort, Worst
@@ -75,13 +75,13 @@ class Evidence:
     """Every claim in here has passed the verifier."""
 
     constants: Constants | None = None
-    closed_form: DecayClaim | None = None
+    closed_form: Claim | None = None
     model: Model | None = None
     worst: Worst | None = None
     counterexample: Counterexample | None = None
-    functional: tuple[DecayClaim, Template] | None = None
+    functional: tuple[Claim, Template] | None = None
     obstacle: Obstacle = Obstacle.CONSERVATIVE
-    claims: tuple[DecayClaim, ...] = ()  # those that the chosen method admits
+    claims: tuple[Claim, ...] = ()  # those that the chosen method admits
 
     @property
     def fastest_rate(self) -> Fraction:

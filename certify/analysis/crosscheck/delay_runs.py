@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bounds.core.claims import RangeClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
 from bounds.core.signals import Signal
@@ -26,7 +26,7 @@ JUMPS = 30  # in a cycle that repeats
 def check_ranges(
     watcher: Watcher,
     loop: Loop,
-    claims: Sequence[RangeClaim],
+    claims: Sequence[Claim],
     signals: Sequence[Signal],
     start: Start,
     horizon: float,
@@ -39,8 +39,8 @@ def check_ranges(
             for signal in signals:
                 _must_not_grow(watcher, label, model, signal, start, horizon, float(claim.decay_rate))
                 yield label
-    for claim in (claim for claim in claims if claim.delays.varying):
-        (low, high, _, _), mode = claim.delays, signals[0][0][0]
+    for claim, delays in ((claim, claim.delays) for claim in claims if claim.delays and claim.delays.varying):
+        (low, high, _, _), mode = delays, signals[0][0][0]
         ends = tuple(loop.varied("true_delay", delay).modes[mode] for delay in (low, high))
         model, label = (
             build_model(replace(loop, modes=ends)),
@@ -52,12 +52,13 @@ def check_ranges(
         yield label
 
 
-def _ends(claims: Sequence[RangeClaim]) -> list[tuple[RangeClaim, Fraction]]:
+def _ends(claims: Sequence[Claim]) -> list[tuple[Claim, Fraction]]:
     """The shortest and the longest delay at which each rate is claimed."""
     ends = []
     for rate in sorted({claim.decay_rate for claim in claims}):
         own = [claim for claim in claims if claim.decay_rate == rate]
-        delays = {min(claim.delays.low for claim in own), max(claim.delays.high for claim in own)}
+        spans = [claim.delays for claim in own if claim.delays]
+        delays = {min(span.low for span in spans), max(span.high for span in spans)}
         ends += [(own[0], delay) for delay in sorted(delays)]
     return ends
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bounds.core.claims import GainClaim
+from bounds.core.claims import Claim
 from bounds.core.signals import Signal
 from bounds.numeric.model import TOO_SENSITIVE, Model
 from bounds.simulator import Disturbance, Start, Window
@@ -25,7 +25,7 @@ def disturbed(
     watcher: Watcher,
     label: str,
     model: Model,
-    claims: Sequence[GainClaim],
+    claims: Sequence[Claim],
     signal: Signal,
     disturbance: Disturbance,
     horizon: float,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bounds.core.claims import Claim, DecayClaim, GainClaim, RangeClaim
+from bounds.core.claims import Claim
 from bounds.core.signals import Signal, random_signal, shortest_stay
 from bounds.numeric.candidates import Counterexample, Worst
 from bounds.numeric.model import Model
@@ -60,7 +60,7 @@ def cross_check(
 
     Decay claims must be about the loop as given. `peak` is the signal and the w of the largest gain found.
     """
-    watcher = Watcher([claim for claim in claims if isinstance(claim, DecayClaim)], deadline)
+    watcher = Watcher([claim for claim in claims if claim.overshoot], deadline)
     session = _Session(problem, model, watcher, worst)
     try:
         if counterexample:
@@ -68,9 +68,9 @@ def cross_check(
         if not brief:
             session.respond()
         session.try_signals(with_worst=not counterexample, brief=brief)
-        session.try_delays([claim for claim in claims if isinstance(claim, RangeClaim)])
+        session.try_delays([claim for claim in claims if (claim.delays and not claim.gain)])
         if model.loop.disturbances and watcher.claims and not brief:
-            session.disturb([claim for claim in claims if isinstance(claim, GainClaim)], peak)
+            session.disturb([claim for claim in claims if claim.gain], peak)
     except OutOfTime:
         watcher.note("the time limit cut the simulations short")
     except SimulationFailed as failure:
@@ -127,7 +127,7 @@ class _Session:
             windows = self.watcher.simulate(self.model, signal, self.starts, horizon)
             deque(self.watcher.watch(label, self.model, signal, horizon, windows), maxlen=0)
 
-    def try_delays(self, claims: Sequence[RangeClaim]) -> None:
+    def try_delays(self, claims: Sequence[Claim]) -> None:
         """A range that was asked for gets each held mode too."""
         held: list[Signal] = [((mode, None),) for mode in range(len(self.model.A))]
         required = {"delay", "varying_delay"} & self.problem.requirements.keys()
@@ -140,7 +140,7 @@ class _Session:
         for label in check_ranges(self.watcher, self.model.loop, claims, signals, self.starts, self.horizon, self.rng):
             self.further.append(label)
 
-    def disturb(self, claims: Sequence[GainClaim], peak: tuple[Signal, Disturbance] | None) -> None:
+    def disturb(self, claims: Sequence[Claim], peak: tuple[Signal, Disturbance] | None) -> None:
         signal, horizon, allowed = self._shown(float(f"{max(self.horizon, min(self.settling, 100 * self.scale)):.2g}"))
         label = "a step disturbance"
         windows = disturbed(

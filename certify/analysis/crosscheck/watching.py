@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.core.claims import DecayClaim, FunctionalProof
+from bounds.core.claims import Claim, FunctionalProof
 from bounds.core.exact import Array
 from bounds.core.signals import Signal, switch_count
 from bounds.methods.functional.along_run import FallingCheck
@@ -35,7 +35,7 @@ class Run(NamedTuple):
 class Watcher:
     """Collects runs, violations and notes. Every claim's envelope is tested on every run, and one functional too."""
 
-    def __init__(self, claims: Sequence[DecayClaim], deadline: Deadline) -> None:
+    def __init__(self, claims: Sequence[Claim], deadline: Deadline) -> None:
         self.claims, self.deadline, self.V_evaluations = claims, deadline, 0
         self.runs: list[Run] = []
         self.violations: list[str] = []
@@ -112,7 +112,7 @@ def capped(signal: Signal, horizon: float, switches: float = MOST_SWITCHES) -> f
     return horizon / max(switch_count(signal, horizon) / switches, 1)
 
 
-def log_envelope(claim: DecayClaim, times: Array) -> Array:
+def log_envelope(claim: Claim, times: Array) -> Array:
     return _log(claim.overshoot) - float(claim.decay_rate) * times
 
 

@@ -102,7 +102,7 @@ class Designer:
         model, allowed = build_model(self._loop_at(proposal.point)), self._deadline.share(0.3)
         with suppress(OutOfTime):
             prover = Prover(allowed, worst_signals(model, QUICK, allowed).critical_stay)
-            goal = Goal(model, round_down(-proposal.rate / 3, 2))
+            goal = Goal(model, decay_rate=round_down(-proposal.rate / 3, 2))
             quickest = min((template.seconds for template in prover.templates(goal)), default=0)
             return prover.prove(goal, up_to=max(QUICK_PROOF_SECONDS, 3 * quickest)) is not None
         self.cut_short = True

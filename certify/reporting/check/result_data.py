@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import floats
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
@@ -71,8 +71,8 @@ def _counterexample_dict(findings: Findings) -> dict[str, Any] | None:
     return {**(counterexample_dict(found) or {}), "delay": float(problem.loop.delay)}
 
 
-def _certificate_dict(claims: Sequence[DecayClaim]) -> dict[str, Any]:
-    def pair(claim: DecayClaim) -> dict[str, Any]:
+def _certificate_dict(claims: Sequence[Claim]) -> dict[str, Any]:
+    def pair(claim: Claim) -> dict[str, Any]:
         return {
             "method": method_of(claim),
             "decay_rate": json_lower(claim.decay_rate),

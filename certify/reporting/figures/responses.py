@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
 from bounds.core.signals import period
@@ -110,7 +110,7 @@ def draw_signal(axes: Axes, response: Trajectory) -> None:
 
 
 @default_style()
-def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[DecayClaim], loop: Loop) -> Figure:
+def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[Claim], loop: Loop) -> Figure:
     figure, (axes,) = canvas(name, [3.2], False, right=0.78)
     for run in runs:
         lines = axes.plot(run.times, run.log_ratios / math.log(10), color=GREY, linewidth=0.6, alpha=0.7)

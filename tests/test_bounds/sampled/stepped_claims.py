@@ -40,11 +40,11 @@ def with_item(items, index, **changes):
 @cache
 def stays_claim():
     loop = general(dwell=0.8)
-    return loop, Stays(2, 5)(Goal(build_model(loop), Fraction(1, 10)), NEVER, True)
+    return loop, Stays(2, 5)(Goal(build_model(loop), decay_rate=Fraction(1, 10)), NEVER, True)
 
 
 @cache
 def clocked_claim():
     loop = scalar([0.4, -0.2], -1.2, 0.7, 0.5, dwell=0.8, inputs=[1, 1.4])
-    goal = Goal(build_model(loop), Fraction(1, 10))
+    goal = Goal(build_model(loop), decay_rate=Fraction(1, 10))
     return loop, Periodic(knots_for(goal, 1), 1, loop.dwell_time)(goal, NEVER, False)

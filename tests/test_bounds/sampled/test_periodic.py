@@ -9,8 +9,8 @@ import pytest
 from scipy.linalg import eigh
 
 from benchmarks.sampled_reference import Reference
-from bounds.core.claims import DelayRange
 from bounds.core.exact import exact, fraction, precision, rounded
+from bounds.core.statement import DelayRange
 from bounds.verifier import objection
 from bounds.verifier.balls import NotProved, balls
 from bounds.verifier.stepped.flow import Forms

@@ -34,7 +34,7 @@ def test_no_method_passes_beyond_the_edge_of_random_loops():
 def test_one_mode_is_proved_up_to_its_exact_rate():
     # The predictor is exact, so the multiplier is that of the loop without delay.
     loop, rate = scalar([1], -2, 1, 0.3), -math.log(2 - math.exp(0.3)) / 0.3
-    claim = proved(loop, rate=rounded(0.999 * rate, 6))
+    claim = proved(loop, decay_rate=rounded(0.999 * rate, 6))
     assert "shrink" in objection(loop, replace(claim, decay_rate=rounded(1.001 * rate, 6)))
 
 
@@ -58,7 +58,7 @@ def test_a_stiff_actuator_and_unlike_units_are_proved():
 @pytest.mark.parametrize("dwell", [0, 0.8])
 def test_the_envelope_holds_between_samples_and_switches(dwell):
     loop = general(dwell=dwell)
-    claim = stays_claim()[1] if dwell else proved(loop, rate=Fraction(1, 10))
+    claim = stays_claim()[1] if dwell else proved(loop, decay_rate=Fraction(1, 10))
     reference, rng = Reference(loop), np.random.default_rng(0)
     times = np.cumsum([0, 0.1, *(dwell + rng.exponential(0.2, 30))])
     switches = [(float(time), k % 2) for k, time in enumerate(times)]

@@ -8,7 +8,7 @@ from support import EXPECTED, at_spread, loop, scalar
 
 import certify
 from bounds import verifier
-from bounds.core.claims import DelayRange
+from bounds.core.statement import DelayRange
 from bounds.methods.functional.templates import RiccatiFunctional
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
@@ -23,7 +23,7 @@ def proves(subject, order, **goal):
 @pytest.mark.parametrize(("share", "proved"), [(0.995, True), (1.001, False)])
 def test_it_loses_nothing_for_one_mode(share, proved):
     assert proves(scalar(0, -1, share * math.pi / 2).problem.loop, 6) == proved
-    assert proves(scalar(1, -3, 0.5, "average").problem.loop, 8, rate=Fraction(2 * share)) == proved
+    assert proves(scalar(1, -3, 0.5, "average").problem.loop, 8, decay_rate=Fraction(2 * share)) == proved
 
 
 @pytest.mark.parametrize("name", ["paper_example_1", "cart_pendulum", "four_tanks", "chain_10_states"])

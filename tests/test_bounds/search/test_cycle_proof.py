@@ -110,7 +110,7 @@ def test_each_condition_on_a_cycle_is_checked():
         ("no mode", replace(claim, stays=((2, first[1]), second))),
         ("no length", replace(claim, stays=((first[0], Fraction(0)), second))),
         ("one P for each", replace(claim, stays=(first,))),
-        ("one P for each", replace(with_functional(claim, P=own.P[:0]), stays=())),
+        ("its stays", replace(with_functional(claim, P=own.P[:0]), stays=())),
         ("symmetric", with_functional(claim, P=lopsided)),
         ("symmetric", with_functional(claim, P=own.P[:, 1:])),
         ("size", with_functional(claim, P=own.P[:, 1:, 1:])),
@@ -127,7 +127,7 @@ def test_each_condition_on_a_cycle_is_checked():
     shortest = min(first[1], second[1])
     assert objection(subject.varied("dwell_time", shortest), claim) is None
     assert "dwell time" in objection(subject.varied("dwell_time", shortest + Fraction(1, 10**30)), claim)
-    assert "sampled" in objection(subject.varied("sample_time", Fraction(1, 10)), claim)
+    assert "sampling" in objection(subject.varied("sample_time", Fraction(1, 10)), claim)
 
 
 def test_the_riccati_equation_is_the_worst_case_of_the_form():

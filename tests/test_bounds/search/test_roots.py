@@ -9,7 +9,7 @@ from scipy.special import lambertw
 from support import DATA, loop, model, scalar
 
 import certify
-from bounds.core.claims import GrowthClaim
+from bounds.core.claims import Claim
 from bounds.core.exact import exact, filled
 from bounds.core.loop import Controller, Loop, Mode, Predictor
 from bounds.numeric.candidates import SEEDS_ONLY
@@ -107,7 +107,7 @@ def test_a_root_of_the_general_loop_is_the_galerkin_models_and_only_it_is_enclos
     values = np.linalg.eigvals(project(scaled, 16).closed()[mode]) / scaled.time_unit
     root = values[np.argmax(values.real + 1e-9 * values.imag)]
     assert held_roots(scaled)[mode] / scaled.time_unit == pytest.approx(root, abs=1e-9)
-    claim = GrowthClaim(((mode, Fraction(1)),), Fraction(1, 100), RootDisc(root.real, root.imag, 1e-4))
+    claim = Claim(RootDisc(root.real, root.imag, 1e-4), stays=((mode, Fraction(1)),), growth_rate=Fraction(1, 100))
     assert objection(subject, claim) is None
     for miss in (1.01e-4, -1.01e-4, 1.01e-4j, 0.1):
         beside = RootDisc((root + miss).real, (root + miss).imag, 1e-4)
@@ -128,14 +128,17 @@ def test_a_root_of_the_general_loop_is_the_galerkin_models_and_only_it_is_enclos
     ],
 )
 def test_a_root_proves_no_more_than_it_shows(change, reason):
-    subject, claim = scalar(1, 0, 1).problem.loop, GrowthClaim(((0, Fraction(1)),), Fraction(1, 2), RootDisc(1, 0, 0.5))
+    subject, claim = (
+        scalar(1, 0, 1).problem.loop,
+        Claim(RootDisc(1, 0, 0.5), stays=((0, Fraction(1)),), growth_rate=Fraction(1, 2)),
+    )
     assert objection(subject, claim) is None
     assert reason in objection(subject, replace(claim, **change))
-    assert "sampled" in objection(subject.varied("sample_time", Fraction(1)), claim)
+    assert "sampling" in objection(subject.varied("sample_time", Fraction(1)), claim)
 
 
 def test_no_root_is_enclosed_where_hadamards_bound_is_tight():
-    claim = GrowthClaim(((0, Fraction(1)),), Fraction(1), RootDisc(2, 0, 0.5))
+    claim = Claim(RootDisc(2, 0, 0.5), stays=((0, Fraction(1)),), growth_rate=Fraction(1))
     assert objection(certify.System([(1, 0)], 1, {"K": 0}).problem.loop, claim)
 
 

@@ -9,20 +9,10 @@ import pytest
 from flint import arb, arb_mat
 
 from bounds import verifier
-from bounds.core.claims import (
-    NO_LAYER,
-    DecayClaim,
-    DelayRange,
-    Functional,
-    FunctionalProof,
-    GainClaim,
-    RadiusClaim,
-    RangeClaim,
-    Segment,
-    Track,
-)
+from bounds.core.claims import NO_LAYER, Claim, Functional, FunctionalProof, RadiusProof, Segment, Track
 from bounds.core.exact import exact, precision
 from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.statement import DelayRange
 from bounds.methods.functional.clocks import common_tracks
 from bounds.runtime.deadline import NEVER
 from bounds.verifier.balls import NotProved, balls, midpoints, require_definite, require_positive
@@ -69,7 +59,7 @@ def functional_of(loop, P=(1,), S=(1, 1), R=(1, 1), moments=0, **changes):
 
 def objection(loop, functional, lower=1e-3, upper=1e3, **changes):
     """To a claim of decay; empty if there is none."""
-    claim = DecayClaim(functional.rate, F(10**6), FunctionalProof(functional, lower, upper))
+    claim = Claim(FunctionalProof(functional, lower, upper), decay_rate=functional.rate, overshoot=F(10**6))
     return verifier.objection(loop, replace(claim, **changes)) or ""
 
 
@@ -121,7 +111,7 @@ def test_only_P_makes_V_positive_in_the_moments():
     weights = dict.fromkeys(("gap 1", "arrival 1", "moment 1", "slope remainder"), ONE)
     for weight, proved in ((0.01, True), (-0.01, False)):
         functional = functional_of(IDLE, [(1, weight)], moments=1, weights=weights)
-        found = verifier.objection(IDLE, RangeClaim(F(0), DelayRange(F(0), F(1), F(0)), functional))
+        found = verifier.objection(IDLE, Claim(functional, decay_rate=F(0), delays=DelayRange(F(0), F(1), F(0))))
         assert ("large enough" not in (found or "")) == proved
 
 
@@ -146,7 +136,9 @@ def test_the_rate_and_the_bounds_must_be_in_order():
     backwards = functional_of(growing, rate=F(-2))
     assert "decay rate" in objection(IDLE, functional_of(IDLE), decay_rate=F(1, 2))
     assert "decay rate" in objection(growing, backwards)
-    assert "decay rate" in verifier.objection(growing, RangeClaim(F(-2), DelayRange(F(0), F(0), F(0)), backwards))
+    assert "decay rate" in verifier.objection(
+        growing, Claim(backwards, decay_rate=F(-2), delays=DelayRange(F(0), F(0), F(0)))
+    )
     assert "in order" in objection(growing, functional_of(growing, [-1]), lower=-2.0, upper=-0.5)
 
 
@@ -257,7 +249,7 @@ def test_no_time_may_be_negative(loop):
 
 def test_a_radius_is_about_the_centre_of_one_law_and_one_delay():
     def refusal(loop, radius="0.49", multipliers=(2.0, 1e6), P=(1,), **changes):
-        claim = RadiusClaim(F(radius), functional_of(loop, P, **changes), multipliers)
+        claim = Claim(RadiusProof(functional_of(loop, P, **changes), multipliers), radius=F(radius))
         return verifier.objection(loop, claim) or ""
 
     growing = loop_of(mode(), centre=(1, 0))
@@ -267,13 +259,13 @@ def test_a_radius_is_about_the_centre_of_one_law_and_one_delay():
     assert "rate 0" in refusal(growing, rate=F(-2))
     assert "negative" in refusal(IDLE, radius="-0.49") and "negative" in refusal(IDLE, multipliers=(2.0, 0.0))
     assert "one delay" in refusal(TWO_SEGMENTS)
-    assert "one law" in refusal(loop_of(mode(), mode(), laws=[law(0), law(9)]))
+    assert "scheduling" in refusal(loop_of(mode(), mode(), laws=[law(0), law(9)]))
 
 
 def test_the_error_in_B_acts_on_the_delayed_input_in_the_users_units():
     loop = loop_of(mode(delay=1), laws=[law(7)])
     functional = functional_of(loop, input_scale=np.array([2.0]))
-    error = mode_error(loop, RadiusClaim(F(3), functional, (5.0, 4.0)))
+    error = mode_error(loop, F(3), (5.0, 4.0))
     dynamics = Dynamics(loop, functional, error.variables, NEVER.check)
     term = error.term(dynamics, dynamics.signals(loop.modes[0], 0), {})
     # On (x, η, v, e, w_A, w_B).
@@ -283,7 +275,7 @@ def test_the_error_in_B_acts_on_the_delayed_input_in_the_users_units():
 def test_a_gain_is_proved_together_with_its_range():
     """The input does not act, so the gain is 1 at any delay."""
     functional = functional_of(IDLE, weights={"gain": ONE, "gap 1": ONE, "slope remainder": ONE})
-    claim = GainClaim(F("1.01"), functional, DelayRange(F(0), F(1), F(0), varying=True))
+    claim = Claim(functional, gain=F("1.01"), delays=DelayRange(F(0), F(1), F(0), varying=True))
     assert verifier.objection(IDLE, claim) is None
     assert "fall" in verifier.objection(IDLE, replace(claim, gain=F("0.99")))
 
@@ -291,21 +283,21 @@ def test_a_gain_is_proved_together_with_its_range():
 def test_a_range_holds_its_centre_and_keeps_every_delay_positive():
     loop = loop_of(mode(delay=2), mode(delay=0.5))
     for low, high, about in (("1.4", 2, 2), ("2.1", 3, 2)):
-        claim = RangeClaim(F(0), DelayRange(F(low), F(high), F(about)), functional_of(loop))
+        claim = Claim(functional_of(loop), decay_rate=F(0), delays=DelayRange(F(low), F(high), F(about)))
         assert "negative or out of order" in verifier.objection(loop, claim)
 
 
 def test_a_range_leaves_the_controllers_delay_alone():
     """About a true delay of 2 the taps are 0, 1 and 2, so one segment is too few."""
     loop = loop_of(mode(delay=1), laws=[law(1, -1, 1, delay=1)])
-    claim = RangeClaim(F(0), DelayRange(F(2), F(2), F(2)), functional_of(loop))
+    claim = Claim(functional_of(loop), decay_rate=F(0), delays=DelayRange(F(2), F(2), F(2)))
     assert "order does not suit" in verifier.objection(loop, claim)
 
 
 def test_a_reading_that_jumps_has_no_slope():
     loop = loop_of(mode(), mode(C=2), direct=1)
     functional = functional_of(loop, moments=1, weights={"arrival 1": ONE, "moment 1": ONE})
-    claim = RangeClaim(F(0), DelayRange(F(0), F(1), F(0)), functional)
+    claim = Claim(functional, decay_rate=F(0), delays=DelayRange(F(0), F(1), F(0)))
     assert "weights" not in (verifier.objection(loop, claim) or "")
     assert "jumps" in verifier.objection(loop, replace(claim, delays=claim.delays._replace(varying=True)))
 

@@ -12,8 +12,9 @@ from scipy.linalg import expm
 
 import certify
 from bounds import verifier
-from bounds.core.claims import NO_LAYER, DelayRange, Functional, Segment
+from bounds.core.claims import NO_LAYER, Functional, Segment
 from bounds.core.exact import floats, precision
+from bounds.core.statement import DelayRange
 from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.templates import functional_templates
 from bounds.numeric.goal import Goal

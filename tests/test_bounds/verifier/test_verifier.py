@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from support import checked, example, loop, scalar
 
 from bounds import verifier
-from bounds.core.claims import NO_LAYER, DecayClaim, Functional, FunctionalProof, RadiusClaim, Track
+from bounds.core.claims import NO_LAYER, Claim, Functional, FunctionalProof, RadiusProof, Track
 from bounds.core.exact import precision
 from bounds.core.loop import Controller
 from bounds.methods.functional import inequalities, readout, signals
@@ -34,7 +34,7 @@ def by_hand(P, rate=0, tracks=None):
 
 def decays(subject, functional, overshoot=1000):
     proof = FunctionalProof(functional, functional.P.min() * 0.999, functional.P.max() * 1.001)
-    return verifier.objection(subject, DecayClaim(functional.rate, Fraction(overshoot), proof))
+    return verifier.objection(subject, Claim(proof, decay_rate=functional.rate, overshoot=Fraction(overshoot)))
 
 
 def test_it_is_sharp_where_the_answer_is_known():
@@ -43,7 +43,7 @@ def test_it_is_sharp_where_the_answer_is_known():
     assert "fall" in decays(subject, by_hand(1, 1))
     assert "overshoot" in decays(subject, by_hand(1), overshoot="1.41")
     for radius, proved in (("0.333", True), ("0.334", False)):
-        claim = RadiusClaim(Fraction(radius), by_hand(1), (3.0, 1.5))
+        claim = Claim(RadiusProof(by_hand(1), (3.0, 1.5)), radius=Fraction(radius))
         assert (verifier.objection(subject, claim) is None) == proved
 
 
@@ -73,7 +73,7 @@ def test_the_upper_bound_counts_the_newest_inputs_weight():
     )
     subject = loop("scalar_close_modes", delay=1, modes=[{"A": -1, "B": 0}], controller={"K": 0})
     for upper, proved in ((6.01, True), (5.99, False)):
-        claim = DecayClaim(Fraction(0), Fraction(100), FunctionalProof(functional, 0.5, upper))
+        claim = Claim(FunctionalProof(functional, 0.5, upper), decay_rate=Fraction(0), overshoot=Fraction(100))
         assert (verifier.objection(subject, claim) is None) == proved
 
 
@@ -131,7 +131,7 @@ def test_no_proof_is_accepted_for_a_rate_that_a_signal_contradicts(name):
     assert verifier.objection(loop(name), claim) is None
     rate = Fraction(-evidence.worst.overall.rate * 1.001)
     proof = replace(claim.proof, functional=replace(claim.proof.functional, rate=rate))
-    assert "fall" in verifier.objection(loop(name), DecayClaim(rate, claim.overshoot * 100, proof))
+    assert "fall" in verifier.objection(loop(name), Claim(proof, decay_rate=rate, overshoot=claim.overshoot * 100))
 
 
 def test_the_kernels_remainder_counts():

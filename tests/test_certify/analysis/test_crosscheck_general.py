@@ -10,7 +10,8 @@ import pytest
 from support import DATA, ROOT, scalar
 
 import certify
-from bounds.core.claims import DecayClaim, DelayRange, GainClaim, RangeClaim
+from bounds.core.claims import Claim
+from bounds.core.statement import DelayRange
 from bounds.numeric.candidates import Candidate, Counterexample, Worst
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
@@ -20,7 +21,7 @@ from bounds.simulator import Disturbance
 from certify.analysis.crosscheck.runs import cross_check
 
 HELD = ((0, None),)
-LOOSE = DecayClaim(Fraction(0), Fraction(10**9), None)
+LOOSE = Claim(None, decay_rate=Fraction(0), overshoot=Fraction(10**9))
 # A file, and changes to its controller.
 KINDS = {
     "a delay for each mode": ("cruise_own_delays", {}),
@@ -81,7 +82,7 @@ def test_an_envelope_is_tested_whatever_its_proof_and_however_short_the_period()
 
 def within(low, high, rate=0, varying=False):
     low, high = Fraction(str(low)), Fraction(str(high))
-    return RangeClaim(Fraction(str(rate)), DelayRange(low, high, (low + high) / 2, varying), None)
+    return Claim(None, decay_rate=Fraction(str(rate)), delays=DelayRange(low, high, (low + high) / 2, varying))
 
 
 @pytest.mark.parametrize(
@@ -118,13 +119,13 @@ def test_a_gain_is_tested_at_its_peak(gain, caught):
     plant, controller = ([[0, 1], [-1, 0]], [0, 1]), {"K": [0, -0.2], "predictor": "none"}
     system = certify.System([plant], 0, controller, disturbance="input", performance=[[1, 0]])
     worst, peak = Worst((Candidate(-0.1, HELD),), ()), (HELD, Disturbance((0.99,), np.ones((1, 1, 1))))
-    check = crossed(system, LOOSE, GainClaim(Fraction(gain), None), worst=worst, peak=peak)
+    check = crossed(system, LOOSE, Claim(None, gain=Fraction(gain)), worst=worst, peak=peak)
     assert ["worst disturbance" in text for text in check.violations] == [True] * caught
 
 
 def test_the_step_response():
     system = certify.System([(-1, 1)], 1, {"K": 0}, disturbance=[[2]], performance=[[3]])
-    check = crossed(system, LOOSE, GainClaim(Fraction(4), None))
+    check = crossed(system, LOOSE, Claim(None, gain=Fraction(4)))
     assert check.step.performance[0] == pytest.approx(6 * (1 - np.exp(-check.step.time)))
     assert "step disturbance" in check.violations[0]
 

@@ -9,7 +9,8 @@ import pytest
 from support import checked, document, example, save, scalar
 
 import certify
-from bounds.core.claims import DelayRange, RangeClaim
+from bounds.core.claims import Claim
+from bounds.core.statement import DelayRange
 from certify.analysis.check import requirements
 from certify.analysis.check.delay_ranges import RequiredRange, span_around
 
@@ -91,7 +92,7 @@ def test_a_requirement_that_nothing_judges_never_passes(monkeypatch):
 
 def test_ranges_count_only_where_they_adjoin():
     def claim(low, high, varying=False):
-        return RangeClaim(Fraction(0), DelayRange(low, high, low, varying), None)
+        return Claim(None, decay_rate=Fraction(0), delays=DelayRange(low, high, low, varying))
 
     def proves(key, *claims):
         return RequiredRange(key, (1, 3), {"stability": type("Cover", (), {"claims": claims})}).proves()

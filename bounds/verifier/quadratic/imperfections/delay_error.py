@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from flint import arb_mat
 
-from bounds.core.claims import DelayRange
 from bounds.core.loop import Loop
+from bounds.core.statement import DelayRange
 from bounds.verifier.balls import ball, congruent, require
 from bounds.verifier.quadratic.dynamics import Dynamics, Signals
 from bounds.verifier.quadratic.imperfections.base import Imperfection, Weights

@@ -7,7 +7,7 @@ from mpmath import inf, nstr
 
 import bounds
 from bounds.closed_form.reals import working
-from bounds.core.claims import DecayClaim
+from bounds.core.claims import Claim
 from bounds.core.loop import Loop
 from certify.analysis.check.findings import Findings
 from certify.common.text import decimal
@@ -20,7 +20,7 @@ KEYS = (
 LARGEST_EXPONENT = 1e12  # beyond it, the rounding of the norms leaves no digit of e^{MD} right
 
 
-def closed_form_table(c: bounds.Constants | None, claim: DecayClaim | None, loop: Loop | None = None) -> dict[str, Any]:
+def closed_form_table(c: bounds.Constants | None, claim: Claim | None, loop: Loop | None = None) -> dict[str, Any]:
     """None stands for a constant that is undefined. `holds`, ρ and ξ are those of the verified claim."""
     table: dict[str, Any] = {
         "holds": claim is not None,

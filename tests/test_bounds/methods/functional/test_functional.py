@@ -6,7 +6,7 @@ import pytest
 from support import EXPECTED, at_spread, checked, fast_actuator, loop, model, status
 
 import certify
-from bounds.core.claims import DelayRange
+from bounds.core.statement import DelayRange
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.templates import functional_templates
 from bounds.numeric.model import build_model
@@ -94,5 +94,11 @@ def test_a_true_claim_about_something_else_does_not_meet_a_goal():
     stubborn = replace(template, attempt=lambda *_: claim)
     assert patient.attempt(prover.Goal(subject), stubborn) is claim
     delays, number = DelayRange(Fraction(0), Fraction(9), subject.loop.delay), Fraction(9)
-    for change in ({"rate": number}, {"spread": (1, number)}, {"delays": delays}, {"radius": number}, {"gain": number}):
+    for change in (
+        {"decay_rate": number},
+        {"spread": (1, number)},
+        {"delays": delays},
+        {"radius": number},
+        {"gain": number},
+    ):
         assert patient.attempt(prover.Goal(subject, **change), stubborn) is None

@@ -11,7 +11,7 @@ from support import DATA, unforced
 
 import certify
 from benchmarks.fast_switching import random_loop
-from bounds.core.claims import DelayRange
+from bounds.core.statement import DelayRange
 from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.maximum import refinement
@@ -46,7 +46,7 @@ def proved(loop, order=0, forms=9, least_overshoot=False, **goal):
 
 @cache
 def spring_claim():
-    return proved(spring(5.5), least_overshoot=True, rate=Fraction(1, 100))
+    return proved(spring(5.5), least_overshoot=True, decay_rate=Fraction(1, 100))
 
 
 @cache
@@ -112,7 +112,7 @@ def test_units_do_not_matter():
     units = np.diag([1e7, 1e-6])
     loop = unforced(*(units @ A @ np.linalg.inv(units) * 1e3 for A in spring_modes(5.5))).problem.loop
     for least_overshoot in (False, True):
-        proved(loop, least_overshoot=least_overshoot, rate=Fraction(10))
+        proved(loop, least_overshoot=least_overshoot, decay_rate=Fraction(10))
 
 
 def test_the_overshoot_is_lowered_on_request():

@@ -11,8 +11,8 @@ from support import DATA, status, unforced
 
 import certify
 from benchmarks.fast_switching import random_loop
-from bounds.core.claims import DelayRange
 from bounds.core.exact import floats
+from bounds.core.statement import DelayRange
 from bounds.methods.piecewise import refinement
 from bounds.methods.piecewise.templates import PiecewiseQuadratic, piecewise_templates
 from bounds.numeric.goal import Goal
@@ -41,7 +41,7 @@ def proved(loop, order=0, cones=64, least_overshoot=False, **goal):
 
 @cache
 def spring_claim():
-    return proved(spring(6.5), least_overshoot=True, rate=Fraction(1, 100))
+    return proved(spring(6.5), least_overshoot=True, decay_rate=Fraction(1, 100))
 
 
 @cache
@@ -133,7 +133,7 @@ def test_units_do_not_matter():
     units = np.diag([1e7, 1e-6])
     loop = unforced(*(units @ A @ np.linalg.inv(units) * 1e3 for A in spring_modes(6.5))).problem.loop
     for least_overshoot in (False, True):
-        proved(loop, least_overshoot=least_overshoot, rate=Fraction(10))
+        proved(loop, least_overshoot=least_overshoot, decay_rate=Fraction(10))
 
 
 def test_a_range_of_delays_is_proved_and_not_a_wider_one():

@@ -33,7 +33,7 @@ def proved(of, power=3, least_overshoot=False, **goal):
 
 @cache
 def claim():
-    return proved(loop(), least_overshoot=True, rate=Fraction(1, 50))
+    return proved(loop(), least_overshoot=True, decay_rate=Fraction(1, 50))
 
 
 def altered(**changes):
@@ -80,15 +80,17 @@ def test_three_modes_another_spread_and_bad_units_are_proved():
     units = np.diag([1e7, 1e-6])
     modes = [units @ A @ np.linalg.inv(units) * 1e3 for A in (*SLOW_AND_FAST, SPRINGS[0])]
     for least_overshoot in (False, True):
-        proved(loop(modes, 0.004), least_overshoot=least_overshoot, rate=Fraction(1), spread=(Fraction("0.9"),) * 2)
+        proved(
+            loop(modes, 0.004), least_overshoot=least_overshoot, decay_rate=Fraction(1), spread=(Fraction("0.9"),) * 2
+        )
 
 
 def test_a_proof_is_refused_for_another_loop():
     assert "switch" in objection(loop(dwell_time=2.7), claim())
     assert "fall" in objection(loop(), replace(claim(), spread=(Fraction("0.5"),) * 2))
     assert "one spread" in objection(loop(), replace(claim(), spread=(Fraction(1), Fraction("1.1"))))
-    assert "without delay" in objection(loop().varied("delay", Fraction(1, 100)), claim())
-    assert "continuous" in objection(loop().varied("sample_time", Fraction(1, 100)), claim())
+    assert "a delay" in objection(loop().varied("delay", Fraction(1, 100)), claim())
+    assert "sampling" in objection(loop().varied("sample_time", Fraction(1, 100)), claim())
 
 
 def test_a_held_mode_must_fall_although_every_stay_of_the_dwell_time_does():

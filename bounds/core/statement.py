@@ -1,0 +1,52 @@
+"""Which property holds over which set of loops. Goals, claims and requirements are all statements."""
+
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+Span = tuple[Fraction, Fraction]
+ONLY_AS_GIVEN = (Fraction(1), Fraction(1))
+
+
+class DelayRange(NamedTuple):
+    """Every true delay from `low` to `high`: constant, or if `varying`, moving at any speed.
+
+    A proof takes the loop at the true delay `about`, and bounds what the others change.
+    """
+
+    low: Fraction
+    high: Fraction
+    about: Fraction
+    varying: bool = False
+
+    @property
+    def reach(self) -> Fraction:
+        return max(self.high - self.about, self.about - self.low)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Statement:
+    """With no field given: the loop as it stands is exponentially stable under every allowed switching signal.
+
+    The first fields add to that property, and the next ones widen the set of loops. A figure of 0 is not given.
+    docs/theory/verdict.md defines each.
+    """
+
+    # |ξ(t)| + ‖U‖ ≤ overshoot · e^{−decay_rate·t} (|ξ(0)| + ‖U‖ at 0).
+    decay_rate: Fraction = Fraction(0)
+    overshoot: Fraction = Fraction(0)
+    gain: Fraction = Fraction(0)  # ‖z‖ ≤ gain · ‖w‖ in L², from rest
+
+    spread: Span = ONLY_AS_GIVEN
+    delays: DelayRange | None = None
+    radius: Fraction = Fraction(0)  # in place of the loop's modes, any that are this close to its centre
+
+    # In place of stability: under these (mode, duration), repeated, some solution grows. One stay is a held mode.
+    growth_rate: Fraction = Fraction(0)
+    stays: tuple[tuple[int, Fraction], ...] = ()
+
+    @property
+    def said(self) -> dict[str, Any]:
+        """The fields that are given."""
+        values = ((own, getattr(self, own.name)) for own in fields(Statement))
+        return {own.name: value for own, value in values if value != own.default}

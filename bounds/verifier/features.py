@@ -1,0 +1,49 @@
+"""What a loop has beyond the plainest one. Each check lists the features that its theorem covers."""
+
+from collections.abc import Callable
+from dataclasses import MISSING, fields
+from typing import Any
+
+import numpy as np
+
+from bounds.core.exact import identity
+from bounds.core.loop import Controller, Loop, Mode
+
+FEATURES: dict[str, Callable[[Loop], Any]] = {
+    "a delay": lambda loop: loop.span,
+    "unequal delays": lambda loop: {*loop.plant_delays, *loop.assumed_delays} != {loop.delay},
+    "outputs": lambda loop: not all(np.array_equal(mode.C, identity(loop.states)) for mode in loop.modes),
+    "a controller with states": lambda loop: loop.size > loop.states,
+    "a direct gain": lambda loop: loop.controller.direct.any() or not loop.law,
+    "scheduling": lambda loop: loop.scheduled,
+    "a disturbance": lambda loop: loop.disturbances,
+    "sampling": lambda loop: loop.sampled,
+}
+# Spelt out, so that a new feature joins neither by itself.
+CONTINUOUS = {
+    "a delay",
+    "unequal delays",
+    "outputs",
+    "a controller with states",
+    "a direct gain",
+    "scheduling",
+    "a disturbance",
+}
+LINEAR = CONTINUOUS | {"sampling"}
+
+# The fields that the features above describe. Any other is a feature of its own name, unless it has its default.
+DESCRIBED = {
+    Loop: {"modes", "delay", "dwell_time", "controller", "centre"},
+    Mode: {"A", "B", "delays", "C", "W", "Z"},
+    Controller: {"A", "L", "B_now", "B", "delays", "direct", "laws", "sample_time"},
+}
+
+
+def features_of(loop: Loop) -> set[str]:
+    found = {name for name, present in FEATURES.items() if present(loop)}
+    parts: list[Any] = [loop, loop.controller, *loop.modes]
+    for part in parts:
+        for own in (own for own in fields(part) if own.name not in DESCRIBED[type(part)]):
+            if own.default is MISSING or not np.array_equal(getattr(part, own.name), own.default):
+                found.add(own.name)
+    return found

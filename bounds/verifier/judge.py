@@ -1,0 +1,80 @@
+"""Decides whether verified claims add up to what a file requires: docs/theory/verdict.md.
+
+Both `check` and `verify` get their verdict here. Whatever this module does not know is not proved.
+"""
+
+import operator
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from bounds.core.boxes import Box, uncovered
+from bounds.core.loop import Loop
+from bounds.core.statement import DelayRange, Statement
+
+# When the first figure of a property is at least as strong as the second.
+AT_LEAST_AS_STRONG = {"decay_rate": operator.ge, "overshoot": operator.le, "gain": operator.le}
+SETS = {"spread", "delays"}
+
+# The keys of `require`: those that name a property of `Statement`, and those that give a range of delays.
+PROPERTY_KEYS = {"decay_rate": "decay_rate", "disturbance_gain": "gain"}
+DELAY_KEYS = {"delay": False, "varying_delay": True}
+
+
+def required(require: Mapping[str, Any]) -> dict[str, list[Statement]]:
+    """What each key asks: its property, over every combination of the required ranges. An unknown key is left out."""
+    far = require.get("spread", Fraction(1))
+    spread = (min(far, Fraction(1)), max(far, Fraction(1)))
+    ranges = {
+        key: DelayRange(low, high, (low + high) / 2, varying)
+        for key, varying in DELAY_KEYS.items()
+        for low, high in ([require[key]] if key in require else [])
+    }
+
+    def everywhere(**asked: Any) -> list[Statement]:
+        return [Statement(spread=spread, delays=delays, **asked) for delays in (None, *ranges.values())]
+
+    statements = {key: [Statement(spread=spread, delays=delays)] for key, delays in ranges.items()}
+    statements.update({key: everywhere(**{own: require[key]}) for key, own in PROPERTY_KEYS.items() if key in require})
+    return {**statements, "spread": everywhere()} if "spread" in require else statements
+
+
+def unmet(loop: Loop, claims: Iterable[Statement], require: Mapping[str, Any]) -> list[str]:
+    """What verified claims leave unproved: "stability", and keys of `require`. A PASS is an empty list."""
+    claims, asked = list(claims), {**required(require), "stability": [Statement()]}
+    return [
+        key
+        for key in ("stability", *require)
+        if key not in asked or not all(entails(loop, claims, statement) for statement in asked[key])
+    ]
+
+
+def entails(loop: Loop, claims: Iterable[Statement], wanted: Statement) -> bool:
+    return not gaps(loop, claims, wanted)
+
+
+def gaps(loop: Loop, claims: Iterable[Statement], wanted: Statement) -> list[Box]:
+    """Where in its set of loops `wanted` does not follow from the claims."""
+    return uncovered(box_of(loop, wanted), (box_of(loop, claim) for claim in claims if counts(claim, wanted)))
+
+
+def counts(claim: Statement, wanted: Statement) -> bool:
+    """Whether the claim gives all that is wanted, on its own part of the set."""
+    said, asked = claim.said, wanted.said
+    # A claim of growth, or about the modes within a radius, says nothing of this loop's stability.
+    if not {*said, *asked} <= {*AT_LEAST_AS_STRONG, *SETS}:
+        return False
+    if wanted.delays and wanted.delays.varying:
+        # Ranges that adjoin say nothing of a delay that moves from one to the other.
+        own = claim.delays
+        if not (own and own.varying and own.low <= wanted.delays.low and wanted.delays.high <= own.high):
+            return False
+    return all(
+        key in said and holds(said[key], asked[key]) for key, holds in AT_LEAST_AS_STRONG.items() if key in asked
+    )
+
+
+def box_of(loop: Loop, statement: Statement) -> Box:
+    """The statement's set of loops, by the names of `bounds.core.quantities`."""
+    delays = statement.delays[:2] if statement.delays else (loop.delay, loop.delay)
+    return {"spread": (min(statement.spread), max(statement.spread)), "true_delay": delays}
