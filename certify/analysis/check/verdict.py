@@ -45,26 +45,26 @@ class Obstacle(StrEnum):
         "run again without --method closed-form"
     )
     MARGINAL = (
-        "the loop is on the edge of stability to within rounding, so it is not shown to decay: "
+        "the search puts the loop on the edge of stability to within rounding, so it is not shown to decay: "
         "look for an integrator or an undamped mode that the gain does not reach"
     )
     UNCONFIRMED = (
         "the search suggests growth, but that could not be confirmed: treat the loop as unsafe, and simulate it"
     )
     CONSERVATIVE = (
-        "no functional proves the loop stable and no growing signal was found, so it is probably near the edge: "
+        "neither a proof nor a growing signal was found, so the loop is probably near the edge: "
         "use --margins to see how near, or give a dwell time if there is none"
     )
     TIME = (
         "there was neither a proof nor a counterexample within the time limit: raise --time-limit, or reduce the model"
     )
-    MEMORY = "a proof would need more memory than the limit allows: reduce the number of states or modes"
+    MEMORY = "the methods left to try need more memory than the limit allows: reduce the number of states or modes"
     SENSITIVE = (
         "the predictor's e^{ĀD} is so large that rounding errors swamp the search and the solver: "
         "such a loop tolerates almost no error in the model, so shorten the delay"
     )
     NO_RATE = (
-        "the loop is stable, but so near the edge that no decay rate above 0 was proved in the time: "
+        "the loop is stable, but no decay rate above 0 was proved in the time, so it is probably near the edge: "
         "raise --time-limit, or move it away from the edge"
     )
     RANGE = "the loop's numbers are beyond the range of floating point: check the delay and the units"
