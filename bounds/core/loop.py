@@ -10,8 +10,8 @@ Each entry of a B has its own delay. The whole state is ξ = (X, x_c).
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -78,6 +78,10 @@ class Controller:
     """`laws` holds one law for all modes, or one for each. A law may be empty.
 
     With a `sample_time` h above 0, y and σ are read at t = kh and held, and so is the U that the law gives then.
+
+    The `coded` states follow a difference equation x⁺ = Φx + Γy. Their rows of A and L hold (Φ − I)/h and Γ/h, and
+    read the x_c of the last sample, so they move in a straight line to the next. Such a controller has no predictors.
+    `recode` gives it at another period if it was designed in s. Otherwise Φ and Γ stay as they are.
     """
 
     A: Exact
@@ -88,6 +92,8 @@ class Controller:
     direct: Exact
     laws: tuple[Law, ...]
     sample_time: Fraction = ZERO
+    coded: tuple[int, ...] = ()
+    recode: Callable[[Fraction], "Controller"] | None = field(default=None, compare=False)
 
     @classmethod
     def of_laws(cls, *laws: Law) -> "Controller":
@@ -95,9 +101,24 @@ class Controller:
         m, n = laws[0][0].K.shape
         return cls(filled(0, 0), filled(0, n), filled(0, m), filled(0, m), filled(0, m), filled(m, n), laws)
 
+    @property
+    def A_held(self) -> Exact:
+        """The part of A that acts on the x_c of the last sample."""
+        return np.where(np.isin(np.arange(len(self.A)), self.coded)[:, None], self.A, filled(*self.A.shape))
+
+    @property
+    def A_flowing(self) -> Exact:
+        return self.A - self.A_held
+
     def at_period(self, sample_time: Fraction) -> "Controller":
-        """The same controller, run at another period, or continuously at 0."""
-        return replace(self, sample_time=sample_time)
+        """The same controller, run at another period. At 0, a difference equation gives way to one in s near it."""
+        if not (self.coded and sample_time):
+            return replace(self, sample_time=sample_time, coded=(), recode=None)
+        if self.recode:
+            return replace(self.recode(sample_time), delays=self.delays, recode=self.recode)
+        rows, A, L = list(self.coded), self.A.copy(), self.L.copy()
+        A[rows], L[rows] = (matrix[rows] * self.sample_time / sample_time for matrix in (A, L))
+        return replace(self, A=A, L=L, sample_time=sample_time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +146,7 @@ class Loop:
 
     @property
     def unsampled(self) -> "Loop":
-        """The loop that this one tends to as its period shrinks."""
+        """The continuous loop that a short period is close to."""
         return self.varied("sample_time", ZERO)
 
     def in_periods(self, duration: Fraction) -> Fraction:

@@ -10,8 +10,8 @@ from scipy.linalg import block_diag, expm
 from bounds.core.exact import Array, floats
 from bounds.core.loop import Loop
 from bounds.numeric.kernel import Kernel, sample_kernel
-from bounds.numeric.scaling import scaling_for
-from bounds.runtime.failures import BeyondDoubles
+from bounds.numeric.scaling import has_fast_step, scaling_for
+from bounds.runtime.failures import BeyondDoubles, finite
 
 # Past this sensitivity, rounding errors can outgrow the solution in the search and in the simulator.
 TOO_SENSITIVE = 1e10
@@ -26,6 +26,13 @@ class Term(NamedTuple):
     delays: Array
 
 
+class Reading(NamedTuple):
+    """A sampled controller holds C[σ] x from each sample to the next, and L takes that to ẋ."""
+
+    C: Array
+    L: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """The loop in x = state_map·ξ, u = input_scale·U and t/time_unit. The longest delay is 1, or else 0.
@@ -34,7 +41,8 @@ class Model:
         u = F[σ] x + the integrals of the terms in σ's law
 
     The plant's states come first, and `state_map` does not mix them with the controller's. A includes L·C[σ], the
-    controller's response to its reading C[σ] x. `centre` is the plant's alone.
+    controller's response to its reading C[σ] x. `centre` is the plant's alone. The controller's `straight` states
+    follow a difference equation.
     """
 
     loop: Loop
@@ -53,6 +61,7 @@ class Model:
     input_scale: Array
     output_scale: Array  # C x is this times y
     time_unit: float
+    straight: tuple[int, ...]
 
     @property
     def delayed(self) -> bool:
@@ -70,6 +79,34 @@ class Model:
     def widths(self) -> Array:
         """Of the segments between the taps, from the exact numbers since they may be very short."""
         return np.diff(np.array(self.loop.taps, dtype=object)).astype(float) / self.time_unit
+
+    @cached_property
+    def reading(self) -> Reading:
+        """Of y, and of x_c too if any state is straight."""
+        if not self.straight:
+            return Reading(self.C, self.L)
+        n, size = self.loop.states, self.loop.size
+        own = np.broadcast_to(np.eye(size)[n:], (len(self.A), size - n, size))
+        held = self.A[0, :, n:] * np.isin(np.arange(size) - n, self.straight)[:, None]
+        return Reading(np.concatenate([self.C, own], axis=1), np.hstack([self.L, held]))
+
+    @cached_property
+    def reading_gain(self) -> Array:
+        """The direct gain on the reading (y, x_c)."""
+        on_y = floats(self.loop.controller.direct[:, : len(self.output_scale)]) / self.output_scale
+        return np.hstack([self.input_scale[:, None] * on_y, self.direct[0, :, self.loop.states :]])
+
+    @cached_property
+    def stepwise(self) -> "Model":
+        """With a held controller written as its difference equation, if a state of it moves far within one period."""
+        n, own = self.loop.states, self.loop.size - self.loop.states
+        if self.straight or not has_fast_step(self.loop):
+            return self
+        step = self.A[0, n:, n:] * self.period
+        mean = finite(expm(np.eye(2 * own, k=own) + block_diag(step, 0 * step)), "the controller's step")[:own, own:]
+        A, L = self.A.copy(), self.L.copy()
+        A[:, n:], L[n:] = mean @ A[:, n:], mean @ L[n:]
+        return replace(self, A=A, L=L, straight=tuple(range(own)))
 
     def law_in(self, mode: int) -> tuple[Term, ...]:
         return self.laws[mode if len(self.laws) > 1 else 0]
@@ -180,6 +217,7 @@ def build_model(loop: Loop) -> Model:
         input_scale=1 / scaling.inputs,
         output_scale=1 / outputs,
         time_unit=unit,
+        straight=controller.coded,
     )
     if not np.abs(model.F).max() < 1e100:
         raise BeyondDoubles("the predictor's e^{ĀD} is beyond the range of floating point")

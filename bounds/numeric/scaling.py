@@ -1,18 +1,21 @@
 """Units of time, and coordinates for the states and inputs, in which a loop's numbers are of like size."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from bounds.core.exact import Array, Exact, floats, precision
+from bounds.core.exact import Array, Exact, exact, floats, precision
 from bounds.core.loop import Loop
 from bounds.numeric.undelayed import undelayed, undelayed_speeds
 from bounds.runtime.failures import finite
 from bounds.verifier.balls import balls, midpoints
+from bounds.verifier.quadratic.course import has_difference_equation
 
 # Past this ratio of norm to spectral radius, scaling the states one by one has not been enough.
 SKEWED = 20.0
+FAST_STEP = 0.05  # a pole times the period, from which holding the reading is more than a small lag
 
 
 class Coordinates:
@@ -60,6 +63,7 @@ class Scaling(NamedTuple):
 
 
 def scaling_for(loop: Loop) -> Scaling:
+    loop = _slowed(loop)
     A, B, K = undelayed(loop)
     n, size, terms = loop.states, loop.size, [term for law in loop.controller.laws for term in law]
     speeds = undelayed_speeds(loop)
@@ -90,6 +94,29 @@ def scaling_for(loop: Loop) -> Scaling:
     own = plant if terms and size > n else Coordinates(np.diag(1 / states[n:]))
     outputs = np.abs(floats([mode.C for mode in loop.modes]) @ plant.back).max(axis=(0, 2))
     return Scaling(time_unit, plant, own, inputs, 2.0 ** np.round(np.log2(np.where(outputs > 0, outputs, 1))))
+
+
+def _slowed(loop: Loop) -> Loop:
+    """A stand-in whose sampled controller is no faster than the delay, for sizes only.
+
+    A difference over one period is two terms of the size 1/h that nearly cancel, and balancing would take them as real.
+    """
+    controller, p = loop.controller, loop.controller.L.shape[1]
+    if not (loop.span and (controller.coded or has_fast_step(loop))):
+        return loop
+    A, L, direct = floats(controller.A), floats(controller.L), floats(controller.direct)
+    lag = float(loop.span) / 4 * np.exp(1j)  # off both axes, where a controller may have poles
+    damping = np.linalg.inv(np.eye(len(A)) - lag * A)
+    direct = np.hstack([direct[:, :p] + lag * direct[:, p:] @ damping @ L, direct[:, p:] @ damping])
+    A, L, direct = (exact(np.abs(matrix) * np.sign(matrix.real)) for matrix in (damping @ A, damping @ L, direct))
+    return replace(loop, controller=replace(controller, A=A, L=L, direct=direct))
+
+
+def has_fast_step(loop: Loop) -> bool:
+    """Whether the controller has a difference equation, in which a state moves far within one period."""
+    if not has_difference_equation(loop):
+        return False
+    return bool(np.abs(np.linalg.eigvals(floats(loop.controller.A))).max() * float(loop.sample_time) > FAST_STEP)
 
 
 def _rows_share_delays(loop: Loop) -> bool:

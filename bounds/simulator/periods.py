@@ -30,10 +30,11 @@ class Periods:
         self.stored = int(self.lags[-1])
         self._near, self._far = int(self.lags[self.lags <= NEAR_LAGS][-1]), self.lags[self.lags > NEAR_LAGS]
 
-        reads = model.L.any(axis=0)
-        reading = np.pad(model.L[:, reads], ((0, equations.n - loop.size), (0, 0)))
+        C, L = model.reading
+        reads = L.any(axis=0)
+        reading = np.pad(L[:, reads], ((0, equations.n - loop.size), (0, 0)))
         self._L = np.vstack([reading, equations.ahead @ reading])
-        self._C = np.pad(model.C[:, reads], ((0, 0), (0, 0), (0, self.size - loop.size)))
+        self._C = np.pad(C[:, reads], ((0, 0), (0, 0), (0, self.size - loop.size)))
         self._weights = self._kernel_sums()
         # The predictions are summed afresh before their errors can grow by e.
         self.carried = max(1, math.floor(1 / max(equations.drift * model.period, 1 / max(self.stored, LONGEST_BLOCK))))

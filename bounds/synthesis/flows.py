@@ -70,7 +70,10 @@ class Flows:
         own, count = slice(loop.states, loop.size), len(population)
         closed, present = (np.repeat(part[None], count, axis=0) for part in (self._open, self._present))
         delayed = (population.B @ self._taps[[loop.taps.index(tap) for tap in population.taps]]).sum(axis=1)
-        closed[:, :, own] = population.L[:, None] @ self._reading + delayed[:, None]
+        # A difference equation holds its own state as it does y, so the two lags cancel.
+        lagged, prompt = (population.L[:, None] * rows for rows in (~population.is_coded, population.is_coded))
+        closed[:, :, own] = lagged @ self._reading + delayed[:, None]
+        closed[:, :, own, : loop.states] += prompt @ self.plants.C
         closed[:, :, own, own] += population.A[:, None]
         present[:, :, own] = population.B[:, None, 0]
 

@@ -20,6 +20,7 @@ class Population:
         ẋ_c = A x_c + L y + Σ_k B[k] u(t − taps[k]),      u = direct · (y, x_c) + the predictors
 
     Each predictor has a gain K with its share of the mean, and a model (G, H): … × law × predictor × row × column.
+    The rows of A and L that are `coded` are a difference equation, as in `Controller`.
     """
 
     taps: tuple[Fraction, ...]
@@ -31,6 +32,12 @@ class Population:
     G: Array
     H: Array
     delays: Array  # law × predictor × input
+    coded: tuple[int, ...] = ()
+
+    @property
+    def is_coded(self) -> Array:
+        """A column with an entry for each state."""
+        return np.isin(np.arange(self.A.shape[1]), self.coded)[:, None]
 
     def __len__(self) -> int:
         return max(len(part) for part in (self.A, self.L, self.B, self.direct, self.K, self.G))
@@ -87,6 +94,7 @@ def population_of(model: Model, controllers: Sequence[Controller]) -> Population
         G=of_terms("G", n, n) / unit,
         H=of_terms("L", n, m) / unit,
         delays=of_terms("delays", m)[0] * unit,
+        coded=loop.controller.coded,
     )
 
 

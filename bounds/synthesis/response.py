@@ -44,8 +44,12 @@ class ControllerResponse(NamedTuple):
 def controller_response(population: Population, C: Array, s: Array, period: float) -> ControllerResponse:
     n, hold = C.shape[2], _hold(s, period)
     gains = population.gains(C)[:, :, None]
-    through = gains[..., n:] @ _resolvent(population.A, s)[:, None]
-    reading = gains[..., :n] + through @ population.L[:, None, None] @ C[:, None] * hold
+    # A difference equation has (z − 1)/h in place of s, and takes the samples as they are.
+    delta = np.expm1(s * period) / period if period else s
+    diagonal = np.where(population.is_coded, delta[:, None, None], s[:, None, None]) * np.eye(population.A.shape[-1])
+    through = gains[..., n:] @ inverse(diagonal - population.A[:, None])[:, None]
+    L = population.L[:, None, None] * np.where(population.is_coded, 1, hold)
+    reading = gains[..., :n] + through @ L @ C[:, None]
     own = {float(tap): through @ B[:, None, None] for tap, B in zip(population.taps, population.B.swapaxes(0, 1))}
     if population.memories:
         rows = population.K[:, :, :, None] @ _resolvent(population.G, s)

@@ -78,10 +78,11 @@ class Steps:
             laws[..., first:] += (population.K @ self._inputs(population.G, H, 0, delay)).sum(axis=2)[..., m:]
         own = np.zeros((len(population), len(C), first - n, self.size + m))
         if first > n:
-            own[..., :n] = integrals(population.A, population.L, np.array([h]))[0][:, None] @ C
-            own[..., n:first] = exponential(population.A * h)[:, None]
+            held, A = population.A * population.is_coded, population.A * ~population.is_coded
+            of_y, of_x = (integrals(A, part, np.array([h]))[0] for part in (population.L, held))
+            own[..., :n], own[..., n:first] = of_y[:, None] @ C, (exponential(A * h) + of_x)[:, None]
             for delay, B in zip(floats(population.taps), population.B.swapaxes(0, 1)):
-                own[..., first:] += self._inputs(population.A, B, h - delay, h)[:, None]
+                own[..., first:] += self._inputs(A, B, h - delay, h)[:, None]
         return laws, own
 
     def _inputs(self, A: Array, B: Array, newest: float, length: float) -> Array:

@@ -18,6 +18,7 @@ FEATURES: dict[str, Callable[[Loop], Any]] = {
     "scheduling": lambda loop: loop.scheduled,
     "a disturbance": lambda loop: loop.disturbances,
     "sampling": lambda loop: loop.sampled,
+    "a difference equation": lambda loop: loop.controller.coded,
 }
 # Spelt out, so that a new feature joins neither by itself.
 CONTINUOUS = {
@@ -29,13 +30,13 @@ CONTINUOUS = {
     "scheduling",
     "a disturbance",
 }
-LINEAR = CONTINUOUS | {"sampling"}
+LINEAR = CONTINUOUS | {"sampling", "a difference equation"}
 
 # The fields that the features above describe. Any other is a feature of its own name, unless it has its default.
 DESCRIBED = {
     Loop: {"modes", "delay", "dwell_time", "controller", "centre"},
     Mode: {"A", "B", "delays", "C", "W", "Z"},
-    Controller: {"A", "L", "B_now", "B", "delays", "direct", "laws", "sample_time"},
+    Controller: {"A", "L", "B_now", "B", "delays", "direct", "laws", "sample_time", "coded", "recode"},
 }
 
 

@@ -1,7 +1,7 @@
 """Re-proves a certificate, with no solver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -66,8 +66,8 @@ def _difference(first: Loop, second: Loop) -> str | None:
         "delay": "delay",
         "dwell_time": "dwell time",
         "modes": "set of modes",
-        "controller": "controller",
         "sample_time": "sample time",
+        "controller": "controller",
         "centre": "average",
     }
     for key, name in parts.items():
@@ -78,7 +78,7 @@ def _difference(first: Loop, second: Loop) -> str | None:
 
 def _equal(first: Any, second: Any) -> bool:
     if is_dataclass(first):
-        return _equal(tuple(vars(first).values()), tuple(vars(second).values()))
+        return all(_equal(getattr(first, own.name), getattr(second, own.name)) for own in fields(first) if own.compare)
     if isinstance(first, tuple):
         return len(first) == len(second) and all(map(_equal, first, second))
     return np.array_equal(first, second)

@@ -1,5 +1,6 @@
 """The kinds of claim in a certificate."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from bounds.core.claims import Claim, ClosedFormProof, Functional, FunctionalProof, RadiusProof
@@ -9,6 +10,7 @@ from bounds.verifier.instability.root import RootDisc
 from bounds.verifier.maximum import Maximum, MaximumProof
 from bounds.verifier.piecewise import Piecewise, PiecewiseProof
 from bounds.verifier.polynomial import PolynomialProof
+from bounds.verifier.quadratic.course import DIFFERENCE
 from bounds.verifier.stepped.flow import PeriodicProof
 from bounds.verifier.stepped.growth import SampledGrowth
 from bounds.verifier.stepped.stays import SteppedProof
@@ -50,9 +52,15 @@ _FLAT = {
 def first_format(claim: Claim) -> int:
     """The oldest format, of those still written, that can hold this claim."""
     keys = KINDS[_kind(claim)][1]
-    if claim.said.keys() - keys or (keys == RANGE and not claim.delays):
+    if claim.said.keys() - keys or (keys == RANGE and not claim.delays) or DIFFERENCE in _weights(claim.proof):
         return 4
     return 3 if isinstance(claim.proof, Maximum | MaximumProof) else 2
+
+
+def _weights(proof: Any) -> Mapping[str, Any]:
+    """Of the functional that the proof is or holds, if there is one."""
+    inner = next((getattr(proof, key) for key in ("functional", "piecewise", "maximum") if hasattr(proof, key)), None)
+    return getattr(proof, "weights", {}) if inner is None else _weights(inner)
 
 
 def claim_dict(claim: Claim) -> dict[str, Any]:

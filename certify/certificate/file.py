@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bounds.core.claims import Claim
 from bounds.core.loop import Loop
 from certify.certificate.claims import claim_dict, first_format, read_claim
-from certify.certificate.system import read_system, system_dict
+from certify.certificate.system import read_system, system_dict, system_format
 from certify.common import limits
 from certify.common.errors import InputError
 from certify.common.output import SIGNATURE, PathLike
@@ -16,11 +16,11 @@ from certify.reading.files import decode, naming, read_bytes
 from certify.reading.syntax import Pairs, check_nesting
 from certify.reading.values import fields, is_object, items, label
 
-FORMAT = 3
+FORMAT = 4
 
 
 def certificate_text(name: str, loop: Loop, claims: Sequence[Claim]) -> str:
-    heading = {"format": max(map(first_format, claims), default=2), "generator": SIGNATURE, "name": name}
+    heading = {"format": max([system_format(loop), *map(first_format, claims)]), "generator": SIGNATURE, "name": name}
     return (
         exact_json({**heading, "system": system_dict(loop), "claims": [claim_dict(claim) for claim in claims]}) + "\n"
     )

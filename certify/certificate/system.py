@@ -10,7 +10,7 @@ from bounds.core.loop import Controller, Law, Loop, Mode, Plant, Predictor
 from certify.certificate.codec import damaged
 from certify.common import limits
 from certify.reading.matrices import grid
-from certify.reading.values import fields, is_list, items, number
+from certify.reading.values import fields, integer, is_list, items, number
 
 _OWN = ("A", "L", "B_now", "B", "delays")  # of a controller with states
 
@@ -22,6 +22,8 @@ def system_dict(loop: Loop) -> dict[str, Any]:
         own = {key: getattr(controller, key) for key in _OWN}
     if own or controller.direct.any() or not loop.law:
         own["direct"] = controller.direct
+    if controller.coded:
+        own["coded"] = [state + 1 for state in controller.coded]
     return {
         "delay": loop.delay,
         "dwell_time": loop.dwell_time,
@@ -31,6 +33,11 @@ def system_dict(loop: Loop) -> dict[str, Any]:
         **({"controller": own} if own else {}),
         "centre": loop.centre._asdict(),
     }
+
+
+def system_format(loop: Loop) -> int:
+    """The oldest format, of those still written, that can hold this loop."""
+    return 4 if loop.controller.coded else 2
 
 
 def _mode_dict(mode: Mode, delay: Fraction) -> dict[str, Any]:
@@ -98,16 +105,19 @@ def _laws(given: dict[str, Any], modes: int, n: int, m: int, delay: Fraction) ->
 
 def _controller(value: Any, laws: tuple[Law, ...], outputs: int, m: int, period: Fraction) -> Controller:
     place = "system.controller"
-    given = {} if value is None else fields(value, place, ("direct",), _OWN)
+    given = {} if value is None else fields(value, place, ("direct",), (*_OWN, "coded"))
     if len(given) > 1:
-        fields(value, place, ("direct", *_OWN))
+        fields(value, place, ("direct", *_OWN), ("coded",))
     size = len(_matrix(given["A"], f"{place}.A", None, None)) if "A" in given else 0
     shapes = {"A": (size, size), "L": (size, outputs), "direct": (m, outputs + size)}
     shapes.update(dict.fromkeys(("B_now", "B", "delays"), (size, m)))
     parts = {
         k: _matrix(given[k], f"{place}.{k}", *shape) if k in given else filled(*shape) for k, shape in shapes.items()
     }
-    return Controller(**parts, laws=laws, sample_time=period)
+    listed = items(given["coded"], f"{place}.coded", size, "states") if "coded" in given else ()
+    coded = tuple(integer(state, f"{place}.coded", 1, size) - 1 for state in listed)
+    A, L, B_now, B, delays, direct = (parts[key] for key in (*_OWN, "direct"))
+    return Controller(A, L, B_now, B, delays, direct, laws, period, coded)
 
 
 def _matrix(value: Any, place: str, rows: int | None, columns: int | None) -> Exact:

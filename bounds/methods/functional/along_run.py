@@ -4,13 +4,16 @@ import math
 from bisect import bisect_right
 
 import numpy as np
+from scipy.special import exprel
 
 from bounds.core.claims import Functional
-from bounds.core.exact import Array
+from bounds.core.exact import Array, precision
 from bounds.core.signals import Signal, schedule
 from bounds.numeric.basis import layer_ages, orthonormal
 from bounds.numeric.model import Model
 from bounds.simulator import Window
+from bounds.verifier.balls import midpoints
+from bounds.verifier.quadratic.course import DIFFERENCE, Course
 
 # Relative to the terms that V sums, whose rounding and simulation error it inherits.
 ALLOWANCE = 1e-6
@@ -33,6 +36,7 @@ class FallingCheck:
         # Each evaluation visits every stored period.
         samples = min(max(1000 * SAMPLES * model.period, 2), SAMPLES) if model.period else SAMPLES
         self._step, self._next = horizon / samples, 0.0 if model.widths.min(initial=1) > NARROWEST else math.inf
+        self._storage = _storage(functional, model)
         self.times: list[float] = []
         self.failed_at: float | None = None
         self._previous: tuple[Array, Array] | None = None
@@ -104,5 +108,17 @@ class FallingCheck:
             parts.append(math.sqrt(length) * eta.reshape(-1, u.shape[2]))
             weighted = segment.S @ own + (length * (1 + place))[:, None, None] * (segment.R @ own)
             integral += length * shares @ (own * weighted).sum(axis=1)
+        if self._storage is not None:
+            integral += (parts[0] * (self._storage @ parts[0])).sum(axis=0)
         y = functional.basis @ np.vstack(parts)
         return (y * (P @ y)).sum(axis=0) + integral, (np.abs(y) * (np.abs(P) @ np.abs(y))).sum(axis=0) + integral
+
+
+def _storage(functional: Functional, model: Model) -> Array | None:
+    """Under a difference equation, what falls from one reading to the next is V plus this form in ξ."""
+    if DIFFERENCE not in functional.weights:
+        return None
+    h, rate = float(model.loop.sample_time), float(functional.rate)
+    with precision(128):
+        slopes = midpoints((course := Course(model.loop, functional)).slopes() * course.reading(0))
+    return np.asarray(slopes.T @ functional.weights[DIFFERENCE] @ slopes) * h * exprel(2 * rate * h)

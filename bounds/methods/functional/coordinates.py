@@ -21,7 +21,14 @@ def state_coordinates(space: Space) -> tuple[Array, Array]:
     sizes, identity = np.ones(len(mean)), np.eye(len(mean))
     for segment, width in zip(space.segments, model.widths):
         sizes[segment.place] = np.sqrt(width / model.widths.max())
-    mean = finite(mean / sizes[:, None] * sizes, "the projected loop")
+    onto, back = np.diag(sizes), np.diag(1 / sizes)
+    if model.straight:
+        # A state that settles within a period stays so near its target that its slope is of ordinary size.
+        slopes = mean[np.add(model.straight, model.loop.states)] * sizes
+        _, values, directions = np.linalg.svd(finite(slopes, "the controller"))
+        stretch = np.hypot(1, np.pad(values, (0, len(mean) - len(values))))
+        onto, back = onto @ directions.T / stretch, stretch[:, None] * directions @ back
+    mean = finite(back @ mean @ onto, "the projected loop")
     abscissa = np.linalg.eigvals(mean).real.max()
     # Too near the edge of stability the Lyapunov matrix would be nearly singular.
     margin = max(-abscissa, 0.1 * abs(abscissa - space.rate), 1e-12 * np.abs(mean).max(), 1e-100)
@@ -29,7 +36,7 @@ def state_coordinates(space: Space) -> tuple[Array, Array]:
         lyapunov = solve_continuous_lyapunov((mean - (abscissa + margin) * identity).T, -identity)
     values, vectors = np.linalg.eigh(lyapunov + lyapunov.T)
     values = np.maximum(values / 2, 1e-15 * values[-1])
-    T, even = (vectors * np.sqrt(values)).T / sizes, sizes[:, None] * vectors / np.sqrt(1 + margin * values)
+    T, even = (vectors * np.sqrt(values)).T @ back, onto @ vectors / np.sqrt(1 + margin * values)
     if not space.moments:
         return T, even
     # The plant's state plus B times the moments does not feel the gaps.

@@ -12,6 +12,8 @@ from bounds.core.statement import DelayRange
 from bounds.methods.functional.signals import Signals, Space
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model
+from bounds.verifier.quadratic.course import DIFFERENCE, has_difference_equation
+from bounds.verifier.quadratic.imperfections.difference import MEAN_SLOPE
 
 Products = list[tuple[Array, Array]]  # with a weight N, the form Σ aᵀNb over these (a, b)
 SLOPE_ALLOWANCE = 1.0011  # the verifier's room for the initial data
@@ -34,6 +36,8 @@ def imperfections_of(goal: Goal) -> list[Imperfection]:
     model, found = goal.model, []
     if model.period:
         found.append(hold(model))
+    if model.straight and has_difference_equation(model.loop):
+        found.append(difference(model))
     if goal.delays is not None and not model.loop.scheduled:
         found.append(delay_slope(model, goal.delays))
     if goal.delays is not None and not goal.delays.varying:
@@ -46,18 +50,36 @@ def imperfections_of(goal: Goal) -> list[Imperfection]:
 
 
 def hold(model: Model) -> Imperfection:
-    m, p = model.loop.inputs, model.C.shape[1] if model.loop.size > model.loop.states else 0
+    C = model.reading.C
+    m, p = 0 if model.straight else model.loop.inputs, C.shape[1] if model.loop.size > model.loop.states else 0
 
     def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
         lag = np.vstack([space.variable("hold u", m), space.variable("hold y", p)])
-        slope = np.vstack([space.law_slope(signals), (model.C[signals.law] @ signals.velocity)[:p]])
+        slope = np.vstack([space.law_slope(signals)[:m], (C[signals.law] @ signals.velocity)[:p]])
         bound = slope * (2 * model.period / math.pi * math.exp(space.rate * model.period))
         products = {"hold": _below(lag, bound), "hold phase": [(2 * lag, slope + space.rate * lag)]}
         return products, {"hold u": bound[:m], "hold y": bound[m:]}
 
-    units = np.concatenate([np.ones(m), model.output_scale[:p]])
+    units = np.concatenate([np.ones(m), _reading_scale(model)[:p]])
     weights = {"hold": units / math.sqrt(model.time_unit), "hold phase": units}
-    return Imperfection({"slope e": m, "hold u": m, "hold y": p}, weights, terms)
+    return Imperfection({**({"slope e": m} if m else {}), "hold u": m, "hold y": p}, weights, terms)
+
+
+def difference(model: Model) -> Imperfection:
+    (C, L), n, p = model.reading, model.loop.states, len(model.output_scale)
+    H, straight = L[np.add(model.straight, n)], np.isin(np.arange(C.shape[1]) - p, model.straight)
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        slope, growth = C[0] @ signals.velocity, math.exp(space.rate * model.period)
+        means = slope.copy()
+        means[~straight] = mean = space.variable(MEAN_SLOPE, C.shape[1] - len(H))
+        now, bound = slope[straight], slope[~straight] * growth
+        later = (now + model.period * H @ means) * growth
+        return {DIFFERENCE: _below(now, later), MEAN_SLOPE: _below(mean, bound)}, {MEAN_SLOPE: bound}
+
+    units = _reading_scale(model) * math.sqrt(model.time_unit)
+    weights = {DIFFERENCE: units[straight], MEAN_SLOPE: units[~straight]}
+    return Imperfection({MEAN_SLOPE: len(weights[MEAN_SLOPE])}, weights, terms)
 
 
 def delay_slope(model: Model, delays: DelayRange) -> Imperfection:
@@ -112,6 +134,11 @@ def mode_error(model: Model, radius: Fraction) -> Imperfection:
         return products, {name: _alike(bound, n) for name, bound in bounds.items()}
 
     return Imperfection(dict.fromkeys(names, n), dict.fromkeys(names, np.array([model.time_unit**-0.5])), terms)
+
+
+def _reading_scale(model: Model) -> Array:
+    """A controller with straight states has no predictor, so they are scaled one by one."""
+    return np.concatenate([model.output_scale, np.diag(model.state_map)[model.loop.states :]])
 
 
 def _below(error: Array, bound: Array) -> Products:

@@ -41,6 +41,7 @@ class Posed:
     """
 
     def __init__(self, goal: Goal, order: int, tracks: Tracks, filler: bool = False) -> None:
+        goal = replace(goal, model=goal.model.stepwise)
         self.goal, self.tracks, self._fillers, model = goal, tracks, int(filler), goal.model
         self.imperfections = found = imperfections_of(goal)
         variables = {name: size for own in found for name, size in own.variables.items()}

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bounds.core.claims import NO_LAYER, Claim, Functional, FunctionalProof, RadiusProof, Segment
-from bounds.core.exact import Array, round_up
+from bounds.core.exact import Array, precision, round_up
 from bounds.methods.functional.inequalities import SLOPE_WEIGHT, Posed
 from bounds.numeric.model import Model
 from bounds.runtime.failures import NumericalFailure, finite
 from bounds.sdp.problem import Proposal
+from bounds.verifier.balls import ball, balls, midpoints
+from bounds.verifier.quadratic.course import DIFFERENCE, Course
 
 EPSILON = 2.0**-52
 
@@ -43,10 +45,17 @@ def decay_claim(model: Model, functional: Functional, ceiling: Array | None = No
         repeated = (matrix for matrix, segment in zip(matrices, segments) for _ in range(segment.order))
         return block_diag(np.zeros((loop.size, loop.size)), *repeated)
 
+    above, detour = on_history(most), 1.0
+    if DIFFERENCE in functional.weights:
+        with precision(128):
+            course, rate = Course(loop, functional), ball(functional.rate)
+            above[: loop.size, : loop.size] = midpoints(course.storage(balls(functional.weights[DIFFERENCE]), rate))
+            detour = float(course.detour(rate).upper())
+
     # Each bound is a largest eigenvalue in some coordinates, as only those are accurate in bad units.
     roots = np.linalg.cholesky(functional.P + from_y.T @ on_history(least) @ from_y)
     lower = np.linalg.norm(np.linalg.solve(roots, from_y.T[None]), 2, axis=(1, 2)).max() ** -2
-    upper = np.linalg.eigvalsh(to_y.T @ (functional.P if ceiling is None else ceiling) @ to_y + on_history(most)).max()
+    upper = np.linalg.eigvalsh(to_y.T @ (functional.P if ceiling is None else ceiling) @ to_y + above).max()
     lower = min([lower, *(1 / np.linalg.norm(np.linalg.inv(matrix), 2) for matrix in least)]) * 0.999
     upper = max([upper, *(np.linalg.norm(matrix, 2) for matrix in most)]) * 1.001
     if loop.sampled and (part := loop.span % loop.sample_time):
@@ -55,7 +64,7 @@ def decay_claim(model: Model, functional: Functional, ceiling: Array | None = No
         raise NumericalFailure("V is not positive")
     overshoot = finite(np.exp(float(functional.rate * loop.span)) * np.sqrt(2 * upper / lower), "the overshoot")
     proof = FunctionalProof(functional, float(lower), float(upper))
-    return Claim(proof, decay_rate=functional.rate, overshoot=round_up(float(overshoot) * 1.0001, 4))
+    return Claim(proof, decay_rate=functional.rate, overshoot=round_up(float(overshoot) * detour * 1.0001, 4))
 
 
 def _functional(posed: Posed, proposal: Proposal) -> Functional:

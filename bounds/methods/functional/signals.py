@@ -57,7 +57,10 @@ class Space:
     def signals(self, projection: Projection, mode: int, law: int) -> Signals:
         model, loop, m, n = self.model, self.model.loop, self.model.loop.inputs, self.model.loop.states
         remainder = self.variable("e", m) * (projection.delta[law] * DELTA_FACTOR + DELTA_FLOOR)
-        taps = [projection.gain[law] @ self.z + remainder - self.variable("hold u", m)]
+        C, L = model.reading
+        lag = self.variable("hold y", C.shape[1])
+        late = model.reading_gain @ lag if model.straight else self.variable("hold u", m)
+        taps = [projection.gain[law] @ self.z + remainder - late]
         taps += [self.variable(f"v{k}", m) for k in range(1, len(model.taps))]
         flow = projection.drift[mode] @ self.z + np.hstack(list(projection.from_tap[mode])) @ np.vstack(taps)
         gaps = [self.variable(f"gap {k}", m) for k in range(1, len(self.plant_taps) + 1)]
@@ -65,8 +68,8 @@ class Space:
             flow[:n] += projection.from_tap[mode, tap, :n] @ gap
         errors = self.variable("error A", n) + self.variable("error B", n)
         flow[:n] += model.state_map[:n, :n] @ errors * model.time_unit
-        misread = (model.C[law] - model.C[mode]) @ self.x - self.variable("hold y", model.C.shape[1])
-        flow[: loop.size] += model.L @ misread + model.W[mode] @ self.variable("disturbance", loop.disturbances)
+        misread = (C[law] - C[mode]) @ self.x - lag
+        flow[: loop.size] += L @ misread + model.W[mode] @ self.variable("disturbance", loop.disturbances)
         moving = [self.rate * self.variable(name, m) - gap for name, gap in zip(self.moments, gaps)]
         return Signals(mode, law, taps, flow[: loop.size] - self.rate * self.x, np.vstack([flow, *moving]))
 

@@ -23,7 +23,7 @@ def worst_signals(model: Model, effort: Effort, deadline: Deadline, seeds: Seque
     """Held modes, and cycles that respect the dwell time. `seeds` are cycles to start from as well."""
     if not model.loop.sampled:
         return _worst_unsampled(model, effort, deadline, seeds)
-    unsampled = None if sampled.is_coarse(model) else _worst_unsampled(model, effort, deadline, seeds)
+    unsampled = None if sampled.is_coarse(model) else _worst_unsampled(model.stepwise, effort, deadline, seeds)
     return sampled.worst_signals(model, effort, deadline, seeds, unsampled)
 
 

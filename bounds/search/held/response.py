@@ -101,7 +101,7 @@ class _Stepped:
         stepped = []
         for index, (C, A, B) in enumerate(blocks):
             # The controller's states move under a held reading.
-            flowing = A if index else A - model.L @ model.C[mode]
+            flowing = A if index else A - model.reading.L @ model.reading.C[mode]
             mean, inputs = self._share(flowing, 1.0), [np.eye(len(A), n) * (index == 0)]
             for part, columns in zip(parts, np.hsplit(B, len(parts))):
                 late = self._share(flowing, float(1 - part))

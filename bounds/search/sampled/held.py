@@ -1,6 +1,7 @@
 """The rightmost characteristic root of each held mode of a sampled loop."""
 
 import cmath
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from bounds.verifier.stepped.maps import stored
 
 BITS = 192
 SEEDS_OF_EACH_KIND = 2
+RESOLVED = 6  # radians of the longest delay, up to which the loop without sampling has found the roots
 
 
 def root_of_step(steps: Steps, mode: int) -> complex:
@@ -43,7 +45,7 @@ class Characteristic:
     def rightmost(self, unsampled: Sequence[complex]) -> complex:
         """The rightmost root found from those of the loop without sampling, and from those that the hold adds."""
         kept = [self.refined(root) or root for root in unsampled]
-        added = [root for guess in self._guesses() if (root := self.refined(guess))]
+        added = [root for guess in (*self._guesses(), *self._ringing()) if (root := self.refined(guess))]
         return max(kept + added, key=lambda root: root.real)
 
     def refined(self, guess: complex) -> complex | None:
@@ -93,3 +95,30 @@ class Characteristic:
         poles = np.linalg.eigvals(floats(loop.modes[self._mode].A))
         kinds = ({exponent(complex(z), h) for z in closed}, {complex(s) for s in poles if s.imag * h > 0.3})
         return [s for kind in kinds for s in sorted(kind, key=lambda s: -s.real)[:SEEDS_OF_EACH_KIND]]
+
+    def _ringing(self) -> list[complex]:
+        """A derivative keeps the loop gain G up to half the sampling rate. Roots are then near e^{sD} = G at its peak.
+
+        Tustin's rule can put a narrow peak there, which no continuous controller has.
+        """
+        model, mode = self._model.stepwise, self._mode
+        if not (model.straight and 0 < RESOLVED * model.period < math.pi * model.delayed):
+            return []
+        (C, L), size, h = model.reading, model.loop.size, model.period
+        periods, part = divmod(model.loop.in_periods(model.loop.plant_delays[-1]), 1)
+        B = np.pad(model.B[mode, :, : model.loop.states].sum(axis=0), ((0, size - model.loop.states), (0, 0)))
+        flowing = np.pad(model.A[mode] - L @ C[mode], (0, size)) + np.eye(2 * size, k=size)
+        whole, late = (finite(expm(flowing * h * float(t)), "the step")[:size, size:] for t in (1, 1 - part))
+        step = whole @ model.A[mode]
+        turns = np.concatenate([np.geomspace(RESOLVED * h, 3, 60), math.pi - np.geomspace(0.1, h / 10, 20)])
+        z = np.exp(1j * turns)[:, None, None]
+        gains = model.F[mode] @ np.linalg.solve((z - 1) * np.eye(size) - step, (late + (whole - late) / z) @ B)
+        values = np.linalg.eigvals(gains)
+        top = np.unravel_index(np.abs(values).argmax(), values.shape)
+        poles = [exponent(complex(z), h) for z in 1 + np.linalg.eigvals(step) if z.real < -0.5]
+        if not (periods and values[top]):
+            return [s / model.time_unit for s in poles]
+        logarithm = cmath.log(values[top])
+        nearest = math.floor((turns[top[0]] * periods - logarithm.imag) / math.tau)
+        chain = [(logarithm + 1j * math.tau * k) / (periods * h) for k in (nearest, nearest + 1)]
+        return [s / model.time_unit for s in (*poles, *chain)]

@@ -10,8 +10,10 @@ from flint import arb, arb_mat
 from bounds.core.claims import Functional
 from bounds.core.loop import Loop
 from bounds.verifier.balls import Tick, balls, congruent, diagonal, eye, require, require_definite
+from bounds.verifier.quadratic.course import DIFFERENCE, Course
 from bounds.verifier.quadratic.dynamics import Dynamics, Signals
 from bounds.verifier.quadratic.imperfections.base import Imperfection
+from bounds.verifier.quadratic.imperfections.difference import difference
 from bounds.verifier.quadratic.imperfections.hold import hold
 from bounds.verifier.quadratic.imperfections.rounding import rounding
 from bounds.verifier.quadratic.tracks import Region, check_jumps, check_tracks, flow_conditions
@@ -34,7 +36,7 @@ class Conditions:
         regions: Sequence[Region] = (),
     ) -> None:
         self.loop, self.functional, self.tick = loop, functional, tick
-        self.imperfections = [*imperfections, *((hold(loop), rounding(loop)) if loop.sampled else ())]
+        self.imperfections = [*imperfections, *_of_sampling(loop, functional)]
         variables = {name: size for own in self.imperfections for name, size in own.variables.items()}
         sizes = {name: size for own in self.imperfections for name, size in own.weights.items()}
         sizes.update({SLOPE_WEIGHT: 1} if "slope e" in variables else {})
@@ -67,11 +69,13 @@ class Conditions:
 
     def check_below(self, upper: float) -> None:
         """V, with what the imperfections owe to the initial data, is below upper·(|ξ|² + ‖U‖²)."""
-        dynamics, on_input = self.dynamics, arb(upper)
+        dynamics, on_input, on_state = self.dynamics, arb(upper), eye(self.loop.size) * upper
         for own in self.imperfections:
             assert own.initial is not None
             on_input -= own.initial(dynamics, self.weights)
-        metric, blocks = dynamics.unscale * dynamics.unscale, [eye(self.loop.size) * upper]
+            if own.initial_state:
+                on_state -= own.initial_state(dynamics, self.weights)
+        metric, blocks = dynamics.unscale * dynamics.unscale, [on_state]
         for segment, length in zip(self.functional.segments, dynamics.lengths):
             room = metric * on_input - balls(segment.S) - balls(segment.R) * length
             require_definite(room, "S + DR is not shown to be small enough")
@@ -121,6 +125,12 @@ class Conditions:
         for own in self.imperfections:
             total += own.term(dynamics, signals, self.weights)
         return total
+
+
+def _of_sampling(loop: Loop, functional: Functional) -> list[Imperfection]:
+    course = Course(loop, functional)
+    found = [hold(loop, bool(course.straight)), rounding(loop)] if loop.sampled else []
+    return [*found, difference(course)] if DIFFERENCE in functional.weights else found
 
 
 def _check_shapes(loop: Loop, functional: Functional, moments: int, weights: dict[str, int]) -> None:

@@ -11,8 +11,9 @@ from flint import arb_mat
 from bounds.core.claims import Functional
 from bounds.core.exact import Exact
 from bounds.core.loop import Loop, Mode, at_delay
-from bounds.verifier.balls import Tick, ball, balls, eye, inverse, stacked
+from bounds.verifier.balls import Tick, ball, balls, diagonal, eye, inverse, stacked
 from bounds.verifier.quadratic.basis import Basis
+from bounds.verifier.quadratic.course import Course
 from bounds.verifier.quadratic.law import ProjectedLaw
 
 
@@ -34,6 +35,7 @@ class Dynamics:
 
     def __init__(self, loop: Loop, functional: Functional, variables: Mapping[str, int], tick: Tick) -> None:
         self.loop, self.rate, self._tick = loop, ball(functional.rate), tick
+        self.course = Course(loop, functional)
         m, p, segments = loop.inputs, len(functional.basis), functional.segments
         self.scale = balls(np.diag(functional.input_scale))
         self.unscale = inverse(self.scale, "input_scale")
@@ -68,8 +70,10 @@ class Dynamics:
 
     def signals(self, mode: Mode, law: int) -> Signals:
         loop, controller, m, own = self.loop, self.loop.controller, self.loop.inputs, self.law(law)
-        reading = balls(loop.modes[law].C) * self.X
-        ideal = own.F * stacked(reading, self.x_c) + own.Gamma * self.eta + self.variable("e", m) * own.delta
+        reading = self.held_reading(law)
+        # "hold u" is the whole lag of U, unless the controller's states have lags of their own, which then give it.
+        read = reading if self.course.straight else stacked(balls(loop.modes[law].C) * self.X, self.x_c)
+        ideal = own.F * read + own.Gamma * self.eta + self.variable("e", m) * own.delta
         taps = [ideal - self.variable("hold u", m) + self.variable("rounding u", m)]
         taps += [self.variable(f"v{k}", m) for k in range(1, len(loop.taps))]
         gaps = [self.variable(f"gap {k}", m) for k in range(1, len(loop.plant_delays) + 1)]
@@ -78,9 +82,8 @@ class Dynamics:
         plant += self.variable("error A", loop.states) + self.variable("error B", loop.states)
         for delay, gap in zip(loop.plant_delays, gaps):
             plant += self._feed(mode.B, mode.delays, delay) * (taps[loop.taps.index(delay)] + gap)
-        inner = balls(controller.A) * self.x_c + balls(controller.B_now) * self.unscale * taps[0]
-        inner += balls(controller.L) * (reading - self.variable("hold y", reading.nrows()))
-        inner += self.variable("rounding x", self.x_c.nrows())
+        inner = balls(self.course.flowing) * self.x_c + self.course.held * reading
+        inner += balls(controller.B_now) * self.unscale * taps[0] + self.variable("rounding x", self.x_c.nrows())
         for delay, tap in zip(loop.taps, taps):
             inner += self._feed(controller.B, controller.delays, delay) * tap
         velocity = stacked(plant, inner)
@@ -93,15 +96,20 @@ class Dynamics:
         flow = self.basis * stacked(velocity + self.x * self.rate, *transport, *moving)
         return Signals(mode, law, taps, velocity, flow)
 
+    def held_reading(self, law: int) -> arb_mat:
+        """e^{rate·t} times what the controller read at the last sample."""
+        reading = self.course.reading(law) * self.x
+        return reading - self.variable("hold y", reading.nrows())
+
     def reading_slope(self, signals: Signals) -> arb_mat:
-        """e^{rate·t} dy/dt, for the y that this law reads."""
-        return balls(self.loop.modes[signals.law].C) * eye(self.loop.states, self.loop.size) * signals.velocity
+        """e^{rate·t} times the derivative of what this law reads."""
+        return self.course.reading(signals.law) * signals.velocity
 
     def law_slope(self, signals: Signals) -> arb_mat:
         """e^{rate·t} times the derivative of this law's value, as if it were evaluated at every instant."""
         loop, own = self.loop, self.law(signals.law)
-        of_state = eye(self.x_c.nrows(), loop.size, loop.states) * signals.velocity
-        slope = own.F * stacked(self.reading_slope(signals), of_state) + own.slope_Gamma * self.eta
+        read = diagonal(balls(loop.modes[signals.law].C), eye(self.x_c.nrows()))
+        slope = own.F * read * signals.velocity + own.slope_Gamma * self.eta
         for weight, tap in zip(own.at_taps, signals.taps):
             slope += weight * tap
         return slope + self.variable("slope e", loop.inputs) * own.slope_delta

@@ -11,6 +11,7 @@ from bounds.core.statement import ONLY_AS_GIVEN
 from bounds.verifier.balls import Tick, ball, require
 from bounds.verifier.claimed import about, require_overshoot
 from bounds.verifier.quadratic.conditions import Conditions
+from bounds.verifier.quadratic.course import Course
 from bounds.verifier.quadratic.imperfections.delay_error import delay_error
 from bounds.verifier.quadratic.imperfections.disturbance import disturbance
 from bounds.verifier.quadratic.imperfections.mode_error import mode_error
@@ -23,7 +24,8 @@ def check_envelope(loop: Loop, claim: Claim, proof: FunctionalProof, tick: Tick,
     rate = proof.functional.rate
     require(0 <= claim.decay_rate <= rate, "the decay rate is not the one proved")
     require(0 < proof.lower <= proof.upper < np.inf, "the bounds on V are not positive and in order")
-    require_overshoot(claim, ball(rate * loop.span).exp() * (2 * ball(proof.upper) / proof.lower).sqrt())
+    overshoot = ball(rate * loop.span).exp() * (2 * ball(proof.upper) / proof.lower).sqrt()
+    require_overshoot(claim, overshoot * Course(loop, proof.functional).detour(ball(rate)))
     conditions = Conditions(loop, proof.functional, (), tick, regions)
     conditions.check_above(proof.lower)
     conditions.check_below(proof.upper)

@@ -68,12 +68,14 @@ def held_matrix(loop: Loop, index: int, tick: Tick) -> Callable[[acb], acb_mat]:
     total, width = size + m, readings + own
     into_X, into_own, into_U = (eye(count, total, at).transpose() for count, at in ((n, 0), (own, n), (m, size)))
     read = assemble(width, total, [(0, 0, balls(mode.C)), (readings, n, eye(own))])
-    (E, _), (Phi, whole) = held(balls(mode.A), h), held(balls(controller.A), h)
+    (E, _), (flow, whole) = held(balls(mode.A), h), held(balls(controller.A_flowing), h)
+    Phi = flow + whole * balls(controller.A_held)
     fixed = assemble(total, total, [(0, 0, E), (n, n, Phi), (n, 0, whole * balls(controller.L) * balls(mode.C))])
     fixed += into_U * balls(controller.direct) * read - into_U * into_U.transpose()
     delayed = [(0, into_own * whole * balls(controller.B_now))]
     delayed += [(age, into_X * B) for age, B in _held_inputs(mode.A, mode.B, mode.delays, h)]
-    delayed += [(age, into_own * B) for age, B in _held_inputs(controller.A, controller.B, controller.delays, h)]
+    copied = _held_inputs(controller.A_flowing, controller.B, controller.delays, h)
+    delayed += [(age, into_own * B) for age, B in copied]
     series, law = [], loop.law_in(index)
     for term in law:
         tick()

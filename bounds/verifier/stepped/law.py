@@ -70,8 +70,9 @@ def update_matrix(loop: Loop) -> arb_mat:
     states, readings = controller.L.shape
     width = readings + states
     columns = width + m * (remembered(loop) + 1)
-    A = balls(controller.A)
-    Phi, whole = held(A, h)
+    A = balls(controller.A_flowing)
+    flow, whole = held(A, h)
+    Phi = flow + whole * balls(controller.A_held)
     blocks = [(0, 0, whole * balls(controller.L)), (0, readings, Phi), (0, width, whole * balls(controller.B_now))]
     result = assemble(states, columns, blocks)
     for delay in set(controller.delays[controller.B != 0]):

@@ -58,10 +58,12 @@ def size_bound(stepping: Stepping, reach: arb_mat, stored_norm: arb) -> arb:
     X, inputs = stepping.X * reach, _input_reach(stepping, reach)
     squared = squared_frobenius(X)
     if own := loop.size - loop.states:
-        E, W = swing(balls(controller.A), loop.sample_time)
+        E, W = swing(balls(controller.A_flowing), loop.sample_time)
+        x_c = eye(own, stepping.size, loop.states) * reach
         read = largest(balls(controller.L) * balls(mode.C) for mode in loop.modes) * X
+        read += largest([balls(controller.A_held)]) * x_c
         driven = largest([balls(controller.B_now)]) + largest([balls(controller.B)])
-        squared += squared_frobenius(E * eye(own, stepping.size, loop.states) * reach + W * (read + driven * inputs))
+        squared += squared_frobenius(E * x_c + W * (read + driven * inputs))
     return squared.upper().sqrt() + ball(min(loop.sample_time, loop.span)).sqrt() * stored_norm
 
 

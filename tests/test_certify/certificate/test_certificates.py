@@ -82,7 +82,7 @@ def test_a_certificate_must_claim_stability(tmp_path):
         (lambda whole: "", "empty"),
         (lambda whole: "[" * 100_000, "nested"),
         (lambda whole: path("paper_example_1").read_text(), "not a certificate"),
-        (lambda whole: whole.replace('"format": 2', '"format": 4'), "upgrade"),
+        (lambda whole: whole.replace('"format": 2', '"format": 5'), "upgrade"),
         (lambda whole: whole.replace('"S":', '"s":'), "claims[1]"),
         (lambda whole: whole.replace('"delay": 1', '"delay": 1e999999999'), "system.delay"),
         (lambda whole: whole.replace('"order": ', '"order": 9999'), "claims[1].order"),
@@ -109,7 +109,7 @@ def test_files_of_format_1_still_open(name):
     assert certify.verify(DATA / "format_1" / f"{name}.certificate.json", DATA / "format_1" / f"{name}.json").valid
 
 
-LATER_FORMATS = sorted(DATA.glob("format_[23]/*.certificate.json"))
+LATER_FORMATS = sorted(DATA.glob("format_[234]/*.certificate.json"))
 
 
 @pytest.mark.parametrize("file", LATER_FORMATS, ids=lambda file: file.name.partition(".")[0])

@@ -14,7 +14,8 @@ class Imperfection(NamedTuple):
     """The sizes of its variables and of its weights, by name, and its term.
 
     `moments` are further states, m for each. `initial` times ‖U‖² at t = 0 bounds how far the term's integral can
-    fall below 0; it is None where no such number is known, so that no overshoot can be claimed.
+    fall below 0; it is None where no such number is known, so that no overshoot can be claimed. `initial_state`
+    is a form in ξ(0) that adds to that bound.
     """
 
     variables: dict[str, int]
@@ -22,6 +23,7 @@ class Imperfection(NamedTuple):
     term: Callable[[Dynamics, Signals, Weights], arb_mat]
     initial: Callable[[Dynamics, Weights], arb] | None
     moments: int = 0
+    initial_state: Callable[[Dynamics, Weights], arb_mat] | None = None
 
 
 def nothing_initially(_: Dynamics, __: Weights) -> arb:

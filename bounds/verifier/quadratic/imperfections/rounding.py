@@ -21,10 +21,11 @@ def rounding(loop: Loop) -> Imperfection:
         """Ω: the error in each row of (u, ẋ_c) is at most Ω times the sizes of the sampled x and the stored u."""
         controller, period = loop.controller, ball(h)
         readings, scale, unscale = controller.direct.shape[1], _sizes(dynamics.scale), _sizes(dynamics.unscale)
-        A, L, B = (abs(matrix) for matrix in (controller.A, controller.L, abs(controller.B) + abs(controller.B_now)))
+        flowing, held = dynamics.course.flowing, _sizes(dynamics.course.held)
+        A, B = abs(flowing), abs(controller.B) + abs(controller.B_now)
         # A decaying diagonal entry only makes e^{As} smaller.
-        step = (balls(np.where(np.eye(own, dtype=bool) & (controller.A < 0), 0 * A, A)) * period).exp()
-        on_reading = balls(L) * eye(readings - own, readings) * period + eye(own, readings, readings - own)
+        step = (balls(np.where(np.eye(own, dtype=bool) & (flowing < 0), 0 * A, A)) * period).exp()
+        on_reading = held * eye(held.ncols(), readings) * period + eye(own, readings, readings - own)
         # Sums over the modes bound each mode's own.
         laws = [dynamics.law(mode) for mode in range(len(controller.laws))]
         gain, mass = sum((_sizes(law.F) for law in laws), arb_mat(m, readings)), sum(law.mass for law in laws)
