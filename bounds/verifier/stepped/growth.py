@@ -73,8 +73,8 @@ def held_matrix(loop: Loop, index: int, tick: Tick) -> Callable[[acb], acb_mat]:
     fixed = assemble(total, total, [(0, 0, E), (n, n, Phi), (n, 0, whole * balls(controller.L) * balls(mode.C))])
     fixed += into_U * balls(controller.direct) * read - into_U * into_U.transpose()
     delayed = [(0, into_own * whole * balls(controller.B_now))]
-    delayed += [(age, into_X * B) for age, B in _held_inputs(mode.A, mode.B, mode.delays, h)]
-    copied = _held_inputs(controller.A_flowing, controller.B, controller.delays, h)
+    delayed += [(age, into_X * B) for age, B in _held_inputs(mode.A, mode.B, mode.delays, h, tick)]
+    copied = _held_inputs(controller.A_flowing, controller.B, controller.delays, h, tick)
     delayed += [(age, into_own * B) for age, B in copied]
     series, law = [], loop.law_in(index)
     for term in law:
@@ -82,6 +82,7 @@ def held_matrix(loop: Loop, index: int, tick: Tick) -> Callable[[acb], acb_mat]:
         K, A, longest = into_U * balls(term.K) * (arb(1) / len(law)), balls(term.A), max(term.delays)
         fixed += K * (A * ball(longest)).exp() * eye(n, width, width - n) * read
         for delay in set(term.delays):
+            tick()
             B = balls(at_delay(term.B, np.array([term.delays]), delay))
             (periods, part), (step, integral) = divmod(delay, h), held(A, h)
             series.append((K * (A * ball(longest - delay)).exp(), step, integral * B, periods))
@@ -99,10 +100,11 @@ def held_matrix(loop: Loop, index: int, tick: Tick) -> Callable[[acb], acb_mat]:
     return matrix
 
 
-def _held_inputs(A: Exact, B: Exact, delays: Exact, h: Fraction) -> list[tuple[int, arb_mat]]:
+def _held_inputs(A: Exact, B: Exact, delays: Exact, h: Fraction, tick: Tick) -> list[tuple[int, arb_mat]]:
     """(i, the effect of U_{k−i} on the state one period later)."""
     whole, effects = held(balls(A), h)[1], []
     for delay in set(delays[B != 0]):
+        tick()
         (periods, part), acting = divmod(delay, h), balls(at_delay(B, delays, delay))
         late = held(balls(A), h - part)[1]
         effects += [(periods, late * acting), (periods + 1, (whole - late) * acting)]
