@@ -90,6 +90,10 @@ def from_rational(matrix: fmpq_mat) -> Exact:
     return np.array(entries, dtype=object).reshape(matrix.nrows(), matrix.ncols())
 
 
+def product(left: Exact, right: Exact) -> Exact:
+    return from_rational(rational(left) * rational(right))
+
+
 def norm(matrix: Exact) -> float:
     """The spectral norm."""
     return float(np.linalg.norm(floats(matrix), 2))

@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Trajectory:
     controller_states: Array
     outputs: Array
     performance: Array
+    labels: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def growth_rate(self) -> float | None:
@@ -70,7 +72,10 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
             # Enough cells to show every swing, even where many delays are crossed at a time.
             radians = horizon / model.time_unit * float(np.abs(model.poles.imag).max())
             cells = int(np.clip(2 * radians, 100, MOST_CELLS))
-            return record(problem.name, run(model, signal, start_of(problem), horizon, deadline, (), cells), horizon)
+            recorded = record(
+                problem.name, run(model, signal, start_of(problem), horizon, deadline, (), cells), horizon
+            )
+            return as_described(problem, recorded, problem.settings.get("u0"))
         except OutOfTime:
             raise bad(
                 "simulation.horizon", "not reached within the time limit; shorten it or raise the limit"
@@ -95,8 +100,33 @@ def signal_of(problem: Problem, horizon: float) -> Signal:
 
 def start_of(problem: Problem) -> Start:
     given = problem.settings
-    x0 = given.get("x0", (-1.0) ** np.arange(problem.loop.states))
-    return constant_start(problem.loop, x0, given.get("xc0"), given.get("u0"))
+    n, size = problem.blueprint.plant_states, problem.loop.size
+    # A pure dead time has no state to start from.
+    xc0 = given.get("xc0", np.full(size - n, float(not n and "u0" not in given)))
+    return constant_start(problem.loop, given.get("x0", (-1.0) ** np.arange(n)), xc0, given.get("u0"))
+
+
+def as_described(problem: Problem, run: Trajectory, u0: Any = None) -> Trajectory:
+    """With the description's own states, outputs and labels, where the loop holds more. `u0` is the input's history."""
+    blueprint, n = problem.blueprint, problem.blueprint.plant_states
+    outputs = run.outputs[: len(blueprint.model.C)].copy()
+    for mode, (D, delays) in enumerate(blueprint.feedthroughs, 1):
+        times, exponent = run.time[run.modes == mode], run.exponent[run.modes == mode]
+        for i, j in np.argwhere(D != 0):
+            earlier = times - float(delays[i, j])
+            past = _input_at(run, j, earlier, exponent)
+            past[earlier < 0] = 0 if u0 is None else float(u0[j])
+            outputs[i, run.modes == mode] += float(D[i, j]) * past
+    own, labels = np.vstack([run.states[n:], run.controller_states]), problem.document.get("labels", {})
+    return replace(run, states=run.states[:n], controller_states=own, outputs=outputs, labels=labels)
+
+
+def _input_at(run: Trajectory, index: int, times: Array, exponent: Array) -> Array:
+    """Between the recorded points it is interpolated. The values are in units of 10**`exponent`."""
+    position = np.interp(times, run.time, np.arange(len(run.time)))
+    before, after = np.floor(position).astype(int), np.ceil(position).astype(int)
+    first, last = (run.inputs[index, k] * 10.0 ** (run.exponent[k] - exponent) for k in (before, after))
+    return first + (position - before) * (last - first)
 
 
 def constant_start(loop: Loop, x0: Array, xc0: Array | None = None, u0: Array | None = None) -> Start:

@@ -39,6 +39,7 @@ class Controller:
     observer: Any = None
     delay: Any = None
     sample_time: Any = None
+    smith_filter: Any = None
 
     def __post_init__(self) -> None:
         if self.predictor is None:
@@ -69,10 +70,11 @@ class System:
         simulation: Mapping[str, Any] | None = None,
         disturbance: Any = None,
         performance: Any = None,
+        labels: Mapping[str, Any] | None = None,
     ) -> None:
         given: dict[str, Any] = {"name": name, "delay": delay, "dwell_time": dwell_time, "modes": modes}
         given.update(controller=controller, lyapunov_Q=lyapunov_Q, require=require, simulation=simulation)
-        given.update(disturbance=disturbance, performance=performance)
+        given.update(disturbance=disturbance, performance=performance, labels=labels)
         self.problem = read_problem(_as_keys(given), "system")
         self._models = _models_among(modes)
 
@@ -98,7 +100,8 @@ class System:
     @property
     def modes(self) -> list[tuple[Array, Array]]:
         """A and B of each mode; for a transfer function, those of its state-space form."""
-        return [(floats(A), floats(B)) for A, B in self.problem.loop.plants]
+        n = self.problem.blueprint.plant_states
+        return [(floats(A[:n, :n]), floats(B[:n])) for A, B in self.problem.loop.plants]
 
     @property
     def controller(self) -> Controller:

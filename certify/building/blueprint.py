@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounds.core.exact import Exact
+from bounds.core.exact import Exact, product
 from bounds.core.loop import Controller, Loop
 from certify.building import smith
 from certify.building.average import average_of
-from certify.building.compensator import acting_on_outputs, compensator_of
+from certify.building.compensator import acting_on_outputs, compensator_of, differentiated
+from certify.building.derivative import rates_survive_spread, with_rates
 from certify.building.feedback import laws_of
+from certify.building.feedthrough import UNSAMPLED, Feedthrough, absorbing, feedthroughs_of, with_gains_last
 from certify.building.observer import observing
 from certify.building.obstacles import obstacles_in
 from certify.building.plant import Model, longest, models_of, modes_of, state_names
@@ -22,7 +24,7 @@ from certify.reading.controller.compensators import COMPENSATORS
 from certify.reading.controller.keys import kind_in, predictor_in, reads_outputs
 from certify.reading.delays import for_each_input
 from certify.reading.plants import top_delay
-from certify.reading.values import Document
+from certify.reading.values import Document, bad
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,9 @@ class Blueprint:
     the plant in the predictor, the observer or Smith's copy. `assumed_delay` has a column for each input, and a row
     for each output where Smith's dead times differ; it is None if the controller uses no delay. `state_names` are
     those of ξ. `remarks` are sentences on how the description was read.
+
+    With `feedthroughs`, the loop's plant holds the controller's states after its own `plant_states`. `fixed` has the
+    parameters at whose other values the varied loop would not be the described one, each with the reason.
     """
 
     loop: Loop
@@ -45,6 +50,9 @@ class Blueprint:
     assumed_delay: Exact | None
     state_names: tuple[str, ...]
     remarks: tuple[str, ...]
+    plant_states: int
+    feedthroughs: tuple[Feedthrough, ...]
+    fixed: dict[str, str]
 
     @cached_property
     def obstacles(self) -> tuple[str, ...]:
@@ -57,6 +65,9 @@ class _Part(NamedTuple):
     assumed_delay: Exact | None
     names: tuple[str, ...]
     shares_states: bool = False
+    differentiates: bool = False
+    rates: tuple[int, ...] = ()  # the outputs whose rates it reads, after y
+    feedthroughs: tuple[Feedthrough, ...] = ()
 
 
 def build(document: Document) -> Blueprint:
@@ -64,18 +75,22 @@ def build(document: Document) -> Blueprint:
     kind, predictor, choice = kind_in(given), predictor_in(given), given.get("average", "mean")
     models = models_of(document["modes"], [f"modes[{k}]" for k in range(1, len(document["modes"]) + 1)])
     model = average_of(choice, models)
-    part = _compensating(document, model) if kind in COMPENSATORS else _feeding_back(document, models, model)
+    part = _compensating(document, models, model) if kind in COMPENSATORS else _feeding_back(document, models, model)
     # Smith's own model may have other states than the plant.
     own_states = predictor == "smith" and not isinstance(choice, str) and "mode" not in choice
     centred = choice == "mean" or (predictor in ("average", "smith") and not own_states)
+    modes, rates = modes_of(document, models), list(part.rates)
     loop = Loop(
-        modes_of(document, models),
+        with_rates(modes, rates, kind) if rates else modes,
         longest(document["delay"]),
         document.get("dwell_time", Fraction(0)),
         part.controller.at_period(given.get("sample_time", Fraction(0))),
         (model if centred else average_of("mean", models)).plant,
     )
-    check_loop(loop, document)
+    fixed = _fixed(loop, part)
+    if part.feedthroughs:
+        loop = absorbing(loop, part.feedthroughs, document)
+    check_loop(loop, document, len(part.names), fixed)
     return Blueprint(
         loop=loop,
         kind=kind,
@@ -87,7 +102,23 @@ def build(document: Document) -> Blueprint:
         assumed_delay=part.assumed_delay,
         state_names=state_names(models[0]) + part.names,
         remarks=tuple(remarks_on(document, loop, models[0], part.shares_states)),
+        plant_states=len(models[0].A),
+        feedthroughs=part.feedthroughs,
+        fixed=fixed,
     )
+
+
+def _fixed(loop: Loop, part: _Part) -> dict[str, str]:
+    fixed = {}
+    if part.differentiates:
+        fixed["sample_time"] = "an ideal derivative becomes a difference once it is sampled, so check each period apart"
+        if part.rates and not rates_survive_spread(loop, list(part.rates)):
+            fixed["spread"] = "the rate that an ideal derivative reads changes with the spread, so give it a filter"
+    if part.feedthroughs:
+        fixed["sample_time"] = UNSAMPLED
+        if loop.scheduled:
+            fixed["spread"] = "with a feedthrough, the modes must have the same C"
+    return fixed
 
 
 def _feeding_back(document: Document, models: list[Model], average: Model) -> _Part:
@@ -100,12 +131,22 @@ def _feeding_back(document: Document, models: list[Model], average: Model) -> _P
     return _Part(observing(given["observer"], models, average, delays, laws), assumed, names)
 
 
-def _compensating(document: Document, model: Model) -> _Part:
-    compensator = compensator_of(document["controller"], model.B.shape[1], len(model.C))
+def _compensating(document: Document, models: list[Model], model: Model) -> _Part:
+    given = document["controller"]
+    compensator = compensator_of(given, model.B.shape[1], len(model.C))
     shares = any(len(block.columns) > 1 for block in compensator.blocks)
-    if predictor_in(document["controller"]) == "none":
-        return _Part(acting_on_outputs(compensator), None, compensator.names, shares)
-    times = smith.assumed_dead_times(document, model)
+    feedthroughs, ideal = feedthroughs_of(document, models, compensator), bool(compensator.E.any())
+    if ideal and "sample_time" in given:
+        raise bad("controller.sample_time", "a derivative with no filter is improper when sampled; give it a filter")
+    if predictor_in(given) == "none":
+        compensator = with_gains_last(compensator) if feedthroughs and "tf" in given else compensator
+        rates = tuple(differentiated(compensator.E))
+        return _Part(acting_on_outputs(compensator), None, compensator.names, shares, ideal, rates, feedthroughs)
+    times, F = smith.assumed_dead_times(document, model), smith.filter_of(given, len(model.C))
     names = tuple(f"{part} {name}" for part in ("model's", "delayed model's") for name in state_names(model))
     assumed = times[:1] if (times == times[0]).all() else times
-    return _Part(smith.predicting(compensator, model, times), assumed, compensator.names + names, shares)
+    controller, rates = (
+        smith.predicting(compensator, model, times, F),
+        tuple(differentiated(product(compensator.E, F.D))),
+    )
+    return _Part(controller, assumed, compensator.names + names + F.names, shares, ideal, rates)

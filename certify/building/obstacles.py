@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bounds.core.exact import Array, Exact, floats, from_rational, rational
+from bounds.core.exact import Array, Exact, floats, from_rational, product, rational
 from bounds.core.loop import Loop, Mode, Plant
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.synthesis.gains import controllable_basis, controllable_rank
@@ -103,16 +103,12 @@ def _named(pole: complex) -> str:
 def _stays(pole: complex, loop: Loop, mode: Mode) -> bool:
     """Whether it is a pole of the closed loop too."""
     own, p = loop.controller, len(mode.C)
-    A = np.block([[mode.A, np.zeros((loop.states, len(own.A)), dtype=int)], [_times(own.L, mode.C), own.A]])
-    K = np.hstack([_times(own.direct[:, :p], mode.C), own.direct[:, p:]])
+    A = np.block([[mode.A, np.zeros((loop.states, len(own.A)), dtype=int)], [product(own.L, mode.C), own.A]])
+    K = np.hstack([product(own.direct[:, :p], mode.C), own.direct[:, p:]])
     B, now = np.vstack([mode.B, own.B]), np.vstack([mode.B * 0, own.B_now])
     if not pole:
-        return bool(rational(A + _times(B + now, K)).det() == 0)
+        return bool(rational(A + product(B + now, K)).det() == 0)
     # Each delay only turns its entry here, so that a long one does not pass for a cancellation.
     turns = np.exp(-1j * abs(pole) * floats(np.vstack([mode.delays, own.delays])))
     closed = np.linalg.eigvals(floats(A) + (floats(B) * turns + floats(now)) @ floats(K))
     return bool(np.abs(closed - pole).min() <= SAME_POLE * abs(pole))
-
-
-def _times(left: Exact, right: Exact) -> Exact:
-    return from_rational(rational(left) * rational(right))

@@ -16,6 +16,8 @@ from certify.common.text import exact_json
 from certify.reading.document import check_document
 from certify.reading.values import Document, bad
 
+SIGNALS = {"x": "states", "u": "inputs", "y": "outputs"}  # the keys of `labels`
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -40,6 +42,15 @@ class Problem:
     @property
     def predictor(self) -> str:
         return self.blueprint.predictor
+
+    @property
+    def labelled(self) -> list[tuple[str, str]]:
+        """Each signal that has a label, such as y1, with the user's own text for it."""
+        labels = self.document.get("labels", {})
+        named = [
+            (f"{letter}{k}", name) for letter, key in SIGNALS.items() for k, name in enumerate(labels.get(key, ()), 1)
+        ]
+        return named + ([("time", labels["time"])] if "time" in labels else [])
 
     @property
     def sign(self) -> int:

@@ -9,7 +9,12 @@ from certify.reading.document import RANGES
 from certify.reading.values import Document, bad, number
 
 
-def check_loop(loop: Loop, document: Document) -> None:
+def check_loop(loop: Loop, document: Document, states: int, fixed: dict[str, str]) -> None:
+    """`states` counts the controller's."""
+    if not loop.states:
+        raise bad("controller", "neither it nor the plant has a state, so there is no loop; check its gains")
+    if "spread" in fixed and "spread" in document.get("require", {}):
+        raise bad("require.spread", f"not covered: {fixed['spread']}; or list the farthest plants as modes")
     if len({*loop.plant_delays, *loop.assumed_delays}) > limits.DELAYS:
         raise bad("modes", f"more than the limit of {limits.DELAYS} different delays; round them, so that some agree")
     required, least = document.get("require", {}), loop.least("true_delay")
@@ -25,7 +30,7 @@ def check_loop(loop: Loop, document: Document) -> None:
     if "varying_delay" in required and loop.scheduled:
         problem = "not covered where the gain, the predictor or C follows the mode, as U then jumps at a switch"
         raise bad("require.varying_delay", f"{problem}; use require.delay, or one K and one C for all modes")
-    start, states = document.get("simulation", {}).get("xc0"), loop.size - loop.states
+    start = document.get("simulation", {}).get("xc0")
     if start is not None and len(start) != states:
         remedy = "give one number for each" if states else "remove it"
         raise bad("simulation.xc0", f"the controller has {counted(states, 'state')}, found {len(start)}; {remedy}")

@@ -46,6 +46,13 @@ def remarks_on(document: Document, loop: Loop, plant: Model, controller_shares_s
             f"Smith's model has the one dead time {decimal(assumed[0])}, while the plant has several; "
             "controller.delay also takes one for each input, or rows of them."
         )
+    if loop.states > len(plant.A):
+        yield (
+            "The plant's input feeds through to y, and so reaches the controller's states after the dead time. "
+            "The guarantee and the certificate count those states with the plant's."
+        )
+    if "b" in controller.get("pid", ()):
+        yield "The weight b acts on the set point alone, so it does not change the loop's stability."
     if "lyapunov_Q" in document and not loop.is_ideal:
         yield "lyapunov_Q is not used: the closed-form bound needs one known delay and a continuous controller."
 

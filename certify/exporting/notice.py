@@ -31,6 +31,8 @@ def notice(file: str, findings: Findings, law: SteppedLaw) -> list[str]:
         *_section("Proved, for the plant in that input and the coefficients in this code", _proved(findings)),
         *_section("Not covered", gaps(findings)),
         *_section("How to run it", _usage(problem, law)),
+        *["", "Signals, counted from 1:"] * bool(problem.labelled),
+        *(f'- {symbol}: "{plain(shortened(name, NAME_LENGTH))}"' for symbol, name in problem.labelled),
         "",
         "Each step computes, with y[k] the reading:",
         *(f"  {equation}" for equation in law.equations()),

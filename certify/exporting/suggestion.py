@@ -42,9 +42,11 @@ def missing_period(problem: Problem, deadline: Deadline, progress: Progress) -> 
         controller = {**problem.document["controller"], "sample_time": period}
         return check(problem.replace(controller=controller), next(shares)).passed
 
+    missing = "missing, and only a sampled controller can be exported"
+    if problem.blueprint.feedthroughs:
+        return bad(PLACE, f"{missing}, but {problem.blueprint.fixed['sample_time']}; add the sensor's lag to the plant")
     with numerical_work():
         period = proved_period(problem.loop, deadline, passes)
-    missing = "missing, and only a sampled controller can be exported"
     if period is not None:
         proved = "the loop passes" + " with its requirements" * bool(problem.requirements)
         remedy = f'add "sample_time": {exact_json(period)} to the controller, a period at which {proved}'

@@ -7,11 +7,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from certify.common import limits
+from certify.common.text import counted
 from certify.reading.combinations import check_combinations
+from certify.reading.controller.compensators import COMPENSATORS
 from certify.reading.controller.keys import check_controller, controller_fields, reads_outputs
 from certify.reading.delays import check_delay, check_range
 from certify.reading.matrices import grid, vector, weight
-from certify.reading.plants import CHANNELS, channel_grids, check_plants, numbers_in, own_delays
+from certify.reading.plants import (
+    CHANNELS,
+    Sizes,
+    channel_grids,
+    check_plants,
+    numbers_in,
+    own_delays,
+    refuse_feedthrough,
+)
 from certify.reading.values import Document, at_least_zero, bad, fields, integer, is_list, items, label, number
 
 FORMAT = 1
@@ -20,7 +30,7 @@ REQUIRED = {
     "modes": "a list of plants, each with A and B, or with a tf",
     "controller": "a gain K, poles, a pid or another kind of controller",
 }
-OPTIONAL = (*LABELS, "format", "delay", "dwell_time", "lyapunov_Q", "require", "simulation", *CHANNELS)
+OPTIONAL = (*LABELS, "format", "delay", "dwell_time", "lyapunov_Q", "require", "simulation", "labels", *CHANNELS)
 RANGES = ("delay", "varying_delay")
 
 
@@ -35,6 +45,9 @@ def check_document(value: Any) -> Document:
     controller = controller_fields(given["controller"])
     with_outputs = reads_outputs(controller) or ("disturbance" in given and "performance" not in given)
     modes, sizes = check_plants(given["modes"], "modes", "K" in controller, with_outputs)
+    for index, mode in enumerate(modes if not controller.keys() & COMPENSATORS else (), 1):
+        remedy = "add the sensor's lag as a state, or call it \"delay\" if it is the mode's delay"
+        refuse_feedthrough(mode, f"modes[{index}]", f"only a pid, tf or ss is covered then; {remedy}")
     if "delay" in given:
         document["delay"] = check_delay(given["delay"], "delay", sizes.inputs)
     elif None in own_delays(modes):
@@ -50,6 +63,8 @@ def check_document(value: Any) -> Document:
         document["require"] = _requirements(given["require"])
     if "simulation" in given:
         document["simulation"] = _simulation(given["simulation"], sizes.states, sizes.inputs, sizes.modes)
+    if "labels" in given:
+        document["labels"] = _labels(given["labels"], sizes)
     check_combinations(document, sizes)
     return document
 
@@ -73,6 +88,20 @@ def _requirements(value: Any) -> Document:
         else:
             required[key] = at_least_zero(item, place, positive=key == "disturbance_gain")
     return required
+
+
+def _labels(value: Any, sizes: Sizes) -> Document:
+    counts = {"states": sizes.states, "inputs": sizes.inputs, "outputs": sizes.outputs}
+    given = fields(value, "labels", (), (*counts, "time"))
+    labels: Document = {}
+    for key in (key for key in counts if key in given):
+        listed, place = given[key] if is_list(given[key]) else [given[key]], f"labels.{key}"
+        names = [name for row in listed for name in (row if is_list(row) else [row])]  # a cell array has rows
+        if len(names) != counts[key]:
+            problem = f"expected {counted(counts[key], 'name')}, found {len(names)}"
+            raise bad(place, f"{problem}; list one for each of the plant's {key}")
+        labels[key] = [label(name, f"{place}[{k}]") for k, name in enumerate(names, 1)]
+    return labels | ({"time": label(given["time"], "labels.time")} if "time" in given else {})
 
 
 def _simulation(value: Any, n: int, m: int, modes: int) -> Document:

@@ -81,11 +81,13 @@ def read_document(path: PathLike) -> Reading:
         from certify.reading.matlab.description import parse_mat
 
         description, notes = parse_mat(data)
-        for note in notes:
-            warnings.warn(plain(f"{_shown(path)}: {note}"), stacklevel=3)
-        return Reading(description, notes)
-    text = decode(data)
-    return Reading(_parse_text(text, suffix), notes_on_pasting(text))
+        pasting: tuple[str, ...] = ()
+    else:
+        text = decode(data)
+        description, notes, pasting = _parse_text(text, suffix), syntax.notes_on_commas(text), notes_on_pasting(text)
+    for note in notes:
+        warnings.warn(plain(f"{_shown(path)}: {note}"), stacklevel=3)
+    return Reading(description, notes + pasting)
 
 
 def _parse_text(text: str, suffix: str) -> Any:

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from bounds.core.exact import Exact, filled
 from certify.common import limits
 from certify.reading.delays import Delay, check_delay, for_each_input
 from certify.reading.matrices import DISTURBANCES, INPUTS, OUTPUTS, Grid, grid
 from certify.reading.objects import plant_keys, refuse_polynomials
-from certify.reading.transfer.entries import check_transfer, feedthrough, rows_of
+from certify.reading.transfer.entries import check_transfer, entry_place, rows_of
 from certify.reading.transfer.realisation import realise
 from certify.reading.values import Document, bad, choice, fields, items, label
 
@@ -58,6 +61,23 @@ def own_delays(modes: list[Document]) -> list[Any]:
 def top_delay(document: Document) -> Delay:
     """The top-level delay, which is the longest of the modes' own if it is left out."""
     return document["delay"] if "delay" in document else max(own_delays(document["modes"]))
+
+
+def feedthrough_of(mode: Document) -> Exact:
+    """D, output × input; or a single zero."""
+    if "tf" not in mode:
+        return mode.get("D", filled(1, 1))
+    rows = rows_of(mode["tf"])
+    return np.array([[e["num"][0] / e["den"][0] * (len(e["num"]) == len(e["den"])) for e in row] for row in rows])
+
+
+def refuse_feedthrough(mode: Document, place: str, why: str, outputs: Any = True) -> None:
+    """`outputs` says of each whether it matters."""
+    for i, j in np.argwhere((feedthrough_of(mode) != 0) & np.reshape(outputs, (-1, 1))):
+        here, cause = f"{place}.D", "D is not zero"
+        if "tf" in mode:
+            here, cause = entry_place(f"{place}.tf", rows_of(mode["tf"]), i, j), "num and den have the same degree"
+        raise bad(here, f"{cause}, so the input feeds through to the output, and {why}")
 
 
 def check_dynamics(
@@ -125,11 +145,10 @@ def _matrices(given: Sequence[Document], places: Sequence[str], inputs_known: bo
                 raise bad(f"{here}.D", 'a feedthrough needs a C; if this is the mode\'s delay, call it "delay"')
             own["D"] = grid(mode["D"], f"{here}.D", flat_is_row=True)
         grids.append(own)
-    for D in (own.pop("D") for own in grids if "D" in own):
-        if D.numbers().any():
-            remedy = "add the sensor's lag as a state, or call it \"delay\" if it is the mode's delay"
-            raise feedthrough(D.place, "D is not zero", remedy)
     outputs = grids[0].get("C", grids[0]["A"]).shape[0]
+    for own, mode in zip(grids, given):
+        if "D" in own and (D := own.pop("D")).numbers().any():
+            own["D"] = grid(mode["D"], D.place, flat_is_row=outputs == 1).checked(outputs, m)
     return [numbers_in(own) for own in grids], Sizes(n, m, outputs, len(grids))
 
 
@@ -143,6 +162,6 @@ def _transfers(given: Sequence[Document], places: Sequence[str]) -> tuple[list[D
             problem = f"expected {p} × {m} entries (output × input) as in mode 1, found {len(rows)} × {len(rows[0])}"
             raise bad(here, f"{problem}; give every mode the same inputs and outputs")
     n = len(realise(matrices, places)[0].A)
-    if not n:
+    if not any(any(entry["num"]) for rows in matrices for row in rows for entry in row):
         raise bad(places[0], "every entry is zero, so there is no plant; check num")
     return [{"tf": transfer} for transfer in transfers], Sizes(n, m, p, len(given))

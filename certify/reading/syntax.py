@@ -18,6 +18,7 @@ _COMMENT_OR_STRING = re.compile(rf"{_STRING}|(?!{_NO_COMMENT})(?://|#|%)[^\n]*|/
 _TRAILING_COMMA_OR_STRING = re.compile(rf"{_STRING}|(?<![\[{{,]),(?=\s*+[\]}}])")
 # A transpose or a semicolon after a matrix is not YAML, until it is quoted.
 _MATLAB_VALUE = re.compile(r"^( *+(?:- )?\w++: ++)(\[[-+\d.,;/e ]++\](?:\.?';?|;))(?= *+(?:#|$))", re.MULTILINE)
+_POLYNOMIAL = re.compile(r"""\b(num|den)["']?\s*+[:=]\s*+\[([^\[\].]*+)\]""", re.IGNORECASE)
 MOST_VALUES = 1_500_000
 MOST_MARKS = 300_000
 
@@ -42,11 +43,22 @@ def check_nesting(text: str) -> None:
 
 def check_polynomials(text: str) -> None:
     """A polynomial has no length to expect, so only the spacing shows the decimal comma in [16,7, 1]."""
-    for match in re.finditer(r"""\b(num|den)["']?\s*+[:=]\s*+\[([^\[\].]*+)\]""", text, re.IGNORECASE):
+    for match in _POLYNOMIAL.finditer(text):
         if re.search(r"\d,\d", match[2]) and re.search(r",\s++\S", match[2]):
             line = text.count("\n", 0, match.start()) + 1
             remedy = "write decimals with a point, and space the commas between entries alike"
             raise InputError(f"line {line}: {match[1]} is ambiguous, as it may have a decimal comma; {remedy}")
+
+
+def notes_on_commas(text: str) -> tuple[str, ...]:
+    """[1,5] is suspect where the file's other lists have spaces, and [0,5] always is."""
+    spaced = re.search(r"\d,?[ \t]++[-+]?[\d.]++[ \t]*+[,\]]", text)
+    for match in _POLYNOMIAL.finditer(text):
+        if (tight := re.search(r"(?<!\d)(\d++),(\d++)", match[2])) and (spaced or re.fullmatch(r"-?0,\d++", match[2])):
+            line = text.count("\n", 0, match.start()) + 1
+            read = f"line {line}: {match[1]} has {shortened(tight[0])}, which was read as two coefficients"
+            return (f"{read}; if that is a decimal comma, write a point, and otherwise a space after it",)
+    return ()
 
 
 def parse_json(text: str) -> Any:

@@ -11,6 +11,7 @@ from bounds.core.signals import Signal
 from bounds.core.statement import ONLY_AS_GIVEN, DelayRange
 from certify.building.problem import Problem, signal_list
 from certify.common.text import counted, decimal, plain
+from certify.reporting.transfer import formulas_read
 
 if TYPE_CHECKING:
     from bounds.numeric.candidates import Counterexample
@@ -25,9 +26,13 @@ _PREDICTORS = {
 }
 
 
-def describe_loop(loop: Loop) -> str:
+def describe_loop(loop: Loop, states: int | None = None) -> str:
     """What was read, in one line."""
-    sizes = [counted(loop.states, "state"), counted(loop.inputs, "input"), counted(len(loop.modes), "mode")]
+    sizes = [
+        counted(loop.states if states is None else states, "state"),
+        counted(loop.inputs, "input"),
+        counted(len(loop.modes), "mode"),
+    ]
     parts = [*sizes, describe_delays(loop.plant_delays), f"dwell time {decimal(loop.dwell_time)}"]
     if loop.sampled:
         parts.append(f"sample time {decimal(loop.sample_time)}")
@@ -37,7 +42,7 @@ def describe_loop(loop: Loop) -> str:
 
 def describe_problem(problem: Problem) -> str:
     """The loop, and the predictor, which a description may leave to the default."""
-    return f"{describe_loop(problem.loop)}; {_PREDICTORS[problem.predictor]} predictor"
+    return f"{describe_loop(problem.loop, problem.blueprint.plant_states)}; {_PREDICTORS[problem.predictor]} predictor"
 
 
 def describe_delays(delays: Sequence[Fraction]) -> str:
@@ -57,7 +62,8 @@ def shift_note(loop: Loop, *values: Fraction) -> str:
 
 def as_read(problem: Problem) -> list[str]:
     """The lines that stand under every verdict, as plain text."""
-    return [f"Read: {describe_problem(problem)}.", *(f"Note: {plain(note)}" for note in problem.notes)]
+    formulas = (f"{title}: {text}" for title, text in formulas_read(problem).items())
+    return [f"Read: {describe_problem(problem)}.", *formulas, *(f"Note: {plain(note)}" for note in problem.notes)]
 
 
 def describe_requirement(key: str, value: Any, loop: Loop) -> str:

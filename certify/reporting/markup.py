@@ -10,6 +10,7 @@ from certify.building.problem import Problem
 from certify.common.output import SIGNATURE
 from certify.common.text import decimal, markdown
 from certify.reporting.describe import describe_problem
+from certify.reporting.transfer import formulas_read
 
 
 def blocks(*parts: str | None) -> str:
@@ -52,7 +53,8 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
 def reading(problem: Problem) -> str:
     """What was read, with the reader's notes."""
     notes = (f"**Note:** {markdown(note)}" for note in problem.notes)
-    return blocks(f"**Read:** {describe_problem(problem)}.", *notes)
+    formulas = (f"**{title}:** `{text}`" for title, text in formulas_read(problem).items())
+    return blocks(f"**Read:** {describe_problem(problem)}.", *formulas, *notes)
 
 
 def footer(problem: Problem) -> str:

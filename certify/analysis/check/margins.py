@@ -67,6 +67,9 @@ def find_margins(problem: Problem, seconds: float, progress: Progress, proved: C
 
     def narrowed(name: str) -> Bracket:
         loop, deadline, report = problem.loop, Deadline(seconds), partial(show, name)
+        if name in problem.blueprint.fixed:
+            given = loop.value_of(name)
+            return Bracket(given, None, None, None, None, (given, given), False)
         if name in TRUE_DELAYS:
             return delay_margin(loop, name == "longer_delay", deadline, report, proved is not None)
         return bracket(loop, name, deadline, report, proved)

@@ -64,7 +64,7 @@ def _controllers(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
             yield "per_mode", {**bare, "predictor": "per_mode"}
     # Only a predictor or an observer has a use for the assumed delay.
     unpredicted = {key: value for key, value in bare.items() if key != "delay" or "observer" in given}
-    yield "none", {**unpredicted, "predictor": "none"}
+    yield "none", {**unpredicted, "predictor": "none", "smith_filter": None}
 
 
 def _row(problem: Problem, name: str, controller: dict[str, Any], simulation: dict[str, Any], seconds: float) -> Row:

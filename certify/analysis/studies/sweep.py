@@ -79,6 +79,8 @@ def map_stability(
     progress: Progress,
 ) -> StabilityMap:
     for name, values in axes.items():
+        if name in problem.blueprint.fixed:
+            raise bad(name, f"not covered: {problem.blueprint.fixed[name]}; sweep another axis")
         if values[0] < (least := problem.loop.least(name)):
             cause = (
                 f"at {decimal(values[0])} another of the loop's delays would be negative, as they all shift together"

@@ -1,6 +1,7 @@
 """The numbers of a `pid`, `tf` or `ss`. Zeros stay zeros, so the controller keeps its structure."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -9,19 +10,22 @@ from typing import Any
 import numpy as np
 
 from bounds.core.exact import Array, exact, floats, rounded
-from bounds.core.loop import Loop
+from bounds.core.loop import Controller, Loop
 from bounds.numeric.model import Model
 from bounds.synthesis.population import Population, population_of
 from certify.building import smith
 from certify.building.compensator import Compensator, acting_on_outputs, compensator_of
+from certify.building.feedthrough import with_gains_last, without_states
 from certify.building.problem import Problem
 from certify.reading.transfer.text import Formula
-from certify.reading.values import Document
+from certify.reading.values import Document, bad
 
 GAINS = ("kp", "ki", "kd", "Kc", "num", "C", "D")  # C(s) is proportional to these
+KEPT = ("filter", "N", "b", "delay")
 DIGITS = 5
 INSIDE = 1 - 2e-3  # of the bound, which leaves room for the rounding
 STEP, FARTHEST = 0.4, 6.0  # as logarithms of the factor by which a number changes
+DERIVATIVE_RANGE = 10  # an ideal derivative's gain has no bound, so it counts up to this times the lowest frequency
 KNEE = 20  # a gain changes by factors down to its size over this, and below that it can pass through 0
 
 
@@ -36,20 +40,24 @@ class CompensatorTuning:
         self._problem, self._model, self._max_gain = problem, model, max_gain
         self._lowest, self._kind = _lowest_frequency(problem.loop), problem.blueprint.kind
         numbers: list[_Free] = []
-        self._template = _marked(problem.document["controller"][self._kind], "", numbers)
+        given = problem.document["controller"]
+        self._template = _marked(given[self._kind], "", numbers, _kept_keys(problem))
         self._is_gain = np.isin([number.key for number in numbers], GAINS)
         self._limits = (-(FARTHEST + 2 * math.asinh(KNEE) * self._is_gain) / STEP, FARTHEST / STEP)
         self.first, self.start = len(numbers), np.zeros(len(numbers))
-        self._wired = acting_on_outputs
+        self._wired: Callable[[Compensator], Controller] = acting_on_outputs
         if problem.predictor == "smith":
             copy = problem.blueprint.model
-            self._wired = partial(smith.predicting, model=copy, times=smith.assumed_dead_times(problem.document, copy))
+            times, F = smith.assumed_dead_times(problem.document, copy), smith.filter_of(given, len(copy.C))
+            self._wired = partial(smith.predicting, model=copy, times=times, F=F)
+        elif problem.blueprint.feedthroughs:
+            self._wired = lambda compensator: without_states(acting_on_outputs(compensator))
 
     def population(self, points: Array) -> tuple[Population, Array]:
         compensators = [self._compensator(self._factors(point)) for point in points]
         excesses = [self._excess(compensator) for compensator in compensators]
         controllers = [
-            self._wired(each._replace(C=each.C / Fraction(excess), D=each.D / Fraction(excess)))
+            self._wired(each._replace(**{key: getattr(each, key) / Fraction(excess) for key in "CDE"}))
             for each, excess in zip(compensators, excesses)
         ]
         outside = np.log(excesses) + STEP * np.abs(points - np.clip(points, *self._limits)).sum(axis=1)
@@ -90,20 +98,29 @@ class _Written:
     variable: str
 
 
-def _marked(value: Any, key: str, found: list[_Free]) -> Any:
+def _kept_keys(problem: Problem) -> tuple[str, ...]:
+    """With a feedthrough, the controller's states belong to the loop's plant, which the search holds still."""
+    if not problem.blueprint.feedthroughs:
+        return KEPT
+    if isinstance(problem.document["controller"].get("tf"), list):
+        raise bad("controller.tf", "with a feedthrough, a matrix of entries is not tuned; give it as a pid or an ss")
+    return (*KEPT, "den", "A", "B")
+
+
+def _marked(value: Any, key: str, found: list[_Free], kept: tuple[str, ...] = ()) -> Any:
     """The value under this key, with each number to tune replaced by an entry that is added to `found`."""
     if isinstance(value, Formula):
-        return _Written(_marked(value.entry, key, found), value.variable)
+        return _Written(_marked(value.entry, key, found, kept), value.variable)
     if isinstance(value, dict):
-        return {name: _marked(item, name, found) for name, item in value.items()}
-    if key in ("filter", "N", "b", "delay") or (key in ("den", "A") and _has_chosen_poles(value, key)):
+        return {name: _marked(item, name, found, kept) for name, item in value.items()}
+    if key in kept or (key in ("den", "A") and _has_chosen_poles(value, key)):
         return value
     if key == "den":
         return [value[0], *_marked(value[1:], "poles", found)]
     if isinstance(value, np.ndarray):
         return exact(value, partial(_marked, key="poles" if key == "A" else key, found=found))
     if isinstance(value, list):
-        return [_marked(item, key, found) for item in value]
+        return [_marked(item, key, found, kept) for item in value]
     if not value:
         return value
     found.append(_Free(len(found), float(value), key))
@@ -131,7 +148,8 @@ def _has_chosen_poles(value: Any, key: str) -> bool:
 
 
 def _compensator(controller: Document, problem: Problem) -> Compensator:
-    return compensator_of(controller, problem.loop.inputs, len(problem.blueprint.model.C))
+    compensator = compensator_of(controller, problem.loop.inputs, len(problem.blueprint.model.C))
+    return with_gains_last(compensator) if problem.blueprint.feedthroughs and "tf" in controller else compensator
 
 
 def _lowest_frequency(loop: Loop) -> float:
@@ -142,9 +160,11 @@ def _lowest_frequency(loop: Loop) -> float:
 
 
 def _peak(compensator: Compensator, lowest: float) -> float:
-    A, B, C, D = (floats(matrix) for matrix in compensator[:4])
+    A, B, C, D, E = (floats(matrix) for matrix in compensator[:5])
     poles = np.linalg.eigvals(A)
     ringing = np.abs(poles[(poles.real < -1e-6 * np.abs(poles)) & (np.abs(poles) > lowest)])
     s = 1j * np.concatenate([lowest * np.geomspace(1 + 1e-7, 1e4, 80), ringing])
     responses = C @ np.linalg.solve(np.multiply.outer(s, np.eye(len(A))) - A, B) + D
-    return float(np.linalg.norm([*responses, D], 2, axis=(1, 2)).max())
+    corner = DERIVATIVE_RANGE * lowest
+    responses += np.multiply.outer(s / (1 + s / corner), E)
+    return float(np.linalg.norm([*responses, D + corner * E], 2, axis=(1, 2)).max())

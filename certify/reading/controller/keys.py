@@ -8,7 +8,8 @@ from certify.reading.controller.compensators import COMPENSATORS, check_compensa
 from certify.reading.delays import check_dead_times, check_delay, is_several
 from certify.reading.matrices import grid, matrix, vector, weight
 from certify.reading.objects import controller_keys, plant_keys
-from certify.reading.plants import MATRICES, Sizes, check_dynamics
+from certify.reading.plants import MATRICES, Sizes, check_dynamics, refuse_feedthrough
+from certify.reading.transfer.entries import Transfer, check_transfer, rows_of
 from certify.reading.values import (
     Document,
     bad,
@@ -26,7 +27,7 @@ OBSERVERS = ("L", "poles", "kalman")
 
 
 def controller_fields(value: Any) -> Document:
-    optional = (*KINDS, "sign", "average", "predictor", "observer", "delay", "sample_time")
+    optional = (*KINDS, "sign", "average", "predictor", "observer", "delay", "sample_time", "smith_filter")
     return fields(controller_keys(value), "controller", (), optional)
 
 
@@ -66,6 +67,8 @@ def check_controller(given: Document, sizes: Sizes) -> Document:
         controller["delay"] = _assumed_delay(given["delay"], sizes, predictor_in(controller) == "smith")
     if "sample_time" in given:
         controller["sample_time"] = _period(given["sample_time"])
+    if "smith_filter" in given:
+        controller["smith_filter"] = _smith_filter(given["smith_filter"], sizes, predictor_in(controller))
     return controller
 
 
@@ -131,6 +134,7 @@ def _average(value: Any, sizes: Sizes, any_order: bool, with_outputs: bool) -> A
         for key, columns in (("A", sizes.states), ("B", sizes.inputs)):
             grid(given[key], f"{place}.{key}", flat_is_row=sizes.states == 1).checked(sizes.states, columns)
     (model,), own = check_dynamics([given], [place])
+    refuse_feedthrough(model, place, "no predictor or observer is covered with such a model; add the sensor's lag")
     if own.inputs != sizes.inputs or (own.outputs != sizes.outputs and set(model) != {"A", "B"}):
         expected = f"expected {counted(sizes.outputs, 'output')} and {counted(sizes.inputs, 'input')} as the plant has"
         raise bad(place, f"{expected}, found {own.outputs} and {own.inputs}; correct the model's shape")
@@ -142,6 +146,20 @@ def _assumed_delay(value: Any, sizes: Sizes, smith: bool) -> Any:
     if smith and sizes.outputs > 1 and is_several(value) and grid(value, place, flat_is_row=True).shape[0] > 1:
         return check_dead_times(value, place, sizes.outputs, sizes.inputs)
     return check_delay(value, place, sizes.inputs)
+
+
+def _smith_filter(value: Any, sizes: Sizes, predictor: str) -> Transfer:
+    place, p = "controller.smith_filter", sizes.outputs
+    if predictor != "smith":
+        raise bad(place, 'has no effect without Smith\'s predictor; remove it, or add "predictor": "smith"')
+    transfer = check_transfer(value, place, of_plant=False)
+    rows = rows_of(transfer)
+    if (len(rows), len(rows[0])) not in ((1, 1), (p, p)):
+        problem = f"expected one entry for all outputs, or {p} × {p}; found {len(rows)} × {len(rows[0])}"
+        raise bad(place, f"{problem}; write 0 where one output has no effect on another")
+    if any(len(entry["num"]) > len(entry["den"]) for row in rows for entry in row):
+        raise bad(place, "improper: num has a higher degree than den; add a lag to den")
+    return transfer
 
 
 def _period(value: Any) -> Fraction:

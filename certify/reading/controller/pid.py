@@ -30,9 +30,6 @@ def check_pid(value: Any, loops: int) -> Document:
             problem = f"expected {counted(loops, 'number')}, one for each input, found {len(entries)}"
             raise bad(here, f"{problem}; one number serves all loops, and every mode has the same PID")
         pid[key] = [read(entry, f"{here}[{k}]") for k, entry in enumerate(entries, 1)]
-    if any(kd and not lag for *_, kd, lag in pid_terms(pid, loops)):
-        remedy = "give filter, a time constant above 0, such as a tenth of kd/kp"
-        raise bad(f"{PLACE}.filter", f"a derivative with no filter is improper, and no controller can run it; {remedy}")
     return pid
 
 

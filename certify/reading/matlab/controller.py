@@ -37,12 +37,17 @@ def find_controller(workspace: Workspace) -> Document:
 
 
 def _pid(workspace: Workspace) -> Document:
-    """From the arguments of MATLAB's pid(Kp, Ki, Kd, Tf)."""
+    """From the arguments of MATLAB's pid(Kp, Ki, Kd, Tf), or else from Kc, Ti, Td and N."""
+    if workspace.find("Kc") and not any(map(workspace.find, ("Kp", "Ki", "Kd"))):
+        filters = ["Tf" if workspace.find("Tf") else "N"] * bool(workspace.find("Td"))
+        terms = {name: value for name in ("Kc", "Ti", "Td", *filters) if (value := workspace.take(name)) is not None}
+        workspace.notes.append(f"the controller was read as a PID in standard form, from {', '.join(terms)}")
+        return terms
     # Without Kd, a Tf filters nothing.
     wanted = [name for name in names.PID_TERMS if name != "Tf" or workspace.find("Kd")]
     terms = {name: value for name in wanted if (value := workspace.take(name)) is not None}
     if not terms:
-        choices = "K, poles, gains, Kp with Ki, or a struct called controller"
+        choices = "K, poles, gains, Kp with Ki, Kc with Ti, or a struct called controller"
         raise bad("K", f"missing; save the controller as one of {choices}")
     workspace.notes.append(f"the controller was read as a PID in parallel form, from {', '.join(terms)}")
     return {names.PID_TERMS[name]: value for name, value in terms.items()}

@@ -7,29 +7,37 @@ import numpy as np
 from certify.reading.matlab import names
 from certify.reading.matlab.arrays import Cell, same
 from certify.reading.matlab.workspace import IN_MODES, NUMBERED, Variable, Workspace
-from certify.reading.transfer.entries import feedthrough
-from certify.reading.values import bad
+from certify.reading.values import Document, bad
 
 _REMEDY = "save the delay as the variable delay"
 
 
-def find_delays(workspace: Workspace, has_tf: bool, has_pid: bool) -> tuple[Variable | None, Variable | None]:
-    """The delay that the modes share, and their own. At least one of them is found."""
+def find_delays(
+    workspace: Workspace, given: dict[str, list[Variable]], controller: Document
+) -> tuple[Variable | None, Variable | None]:
+    """The delay that the modes share, and their own. Only a `tf` may do without both. A feedthrough joins `given`."""
     for other in (variable for key in names.OTHER_DELAYS for variable in workspace.find(key)):
         if not _is_zero(workspace.use(other)):
             raise bad(other.name, "only a delay at the input is read; add this one to delay, or give a system file")
-    time_constants = {"tau": has_tf, "Td": has_pid}
+    time_constants = {"tau": "A" not in given, "Td": "pid" in controller}
     found = [variable for key in names.DELAYS if not time_constants.get(key) for variable in workspace.find(key)]
     doubtful = [variable for key, doubt in time_constants.items() if doubt for variable in workspace.find(key)]
+    if "tf" in given and not found and not workspace.find("D"):
+        return None, None
     if doubtful and not found:
         raise bad(doubtful[0].name, f"ambiguous: it could be the delay or a time constant; {_REMEDY}")
     if not found and not workspace.find("C"):
         return _delay_called_D(workspace), None
     for variable in workspace.find("D"):
-        if not _is_zero(workspace.use(variable)):
+        if _is_zero(workspace.use(variable)):
+            continue
+        distinct = found and not any(same(variable.value, delay.value) for delay in found)
+        if distinct and "C" in given and controller.keys() & {"pid", "tf", "ss"}:
+            given["D"] = workspace.find("D")
+        else:
             clue = found[0].name if found else "C"
-            remedy = f"if it is the delay, clear it and {_REMEDY}; otherwise add the sensor's lag as a state"
-            raise feedthrough(variable.name, f"beside {clue}, D is the feedthrough, and it is not zero", remedy)
+            remedy = f"if it is the delay, clear it and {_REMEDY}; otherwise give the plant as num and den"
+            raise bad(variable.name, f"beside {clue}, D is the feedthrough, and it is not zero; {remedy}")
     if not found:
         raise bad("delay", f"missing, as beside a C any D is the feedthrough; {_REMEDY}, even if it is 0")
     shared = _agreed(workspace, [variable for variable in found if not _is_own(variable)])

@@ -47,7 +47,7 @@ def _description(workspace: Workspace, from_python: bool) -> Document:
     controller = find_controller(workspace)
     given = find_plant(workspace, forms, reads_outputs(controller))
     refuse_descriptor(workspace, given)
-    shared_delay, own_delays = find_delays(workspace, has_tf="A" not in given, has_pid="pid" in controller)
+    shared_delay, own_delays = find_delays(workspace, given, controller)
     if own_delays:
         given["delay"] = [own_delays]
     if gains := workspace.agreed("gains"):
@@ -58,10 +58,9 @@ def _description(workspace: Workspace, from_python: bool) -> Document:
     if gains:
         listed = [plain(page, gains.name) for page in pages["gains"]]
         controller["gains"] = listed if isinstance(gains.value, Cell) or np.ndim(gains.value) > 2 else listed[0]
-    if shared_delay:
-        delay = plain(shared_delay.value, shared_delay.name)
-    else:
-        delay = _nominal_delay(given["delay"][0], pages, controller)
+    delay: Any = shared_delay and plain(shared_delay.value, shared_delay.name)
+    if own_delays and not shared_delay:
+        delay = _nominal_delay(own_delays, pages, controller)
     document = {"delay": delay, "controller": controller}
     for key in names.CHANNELS:
         if len(pages.get(key, ())) == 1:
@@ -75,7 +74,7 @@ def _description(workspace: Workspace, from_python: bool) -> Document:
         # A label changes nothing, so one that can't be read is only listed.
         if key not in ("name", "description") or all(isinstance(label.value, str) for label in workspace.find(key)):
             document[key] = workspace.take(key)
-    refuse_doubts(workspace, document, shared_delay or given["delay"][0])
+    refuse_doubts(workspace, document, (shared_delay or own_delays or given["tf"][0]).name)
     return document
 
 

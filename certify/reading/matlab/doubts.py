@@ -1,5 +1,6 @@
 """Refuses a workspace in which a variable that was left aside could make the loop another one."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,32 +11,39 @@ from certify.common.text import shortened
 from certify.reading.matlab import names
 from certify.reading.matlab.arrays import OBJECT, Cell
 from certify.reading.matlab.workspace import Variable, Workspace
-from certify.reading.values import Document, bad
+from certify.reading.values import UNSIGNED, Document, bad
 
 _OR_CLEAR = "if it is something else, clear it before saving"
 
 
-def refuse_doubts(workspace: Workspace, document: Document, delay: Variable) -> None:
+def refuse_doubts(workspace: Workspace, document: Document, delay_name: str) -> None:
     """A variable raises no doubt if it is zero, is too long to be a setting, or repeats what was read."""
-    loop = _AsRead(document, delay)
+    loop = _AsRead(document, delay_name)
     leftovers = [leaf for name, value in workspace.unused().items() for leaf in _leaves(name, value)]
     if dwell := workspace.agreed("dwell_time"):
         _check_dwell_time(dwell, loop, {names.role_of(_own(place)) for place, _ in leftovers})
+    for time in workspace.find("Td"):
+        if time.name not in workspace.unused() and loop.has_derivative and _among(_numbers(time.value), loop.delays):
+            problem = "it equals the delay, so it could be the dead time or the derivative time"
+            raise bad(time.name, f"ambiguous: {problem}; clear it, or save the PID as a struct called pid")
     for place, value in leftovers:
-        if problem := _doubt(_own(place), value, loop):
-            raise bad(shortened(place, 70), f"ambiguous: {problem}; {_OR_CLEAR}")
+        if doubt := _doubt(_own(place), value, loop):
+            raise bad(shortened(place, 70), f"ambiguous: {doubt}; {_OR_CLEAR}")
 
 
 class _AsRead:
     """The numbers that were read, by their part in the loop."""
 
-    def __init__(self, document: Document, delay: Variable) -> None:
+    def __init__(self, document: Document, delay_name: str) -> None:
         self.controller, self.modes = document["controller"], document["modes"]
-        self.delay_name = delay.name
+        self.delay_name = delay_name
         self.delays = _numbers([document["delay"], self.controller.get("delay"), [m.get("delay") for m in self.modes]])
         self.transfers = _numbers([mode.get("tf") for mode in self.modes])
+        self.has_transfers = "tf" in self.modes[0]
+        if document["delay"] is None:
+            self.delays = _numbers([_dead_times(mode["tf"]) for mode in self.modes])
         # A delay called tau or d, or a zero that came with a model, gives way more easily than one called delay.
-        own = _own(delay.name)
+        own = _own(delay_name)
         deliberate = own == "D" or names.key_of(own) == "InputDelay"
         self.delay_is_sure = names.key_of(own) == "delay" or (deliberate and bool(self.delays.any()))
         pid = self.controller.get("pid")
@@ -45,13 +53,23 @@ class _AsRead:
         self.gains = gains if gains.size > 1 else gains[:0]  # K = Kp would still differ from it in sign
 
 
+def _dead_times(transfer: Any) -> Any:
+    if isinstance(transfer, str):
+        return re.findall(r"exp\(([^()]*+)\)", transfer)
+    if isinstance(transfer, list):
+        return [_dead_times(entry) for entry in transfer]
+    return transfer.get("delay") if isinstance(transfer, dict) else None
+
+
 def _pid_terms(pid: Document) -> dict[str, Any]:
     """Each term in all the forms in which a script may have computed it."""
     given = {key.lower(): found for key, value in pid.items() if (found := _numbers(value)).size}
     if len({value.size for value in given.values()} - {1}) > 1:
         return {}
     kp, ki, kd = (given.get(key, np.zeros(1)) for key in ("kp", "ki", "kd"))
-    lag = given.get("filter", given.get("tf", np.zeros(1)))
+    if "kc" in given:
+        kp, ki, kd = given["kc"], given["kc"] / given.get("ti", np.inf), given["kc"] * given.get("td", 0)
+    lag = given.get("filter", given.get("tf", kd / kp / given["n"] if "n" in given else np.zeros(1)))
     ratios = np.concatenate([1 / lag, kd / kp / lag, lag * kp / kd])
     return {"kp": kp, "ki": ki, "kd": kd, "ti": kp / ki, "td": kd / kp, "filter": lag, "ratio": ratios}
 
@@ -84,7 +102,7 @@ def _dead_time(name: str, numbers: Any, loop: _AsRead) -> str | None:
     if _among(numbers, loop.delays):
         return None
     # Beside a transfer function, L is the dead time of a step test, and tau is its lag.
-    step_test = name == "L" and loop.transfers.size
+    step_test = name == "L" and loop.has_transfers
     ordinary = _among(numbers, loop.transfers) or numbers.size != 1 or (loop.delay_is_sure and not step_test)
     if names.role_of(name) == "length" and ordinary:
         return None
@@ -136,7 +154,9 @@ def _own(place: str) -> str:
 
 
 def _numbers(value: Any) -> Any:
-    """The sizes of all the numbers in it, in one row."""
+    """The sizes of all the numbers in it, in one row. Of a formula, those that are written in it."""
+    if isinstance(value, str):
+        return np.array(re.findall(UNSIGNED, value, re.ASCII), dtype=float)
     if isinstance(value, dict | Cell | list):
         parts = value.values() if isinstance(value, dict) else value.items if isinstance(value, Cell) else value
         return np.concatenate([np.zeros(0), *map(_numbers, parts)])

@@ -8,12 +8,14 @@ CHANNELS = ("disturbance", "performance")
 DELAYS = ("delay", "InputDelay", "tau", "Td")
 OTHER_DELAYS = ("OutputDelay", "ioDelay", "InternalDelay")
 KINDS = ("K", "poles", "lqr", "gains", "pid")
-SETTINGS = ("sign", "predictor", "average", "observer", "sample_time")
+SETTINGS = ("sign", "predictor", "average", "observer", "sample_time", "smith_filter")
 PID_TERMS = {"Kp": "kp", "Ki": "ki", "Kd": "kd", "Tf": "filter"}
-AS_IN_FILES = ("name", "description", "lyapunov_Q", "require", "simulation")
-_WATCHED = ("E", "L", "Ts", "Ti", "Kc")  # each could mean that the loop is another one
+STANDARD_TERMS = ("Kc", "Ti", "Td", "N")
+AS_IN_FILES = ("labels", "name", "description", "lyapunov_Q", "require", "simulation")
+_WATCHED = ("E", "L", "Ts")  # each could mean that the loop is another one
 _KEYS = (
     *(*MATRICES, *POLYNOMIALS, *CHANNELS, *DELAYS, *OTHER_DELAYS, *KINDS, *SETTINGS, *PID_TERMS, *AS_IN_FILES),
+    *STANDARD_TERMS,
     *(*_WATCHED, "dwell_time", "controller_delay", "controller", "modes"),
 )
 _SPELLINGS = {"tau_d": "dwell_time", "input_delay": "InputDelay", "T_d": "Td", "filter": "Tf"}

@@ -129,7 +129,9 @@ def _key_in(scope: dict[str, Any], name: str) -> str | None:
     """A small letter is more often a count or a coefficient, so it gives a key only if nothing else could."""
     key = names.key_of(name)
     if key == "tf":
-        return key if isinstance(scope[name], dict | Cell) else None
+        return key if isinstance(scope[name], dict | Cell | str) else None
+    if name == "n" or (key == "labels" and not isinstance(scope[name], dict)):
+        return None
     if key is None or len(key) > 1 or key == name:
         return key
     others = {names.key_of(other) for other in scope if other != name}
@@ -152,4 +154,6 @@ def _holds_plant(value: Any) -> bool:
     # A number called A, with no B, is more likely an area.
     matrices = any(math.prod(getattr(value.get(name), "shape", ())) > 1 for name in ("A", "A1", "A_1"))
     paired = {"A", "B"} <= keys or {"num", "den"} <= keys or {"A1", "B1"} <= value.keys() or "den1" in value
-    return matrices or paired or isinstance(value.get("tf"), dict | Cell) or any(map(_holds_plant, value.values()))
+    return (
+        matrices or paired or isinstance(value.get("tf"), dict | Cell | str) or any(map(_holds_plant, value.values()))
+    )

@@ -104,15 +104,10 @@ def _entry(value: Any, place: str, of_plant: bool) -> Document | Formula:
 
 
 def _check_degrees(num: list[Fraction], den: list[Fraction], place: str, of_plant: bool) -> None:
-    if len(num) > len(den):
+    """A controller in s may hold an ideal derivative. Whether the loop allows it is decided when that is built."""
+    if len(num) > len(den) + (not of_plant):
         problem = f"improper: num has degree {len(num) - 1} and den has degree {len(den) - 1}"
         raise bad(place, f"{problem}; add a fast lag such as (0.01 s + 1) to den, or check that they are not swapped")
-    if of_plant and len(num) == len(den) and any(num):
-        raise feedthrough(place, "num and den have the same degree", "add the sensor's or actuator's lag to den")
-
-
-def feedthrough(place: str, cause: str, remedy: str) -> Exception:
-    return bad(place, f"{cause}, so the input feeds through to the output and makes an algebraic loop; {remedy}")
 
 
 def _polynomial(value: Any, place: str) -> list[Fraction]:

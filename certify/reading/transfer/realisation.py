@@ -29,10 +29,13 @@ class Block(NamedTuple):
 
 
 class Realisation(NamedTuple):
+    """C (sI − A)⁻¹ B + D + E s."""
+
     A: Exact
     B: Exact
     C: Exact
     D: Exact
+    E: Exact
     blocks: tuple[Block, ...]
 
 
@@ -64,7 +67,7 @@ def realise(transfers: Sequence[Rows], places: Sequence[str]) -> list[Realisatio
     for mode, place in zip(modes, places):
         with precision(128):
             _refuse_duplicates(mode, blocks, place)
-    return [_canonical(mode, tuple(blocks)) for mode in modes]
+    return [canonical(rows, tuple(blocks)) for rows in transfers]
 
 
 def _entry(given: Document, alone: bool) -> _Entry:
@@ -130,21 +133,39 @@ def _unit(balls: Sequence[Any]) -> list[Any]:
     return [ball / largest if largest > 0 else ball for ball in balls]
 
 
-def _canonical(mode: list[list[_Entry]], blocks: tuple[Block, ...]) -> Realisation:
-    n, p, m = blocks[-1].states.stop if blocks else 0, len(mode), len(mode[0])
-    A, B, C = filled(n, n), filled(n, m), filled(p, n)
+def canonical(rows: Rows, blocks: tuple[Block, ...]) -> Realisation:
+    """Outside blocks that entries share, a coefficient needs only + − * /, so it need not be a number."""
+    n, p, m = blocks[-1].states.stop if blocks else 0, len(rows), len(rows[0])
+    A, B, C, D, E = filled(n, n), filled(n, m), filled(p, n), filled(p, m), filled(p, m)
+    for i, j in np.ndindex(p, m):
+        E[i, j], D[i, j], *_ = _divided(rows[i][j])
     for block in blocks:
-        numerators, den = _numerators(mode, block)
+        entries = [rows[block.row][j] for j in block.columns]
+        entries = _over_one_denominator(entries) if entries[1:] else entries
+        lead, *den = entries[0]["den"]
         C[block.row, block.states[0]] = Fraction(1)
-        for power, state in enumerate(reversed(block.states)):
-            A[state, block.states[0]] = -_fraction(den[power])
-            if power:
-                A[state, state + 1] = Fraction(1)
-            for j, num in numerators.items():
-                B[state, j] = _fraction(num[power])
-    D = np.array([[_fraction(entry.num[entry.den.degree()]) for entry in row] for row in mode], dtype=object)
-    return Realisation(A, B, C, D, blocks)
+        A[block.states, block.states[0]] = [0 - c / lead for c in den]
+        A[block.states[:-1], block.states[1:]] = Fraction(1)
+        for j, entry in zip(block.columns, entries):
+            B[block.states, j] = _divided(entry)[2:]
+    return Realisation(A, B, C, D, E, blocks)
 
 
-def _fraction(value: Any) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
+def _divided(entry: Document) -> list[Any]:
+    """Long division: the quotient's two coefficients, and then the remainder's, over the monic denominator."""
+    num, (lead, *den) = entry["num"], entry["den"]
+    digits = [Fraction(0)] * (len(den) + 2 - len(num)) + [c / lead for c in num]
+    for place in range(2):
+        for k, c in enumerate(den, place + 1):
+            digits[k] -= digits[place] * c / lead
+    return digits
+
+
+def _over_one_denominator(given: list[Document]) -> list[Document]:
+    entries = [_entry(entry, alone=True) for entry in given]
+    den = _common(entries)
+    return [{"num": _fractions(entry.num * (den // entry.den)), "den": _fractions(den)} for entry in entries]
+
+
+def _fractions(polynomial: Polynomial) -> list[Fraction]:
+    return [Fraction(int(c.p), int(c.q)) for c in reversed(polynomial.coeffs())]

@@ -52,7 +52,7 @@ def ratio_text(entry: Document, variable: str = "s") -> str:
     """Exact, and in a form that reads back."""
     above, below = (_polynomial(entry[key], variable) for key in ("num", "den"))
     if "delay" in entry:
-        above = f"{above} " * (above != "1") + f"exp(-{_term(entry['delay'], 's')})"
+        above = f"{above} " * (above != "1") + f"exp(-{term_text(entry['delay'], 's')})"
     return above if below == "1" else f"{above} / {below}"
 
 
@@ -61,11 +61,11 @@ def _polynomial(coefficients: Sequence[Fraction], variable: str) -> str:
     text = ""
     for power, value in zip(range(len(coefficients) - 1, -1, -1), coefficients):
         if value:
-            term = _term(abs(value), variable + f"^{power}" * (power > 1)) if power else decimal(abs(value))
+            term = term_text(abs(value), variable + f"^{power}" * (power > 1)) if power else decimal(abs(value))
             text += f" {'-' if value < 0 else '+'} {term}" if text else "-" * (value < 0) + term
     return f"({text})" if " " in text or "/" in text else text or "0"
 
 
-def _term(factor: Fraction, power: str) -> str:
+def term_text(factor: Fraction, power: str) -> str:
     text = decimal(factor)
     return power if factor == 1 else f"({text}) {power}" if "/" in text else f"{text} {power}"

@@ -11,6 +11,7 @@ from certify.analysis.check.findings import Findings, Refutation
 from certify.analysis.check.margins import TRUE_DELAYS, Edges, spoken
 from certify.analysis.check.verdict import Status
 from certify.analysis.crosscheck.replay import replay_horizon
+from certify.analysis.simulation import as_described
 from certify.building.problem import Problem, signal_list
 from certify.certificate.file import certificate_text
 from certify.common.output import SIGNATURE
@@ -39,13 +40,13 @@ def _attachments(findings: Findings) -> Iterator[File]:
     if findings.certified:
         yield "certificate.json", certificate_text(problem.name, problem.loop, findings.certified)
     if check.response and shows_response(findings):
-        yield "response.png", image(response_figure(check.response))
+        yield "response.png", image(response_figure(as_described(problem, check.response, problem.settings.get("u0"))))
     if shows_envelope(findings):
-        yield "envelope.png", image(envelope_figure(problem.name, check.runs, findings.evidence.claims, problem.loop))
+        yield "envelope.png", image(envelope_figure(problem, check.runs, findings.evidence.claims))
     if findings.gain and findings.gain.held and findings.status is Status.STABLE:
         yield "frequency.png", image(frequency_figure(problem.name, findings.gain))
     if check.step and findings.status is Status.STABLE:
-        yield "step.png", image(step_figure(check.step))
+        yield "step.png", image(step_figure(as_described(problem, check.step)))
     if findings.refutation:
         yield from _counterexample_files(findings.refutation)
     for parameter, value, claim in findings.nearest:
@@ -59,13 +60,17 @@ def _attachments(findings: Findings) -> Iterator[File]:
 def _counterexample_files(refutation: Refutation) -> Iterator[File]:
     problem, model, found, replay = refutation
     horizon = replay_horizon(model, found, REPLAY_GROWTH, REPLAY_TIME_SCALES)
-    start = {"x0": found.x0} if found.xc0 is None else {"x0": found.x0, "xc0": found.xc0}
+    state, n = [*found.x0, *(() if found.xc0 is None else found.xc0)], problem.blueprint.plant_states
+    start = {key: values for key, values in (("x0", state[:n]), ("xc0", state[n:])) if values}
     simulation = {**start, "horizon": horizon, "signal": signal_list(found.signal)}
     description = f"{SIGNATURE}. Under this signal the loop grows at a rate of about {found.growth_rate:.6g}."
     kept = {key: value for key, value in problem.document.items() if key not in ("$schema", "description")}
     yield "counterexample.json", exact_json({"description": description, **kept, "simulation": simulation}) + "\n"
     if replay:
-        yield "counterexample.png", image(counterexample_figure(replay, found, float(problem.loop.span)))
+        yield (
+            "counterexample.png",
+            image(counterexample_figure(as_described(problem, replay), found, float(problem.loop.span))),
+        )
     if found.claim:
         yield "certificate-unstable.json", certificate_text(problem.name, problem.loop, [found.claim])
 

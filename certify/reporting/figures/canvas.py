@@ -53,6 +53,11 @@ def canvas(
     return figure, list(axes[:, 0])
 
 
+def literal(text: str, length: int) -> str:
+    """A user's label, which Matplotlib must not take for mathematics."""
+    return shortened(plain(text), length).replace("$", r"\$")
+
+
 def legend(axes: Axes, **options: Any) -> None:
     """Beside the axes, where it hides nothing."""
     axes.legend(**{"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": 9, **options})

@@ -1,7 +1,8 @@
 """The figures of responses and envelopes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,17 +11,28 @@ from matplotlib.ticker import MaxNLocator
 
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
-from bounds.core.loop import Loop
 from bounds.core.signals import period
 from bounds.numeric.candidates import Counterexample
 from certify.analysis.crosscheck.watching import Run, log_envelope
 from certify.analysis.simulation import Trajectory
-from certify.reporting.figures.canvas import BLUE, GREY, RED, canvas, decades, default_style, legend
+from certify.building.problem import SIGNALS, Problem
+from certify.reporting.figures.canvas import BLUE, GREY, RED, canvas, decades, default_style, legend, literal
 from certify.reporting.numbers import lower, upper
 
 MOST_LABELLED = 6
 HIDDEN = 1e-6  # of the largest value at the end of a growing run
 VISIBLE_GROWTH = 3.0  # e to this power
+
+
+def time_label(labels: Mapping[str, Any]) -> str:
+    """`labels.time` may be a unit alone, or the axis's whole name."""
+    text = literal(labels.get("time", "time"), 60)
+    return text if "time" in text.lower() or " " in text else f"time ({text})"
+
+
+def _right_edge(run: Trajectory, usual: float) -> float:
+    """Labels in a legend need more room than y1 and y2 do."""
+    return 0.74 if any(len(run.labels.get(key, ())) > 1 for key in SIGNALS.values()) else usual
 
 
 def norm_label(with_controller: bool) -> str:
@@ -29,7 +41,9 @@ def norm_label(with_controller: bool) -> str:
 
 @default_style()
 def response_figure(response: Trajectory, shown: bool = False) -> Figure:
-    figure, (states, inputs, norm, modes) = canvas(response.name, [1.9, 1.3, 1.5, 0.7], shown, right=0.88)
+    figure, (states, inputs, norm, modes) = canvas(
+        response.name, [1.9, 1.3, 1.5, 0.7], shown, right=_right_edge(response, 0.88)
+    )
     draw_rows([(states, *_most_telling(response, growing=False)), (inputs, "u", "input", response.inputs)], response)
     norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2)
     decades(norm, norm_label(len(response.controller_states) > 0))
@@ -41,7 +55,9 @@ def response_figure(response: Trajectory, shown: bool = False) -> Figure:
 def counterexample_figure(replay: Trajectory, found: Counterexample, delay: float) -> Figure:
     """The first cycles in plain units, where the pumping shows; then the whole run on a log axis."""
     heights = [1.7, 1.1, 0.6, 0.3, 1.8]
-    figure, (states, inputs, modes, gap, norm) = canvas(replay.name, heights, False, right=0.8, sharex=False)
+    figure, (states, inputs, modes, gap, norm) = canvas(
+        replay.name, heights, False, right=_right_edge(replay, 0.8), sharex=False
+    )
     gap.remove()
     early = min(_first_cycles(found, delay), replay.time[-1])
     draw_rows([(states, *_most_telling(replay, growing=True)), (inputs, "u", "input", replay.inputs)], replay, early)
@@ -58,7 +74,7 @@ def counterexample_figure(replay: Trajectory, found: Counterexample, delay: floa
     norm.plot(replay.norm_time, replay.log10_norm, color=BLUE, linewidth=1.2, label="the whole run")
     norm.plot(ends, line, "--", color=RED, linewidth=1, label=f"growth rate\nabout {found.growth_rate:.4g}")
     norm.axvspan(0, early, color=GREY, alpha=0.2, linewidth=0, label="shown above")
-    norm.set(xlabel="time", xlim=ends)
+    norm.set(xlabel=time_label(replay.labels), xlim=ends)
     decades(norm, norm_label(len(replay.controller_states) > 0))
     legend(norm)
     return figure
@@ -81,8 +97,11 @@ def draw_rows(panels: Sequence[tuple[Axes, str, str, Array]], run: Trajectory, u
     top = int(exponent[np.argmax(exponent + np.log10(np.abs(panels[0][3][:, kept]).max(axis=0) + 1e-320))])
     scale = 10.0 ** np.minimum(exponent - top, 0)
     for axes, letter, name, rows in panels:
+        given = run.labels.get(SIGNALS.get(letter, ""), ())
+        name = literal(given[0], 24) if len(given) == 1 else name
         for number, row in enumerate(rows, 1):
-            axes.plot(run.time[kept], row[kept] * scale, linewidth=1.2, label=f"{letter}{number}")
+            own = f": {literal(given[number - 1], 20)}" if given else ""
+            axes.plot(run.time[kept], row[kept] * scale, linewidth=1.2, label=f"{letter}{number}{own}")
         axes.set_ylabel(f"{name} / 1e{top}" if top else name)
         axes.grid(alpha=0.3)
         if 1 < len(rows) <= MOST_LABELLED:
@@ -104,14 +123,15 @@ def _most_telling(response: Trajectory, growing: bool) -> tuple[str, str, Array]
 
 def draw_signal(axes: Axes, response: Trajectory) -> None:
     axes.step(response.time, response.modes, where="post", color="black", linewidth=0.9)
-    axes.set(xlabel="time", ylabel="mode", xlim=(0, response.time[-1]))
+    axes.set(xlabel=time_label(response.labels), ylabel="mode", xlim=(0, response.time[-1]))
     axes.set_ylim(response.modes.min() - 0.3, response.modes.max() + 0.3)
     axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, min_n_ticks=1))
 
 
 @default_style()
-def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[Claim], loop: Loop) -> Figure:
-    figure, (axes,) = canvas(name, [3.2], False, right=0.78)
+def envelope_figure(problem: Problem, runs: Sequence[Run], claims: Sequence[Claim]) -> Figure:
+    loop = problem.loop
+    figure, (axes,) = canvas(problem.name, [3.2], False, right=0.78)
     for run in runs:
         lines = axes.plot(run.times, run.log_ratios / math.log(10), color=GREY, linewidth=0.6, alpha=0.7)
     lines[0].set_label("simulated runs")
@@ -120,7 +140,7 @@ def envelope_figure(name: str, runs: Sequence[Run], claims: Sequence[Claim], loo
         label = f"certified:\nξ = {lower(claim.decay_rate)}\nρ = {upper(claim.overshoot)}"
         style = ("-", "--", ":", "-.")[index % 4]
         axes.plot(ends, log_envelope(claim, ends) / math.log(10), style, color=BLUE, label=label)
-    axes.set(xlabel="time", xlim=ends)
+    axes.set(xlabel=time_label(problem.document.get("labels", {})), xlim=ends)
     decades(axes, f"{norm_label(loop.size > loop.states)}, relative to its start")
     legend(axes)
     return figure

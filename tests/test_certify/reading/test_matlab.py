@@ -221,6 +221,29 @@ LAYOUTS = {
         heater(controller={"pid": {"kp": 0.4, "ki": 0.01}, "predictor": "smith"}),
         "read as a PID",
     ),
+    "the standard form": (
+        {**TRANSFER, "pid": None, "Kc": 2, "Ti": 30, "Td": 3, "N": 10, "n": 1},
+        heater(controller={"pid": {"Kc": 2, "Ti": 30, "Td": 3, "N": 10}}),
+        "standard form",
+    ),
+    "formulas": (
+        {
+            **{**TRANSFER, "num": None, "den": None, "delay": None, "tf": "5*exp(-8*s)/(38*s + 1)", "theta": 8},
+            **{"tau": 38, "predictor": "smith", "smith_filter": "1/(s + 1)", "labels": {"inputs": cells("power")}},
+        },
+        heater(
+            "5*exp(-8*s)/(38*s + 1)",
+            delay=None,
+            controller={"pid": {"kp": 0.4}, "predictor": "smith", "smith_filter": "1/(s + 1)"},
+            labels={"inputs": "power"},
+        ),
+        "variables not used: ",
+    ),
+    "a feedthrough": (
+        {"C": C, "D": 2, "delay": 1, "K": None, "Ki": 1},
+        {**in_modes(C=[C, C], D=[2, 2]), "controller": {"pid": {"ki": 1}}},
+        "read as a PID",
+    ),
     "numbered transfer functions": (
         {**TRANSFER, "num": None, "den": None, "num1": 5, "num2": 4, "den1": [38, 1], "den2": [50, 1]},
         heater(HEATER, SLOWER),
@@ -322,6 +345,8 @@ REFUSED = [
     ({"D": None, "delay": cells(1, 2)}, "controller_delay"),
     ({"OutputDelay": 2}, "only a delay at the input"),
     ({**NO_PLANT, "sys": {**MODES[0], "Ts": 0.1}}, "discrete-time"),
+    ({**TRANSFER, "pid": None, "Kc": 1, "Td": 8}, "Td: ambiguous: it equals the delay"),
+    ({**TRANSFER, "pid": None, "Kc": 1, "Kp": 5}, "Kc: ambiguous"),
     ({"E": A3}, "descriptor"),
     ({"name": "n", "predictor": np.array(["none", "none"])}, "one line of text"),
     ({**TRANSFER, "delay": None, "tau": 38}, "time constant"),

@@ -128,6 +128,11 @@ FULL = [
         "simulation": {"x0": 1, "u0": 1, "horizon": 1, "seed": 1, "signal": [[1, 1]]},
     },
     {"delay": 1, "modes": {"tf": {**LAG, "delay": 1}}, "controller": {"pid": {"kp": 1, "kd": 1, "filter": 1}}},
+    {
+        "modes": "exp(-s)/s",
+        "controller": {"tf": 1, "predictor": "smith", "smith_filter": "1/(s + 1)"},
+        "labels": {"inputs": "u", "outputs": ["y"], "time": "s"},
+    },
     {"modes": {"tf": "exp(-s)/s^2"}, "controller": {"pid": {"Kc": 1, "Ti": 1, "Td": 1, "N": 1, "b": 1}}},
     {"delay": 1, "modes": {"tf": LAG}, "controller": {"tf": LAG, "predictor": "none", "delay": None}},
     {"delay": 1, "modes": {"tf": LAG}, "controller": {"ss": {"A": 1, "B": 1, "C": 1, "D": 1}}},
@@ -153,7 +158,7 @@ VALUES = [
     {},
     {**LAG, "delay": 1},
 ]
-BEYOND_A_SCHEMA = "feeds through|improper|is zero|no effect|no disturbance|reversed|from 1 to 1,|even if it is 0"
+BEYOND_A_SCHEMA = "feeds through|improper|is zero|no effect|no disturbance|reversed|from 1 to 1,|even if it is 0|1 name"
 
 
 def with_one_value_changed(value):

@@ -7,7 +7,7 @@ from bounds.synthesis.gains import controllable_rank
 from certify.building.problem import Problem
 from certify.common.text import decimal
 from certify.reading.controller.compensators import COMPENSATORS
-from certify.reading.controller.pid import pid_terms
+from certify.reading.controller.pid import pid_loops, pid_terms
 from certify.reporting.markup import blocks, matrices, table
 from certify.reporting.transfer import transfer_block
 
@@ -58,6 +58,11 @@ def _compensator(problem: Problem) -> Iterator[str]:
     fed = "ŷ" if problem.predictor == "smith" else "y"
     if "pid" in given:
         yield f"A PID on each output: `U = −(kp + ki/s + kd·s/(filter·s + 1)) {fed}`."
+        if "Kc" in given["pid"]:
+            yield "In the standard form, kp = Kc, ki = Kc/Ti, kd = Kc·Td, and N gives filter = Td/N."
+        if "b" in given["pid"]:
+            weights = ", ".join(decimal(own["b"]) for own in pid_loops(given["pid"], problem.loop.inputs))
+            yield f"The set point's weight in the proportional term is b = {weights}."
         loops = enumerate(pid_terms(given["pid"], problem.loop.inputs), 1)
         yield table(("Loop", "kp", "ki", "kd", "filter"), [(str(k), *map(decimal, terms)) for k, terms in loops])
     elif "tf" in given:
@@ -68,7 +73,12 @@ def _compensator(problem: Problem) -> Iterator[str]:
         yield matrices(given["ss"].items())
     if problem.predictor != "smith":
         return
-    yield f"Smith's ŷ is y, plus the model's output, less its delayed copy. The model is {_average(problem)}:"
+    if "smith_filter" in given:
+        yield "Smith's ŷ is the model's output, plus F(s) times the difference between y and the model's delayed copy."
+        yield transfer_block("F", given["smith_filter"])
+        yield f"The model is {_average(problem)}:"
+    else:
+        yield f"Smith's ŷ is y, plus the model's output, less its delayed copy. The model is {_average(problem)}:"
     average = given.get("average")
     if isinstance(average, dict) and "tf" in average:
         yield transfer_block("Ḡ", average["tf"])

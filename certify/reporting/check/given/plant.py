@@ -18,13 +18,20 @@ _CHANNELS = {"disturbance": "W", "performance": "Z"}
 def plant_section(problem: Problem) -> str:
     loop, document = problem.loop, problem.document
     dwell = decimal(loop.dwell_time) + ("" if loop.dwell_time else " (any switching)")
-    facts = (str(loop.states), str(loop.inputs), str(len(loop.modes)), _delay(top_delay(document)), dwell)
+    facts = (
+        str(problem.blueprint.plant_states),
+        str(loop.inputs),
+        str(len(loop.modes)),
+        _delay(top_delay(document)),
+        dwell,
+    )
     parts = [
         "## System",
         f"Description: {markdown(document['description'])}" if document.get("description") else None,
         " ".join([*_equations(problem), *map(markdown, problem.blueprint.remarks)]),
         table(("States", "Inputs", "Modes", "Delay D", "Dwell time τ_d"), [facts]),
         _state_names(problem),
+        _labels(problem),
     ]
     if len(loop.modes) * loop.states**2 > MOST_PRINTED:
         return blocks(*parts, "The modes are too large to print. The hash below identifies them.")
@@ -44,6 +51,8 @@ def _equations(problem: Problem) -> Iterator[str]:
         yield "An entry's input is delayed by its own dead time if it has one, and else by the mode's delay or by D."
     else:
         output = ", with the output `y = C_σ X`" * ("C" in first)
+        if problem.blueprint.feedthroughs:
+            output = ", with the output `y = C_σ X + D_σ U(t − D)`"
         yield f"The plant is `dX/dt = A_σ X(t) + B_σ U(t − D)`{output}, where σ is the mode in force."
         if isinstance(problem.document.get("delay"), list):
             yield "Each input has its own delay."
@@ -55,14 +64,21 @@ def _equations(problem: Problem) -> Iterator[str]:
 
 def _state_names(problem: Problem) -> str | None:
     names, n = problem.blueprint.state_names, problem.loop.states
-    if len(names) > MOST_STATES_NAMED or (len(names) == n and "tf" not in problem.document["modes"][0]):
+    if len(names) > MOST_STATES_NAMED or (
+        len(names) == problem.blueprint.plant_states and "tf" not in problem.document["modes"][0]
+    ):
         return None
     own = f", and x_c is ({markdown('; '.join(names[n:]))})" * (len(names) > n)
     return f"In the guarantee, X is ({markdown('; '.join(names[:n]))}){own}."
 
 
+def _labels(problem: Problem) -> str | None:
+    rows = [(symbol, markdown(name)) for symbol, name in problem.labelled]
+    return table(("Signal", "Label"), rows) if rows else None
+
+
 def _matrices_in(given: Document) -> str | None:
-    named = [(_CHANNELS.get(key, key), given[key]) for key in ("A", "B", "C", *_CHANNELS) if key in given]
+    named = [(_CHANNELS.get(key, key), given[key]) for key in ("A", "B", "C", "D", *_CHANNELS) if key in given]
     shown = [(name, value) for name, value in named if not isinstance(value, str)]
     return blocks(matrices(shown) if shown else None, "W = B: it is at the input." * (len(shown) < len(named)))
 
