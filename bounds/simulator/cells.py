@@ -63,7 +63,8 @@ class Cells:
 
         # For each delay of the predictors, which entries of their integrals end there.
         taps = np.unique(equations.reach[equations.reach > 0])
-        ending = [(equations.reach[:, slots.inputs[0]] == tap) & (slots.taps[0] == tap) for tap in taps]
+        read = np.where(slots.used[0], slots.taps[0], 0)
+        ending = [(equations.reach[:, slots.inputs[0]] == tap) & (read == tap) for tap in taps]
         self._reaches, self._ending = equations.model.taps[taps], [np.tile(mask, DEGREE + 1) for mask in ending]
         self._by_slot = (m * np.arange(DEGREE + 1)[:, None] + slots.inputs[0]).ravel()
         # Past its delay, Z sheds old input by subtraction. Restarts keep the error of that from growing.

@@ -15,7 +15,7 @@ _AT_START = (-1.0) ** np.arange(DEGREE + 1)
 class Slots:
     """The delayed inputs that each mode uses: `taps`, `ages` and `inputs` are mode × slot.
 
-    Those of the predictors come first, and are the same in all modes.
+    Those of the predictors come first, and are the same in all modes. Slots that a mode has not `used` are padding.
     """
 
     def __init__(self, equations: Equations) -> None:
@@ -28,12 +28,12 @@ class Slots:
             acting = [np.argwhere(drives.any(axis=1)).tolist() for drives in equations.drives]
             chosen = [shared + [(tap, k) for tap, k in own if tap and (tap, k) not in shared] for own in acting]
         self.count = max(1, *map(len, chosen))
-        used = np.arange(self.count) < np.array([len(own) for own in chosen])[:, None]
+        self.used = np.arange(self.count) < np.array([len(own) for own in chosen])[:, None]
         padded = np.array([own + [(len(taps) - 1, 0)] * (self.count - len(own)) for own in chosen])
         self.taps, self.inputs = padded[:, :, 0], padded[:, :, 1]
         self.ages = taps[self.taps]
         columns = equations.drives[np.arange(len(chosen))[:, None], self.taps, :, self.inputs]
-        self.drives = (columns * (used & (self.taps > 0))[:, :, None]).mT
+        self.drives = (columns * (self.used & (self.taps > 0))[:, :, None]).mT
 
     def foreseen_echoes(self) -> Array:
         """How long after a switch its first and sharpest echoes come, besides those a whole span later."""

@@ -25,6 +25,7 @@ WAVE = Disturbance((0.0, 3.0), np.array([[[0.5]], [[1 - 2j]]]))
 KINDS = {
     "a wrong delay": ([1.005, 1.005], [1, 1], ""),
     "one for each mode": ([0.7, 2**0.5 / 3], [0.6, 0.6], ""),
+    "the first mode's, which is the longest": ([1, 0.8], [1, 1], ""),
     "one for each input": ([[0.9, 0.37]] * 2, [0.9, 0.37], "scheduled"),
     "one for each entry": ([[[1, 0.3], [0, 0.77]]] * 2, [0, 0], "dynamic"),
     "a short one beside a long one": ([[1, 0.04]] * 2, [1, 0], "scheduled"),
