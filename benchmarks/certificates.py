@@ -13,7 +13,7 @@ import numpy as np
 import certify
 from benchmarks.common import chain, example, flexible, side_by_side
 from bounds.methods.functional.inequalities import Posed
-from bounds.methods.functional.templates import functional_templates
+from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -25,7 +25,7 @@ def find_and_verify(system):
     goal = Goal(build_model(system.problem.loop))
     template = next(
         template
-        for template in functional_templates(goal)
+        for template in FUNCTIONAL.offers(goal)
         if template.complexity[:2] == (0, 0) and Prover(NEVER).attempt(goal, template)
     )
     return template.attempt

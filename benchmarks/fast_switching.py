@@ -7,6 +7,7 @@ import numpy as np
 from control import lqr
 
 import certify
+from bounds.core.quantities import SPREAD
 from bounds.margins.bracket import bracket
 from bounds.numeric.galerkin import project, search_order
 from bounds.numeric.model import build_model
@@ -68,7 +69,7 @@ def measured(seed):
             raise OutOfTime
 
     with np.errstate(all="ignore"):
-        found = bracket(loop, "spread", Deadline(SECONDS), stop_if_enough)
+        found = bracket(loop, SPREAD, Deadline(SECONDS), stop_if_enough)
     return {
         "seed": seed,
         "ratio": float(found.certified / found.unstable) if found.certified and found.unstable else 0.0,

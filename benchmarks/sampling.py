@@ -13,6 +13,7 @@ from benchmarks.common import ROOT, example
 from benchmarks.sampled_reference import Reference
 from bounds.core.exact import exact, filled, rounded
 from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.quantities import SAMPLE_TIME
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -26,7 +27,7 @@ REAL = ("pendulum_observer", "heater_smith", "wood_berry", "three_modes_schedule
 
 def verdict(path, period):
     """The status, the method that proved it, and the processor's seconds."""
-    loop, start = certify.load(path).problem.loop.varied("sample_time", rounded(period, 5)), process_time()
+    loop, start = SAMPLE_TIME.at(certify.load(path).problem.loop, rounded(period, 5)), process_time()
     evidence = gather(loop, None, "auto", Deadline(TIME_LIMIT))
     stepped = evidence.functional and evidence.functional[1].shape[0] == 1
     return f"{evidence.status}{' (stepped)' if stepped else ''} {process_time() - start:.1f} s"
@@ -64,7 +65,7 @@ def trials(count, seconds=0.4):
         loop = random_loop(rng, kind)
         if edge := first_growth(loop, rng):
             count -= 1
-            past, short = (loop.varied("sample_time", period) for period in (edge, rounded(edge * 4 / 5, 4)))
+            past, short = (SAMPLE_TIME.at(loop, period) for period in (edge, rounded(edge * 4 / 5, 4)))
             yield kind, Reference(past).held_rate() < 0, _proved(past, seconds), _proved(short, seconds)
 
 
@@ -102,7 +103,7 @@ def first_growth(loop, rng):
     """A period within 1% above one at which the reference found no growth; None if there is no such edge."""
 
     def grows(period):
-        return _grows(Reference(loop.varied("sample_time", period)), rng)
+        return _grows(Reference(SAMPLE_TIME.at(loop, period)), rng)
 
     decaying = rounded(max(loop.span / 6, Fraction(1, 20)), 3)
     if grows(decaying):

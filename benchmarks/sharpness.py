@@ -5,6 +5,7 @@ from time import perf_counter, process_time
 
 import certify
 from benchmarks.common import ROOT, example
+from bounds.core.quantities import DELAY, DWELL_TIME, LONGER_DELAY, SHORTER_DELAY, SPREAD
 from bounds.margins.bracket import bracket
 from bounds.margins.true_delay import delay_margin
 from bounds.runtime.deadline import Deadline
@@ -12,13 +13,13 @@ from certify.analysis.runtime import TIME_LIMIT
 from certify.common.text import decimal
 
 DATA = ROOT / "tests" / "data"
-SIDES = ("shorter_delay", "longer_delay")
+SIDES = (SHORTER_DELAY, LONGER_DELAY)
 
 
 def spread_brackets():
     for name, reference in json.loads((DATA / "expected.json").read_text()).items():
         start = perf_counter()
-        found = bracket(certify.load(example(name)).problem.loop, "spread", Deadline(TIME_LIMIT), lambda *_: None)
+        found = bracket(certify.load(example(name)).problem.loop, SPREAD, Deadline(TIME_LIMIT), lambda *_: None)
         certified, unstable = float(found.certified), float(found.unstable)
         yield {
             "example": name,
@@ -35,10 +36,10 @@ def margin_times():
     """The spread, the delay and the dwell time of every bundled case."""
     for name in sorted({*json.loads((DATA / "expected.json").read_text()), "textbook_no_predictor"}):
         loop, seconds = certify.load(example(name)).problem.loop, {}
-        for parameter in ("spread", "delay", "dwell_time"):
+        for quantity in (SPREAD, DELAY, DWELL_TIME):
             start = process_time()
-            bracket(loop, parameter, Deadline(TIME_LIMIT), lambda *_: None)
-            seconds[parameter] = process_time() - start
+            bracket(loop, quantity, Deadline(TIME_LIMIT), lambda *_: None)
+            seconds[quantity.name] = process_time() - start
         yield {"example": name, **seconds, "all": sum(seconds.values())}
 
 
@@ -47,19 +48,19 @@ def delay_brackets():
     reference = json.loads((DATA / "real.json").read_text())
     files = {name: example(name) for name in reference["edges"]}
     files.update(
-        {name: DATA / "real" / f"{name}.json" for name, row in reference["systems"].items() if SIDES[1] in row}
+        {name: DATA / "real" / f"{name}.json" for name, row in reference["systems"].items() if LONGER_DELAY.name in row}
     )
     for name, file in files.items():
         loop, edges = certify.load(file).problem.loop, reference["edges"].get(name) or reference["systems"][name]
-        for side in (side for side in SIDES if edges[side]):
+        for side in (side for side in SIDES if edges[side.name]):
             start, given = perf_counter(), float(loop.delay)
-            found = delay_margin(loop, side == "longer_delay", Deadline(60), lambda *_: None, True)
+            found = delay_margin(loop, side, Deadline(60), lambda *_: None, True)
             yield {
                 "example": name,
-                "side": side,
+                "side": side.name,
                 "certified": decimal(found.certified),
                 "unstable": decimal(found.unstable),
-                "share of the reference's distance": (float(found.certified) - given) / (edges[side] - given),
+                "share of the reference's distance": (float(found.certified) - given) / (edges[side.name] - given),
                 "claims": len(found.cover),
                 "seconds": perf_counter() - start,
             }

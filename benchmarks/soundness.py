@@ -9,6 +9,7 @@ import numpy as np
 
 import certify
 from benchmarks.delay_oracle import Subject, crossovers, unstable_roots
+from bounds.core.quantities import LONGER_DELAY, TRUE_DELAY
 from bounds.margins.delay_cover import Pieces
 from bounds.margins.true_delay import delay_margin
 from bounds.numeric.goal import Goal
@@ -27,7 +28,7 @@ def proves(goal):
 
 
 def at_true_delay(loop, delay):
-    return Goal(build_model(loop.varied("true_delay", delay)))
+    return Goal(build_model(TRUE_DELAY.at(loop, delay)))
 
 
 def random_subject(rng):
@@ -106,7 +107,7 @@ def pid_trial(seed, with_margin):
     if not with_margin:
         return stable, status, None
     edge = min(own for crossover in found for own in crossover.delays(1e5) if own > delay)
-    bracket = delay_margin(loop, True, Deadline(120), lambda *_: None, status == "stable")
+    bracket = delay_margin(loop, LONGER_DELAY, Deadline(120), lambda *_: None, status == "stable")
     ends = (np.nan if end is None else float(end) for end in (bracket.certified, bracket.unstable))
     return stable, status, [(end - delay) / (edge - delay) for end in ends]
 

@@ -147,7 +147,7 @@ class Loop:
     @property
     def unsampled(self) -> "Loop":
         """The continuous loop that a short period is close to."""
-        return self.varied("sample_time", ZERO)
+        return replace(self, controller=self.controller.at_period(ZERO))
 
     def in_periods(self, duration: Fraction) -> Fraction:
         return duration / self.sample_time
@@ -244,45 +244,7 @@ class Loop:
         modes = (replace(mode, A=A + factor * (mode.A - A), B=B + factor * (mode.B - B)) for mode in self.modes)
         return replace(self, modes=tuple(modes))
 
-    def value_of(self, parameter: str) -> Fraction:
-        if parameter == "spread":
-            return Fraction(1)
-        return self.delay if parameter == "true_delay" else getattr(self, parameter)
-
-    def least(self, parameter: str) -> Fraction:
-        """The lowest value of a parameter: below it, some delay would be negative."""
-        moving = {"true_delay": self.plant_delays, "delay": self.plant_delays + self.assumed_delays}
-        return max(self.delay - min(moving[parameter]), ZERO) if parameter in moving else ZERO
-
-    def varied(self, parameter: str, value: Fraction) -> "Loop":
-        """The loop at another `spread`, `dwell_time`, `sample_time`, `true_delay` or `delay`.
-
-        The controller follows `delay`, and stays as it is under `true_delay`.
-        """
-        if value < self.least(parameter):
-            raise ValueError(f"{parameter} {value} is below its least value")
-        if value == self.value_of(parameter):
-            return self
-        if parameter == "spread":
-            return self.spread(value)
-        if parameter == "dwell_time":
-            return replace(self, dwell_time=value)
-        if parameter == "sample_time":
-            return replace(self, controller=self.controller.at_period(value))
-        shift = value - self.delay
-        modes = tuple(replace(mode, delays=mode.delays + shift) for mode in self.modes)
-        controller = _following(self.controller, shift) if parameter == "delay" else self.controller
-        return replace(self, modes=modes, delay=value, controller=controller)
-
 
 def at_delay(B: Exact, delays: Exact, delay: Fraction) -> Exact:
     """The entries of B that act after this delay."""
     return np.where(delays == delay, B, filled(*B.shape))
-
-
-def _following(controller: Controller, shift: Fraction) -> Controller:
-    laws = tuple(
-        tuple(Predictor.of(term.K, Plant(term.A, term.B), [delay + shift for delay in term.delays]) for term in law)
-        for law in controller.laws
-    )
-    return replace(controller, delays=controller.delays + (shift if controller.B.any() else 0), laws=laws)

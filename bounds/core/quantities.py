@@ -1,6 +1,6 @@
 """The quantities of a loop that can vary, with one record for each.
 
-Margins, sweeps and their reports work from these records, so a new entry in `QUANTITIES` is a new margin.
+Margins, sweeps and their reports work from these records, so a new entry in `MARGINS` is a new margin.
 """
 
 from abc import ABC, abstractmethod
@@ -33,7 +33,10 @@ class Quantity(ABC):
     scan: ClassVar[Scan | None] = None  # for a time
     safer = -1  # the direction in which stability is expected
     monotone = False  # whether a proof at one value holds at every safer one
+    throughout = False  # whether its margin proves every value between the given and the certified one
+    only_limits_switching = False  # whether it leaves every held mode as it is
     shifts_delays = False
+    tolerance = 2e-3  # the relative gap at which its margin's bracket is narrow enough
     always_listed = True  # whether its margin is listed even for a loop in which it varies nothing
 
     @property
@@ -90,12 +93,22 @@ class TrueDelay(Quantity):
         return replace(loop, modes=modes, delay=value)
 
 
+class ShorterDelay(TrueDelay):
+    name, title, swept_as = "shorter_delay", "Shorter true delay", ""
+    safer, throughout = 1, True
+
+
+class LongerDelay(TrueDelay):
+    name, title, swept_as = "longer_delay", "Longer true delay", ""
+    throughout = True
+
+
 class Delay(TrueDelay):
     """The delays that the controller assumes shift with the plant's."""
 
     name, title, swept_as = "delay", "Delay (controller rebuilt)", "the delay, with the controller rebuilt for each"
     caveat = "the controller is rebuilt for each delay, so this is not a tolerance"
-    scan = Scan(1.25, 0.01, 30, 10)
+    scan, tolerance = Scan(1.25, 0.01, 30, 10), 5e-4
 
     def least(self, loop: Loop) -> Fraction:
         return max(loop.delay - min(loop.plant_delays + loop.assumed_delays), ZERO)
@@ -113,7 +126,8 @@ class Delay(TrueDelay):
 class DwellTime(Quantity):
     name, title, swept_as = "dwell_time", "Dwell time", "the dwell time"
     proved_at_zero = "proved for arbitrary switching"
-    scan, safer, monotone = Scan(1.5, 0.05, 1e4, 100), 1, True
+    scan, tolerance = Scan(1.5, 0.05, 1e4, 100), 1e-3
+    safer, monotone, only_limits_switching = 1, True, True
 
     def given(self, loop: Loop) -> Fraction:
         return loop.dwell_time
@@ -128,6 +142,7 @@ class DwellTime(Quantity):
 class SampleTime(Quantity):
     name, title, swept_as = "sample_time", "Sample time", "the controller's period"
     proved_at_zero = "only the continuous controller is proved"
+    tolerance = 5e-3
 
     def given(self, loop: Loop) -> Fraction:
         return loop.sample_time
@@ -137,4 +152,6 @@ class SampleTime(Quantity):
 
 
 SPREAD, TRUE_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME = Spread(), TrueDelay(), Delay(), DwellTime(), SampleTime()
-QUANTITIES: tuple[Quantity, ...] = (SPREAD, TRUE_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME)
+SHORTER_DELAY, LONGER_DELAY = ShorterDelay(), LongerDelay()
+MARGINS = (SPREAD, SHORTER_DELAY, LONGER_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME)
+SWEPT = tuple(quantity for quantity in (*MARGINS, TRUE_DELAY) if quantity.swept_as)

@@ -8,13 +8,14 @@ from fractions import Fraction
 
 from bounds.core.claims import Claim
 from bounds.core.loop import ZERO, Loop
+from bounds.core.quantities import TRUE_DELAY
 from bounds.core.statement import DelayRange
-from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
+from bounds.margins.delay_edge import between, held_edge
+from bounds.margins.growth import GrowthSearch, Unstable
 from bounds.numeric.candidates import THOROUGH
 from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import build_model
 from bounds.proving.prover import QUICK_SECONDS, Prover
-from bounds.runtime.deadline import OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 MOST_PIECES = 60  # on one side of the given delay
@@ -48,7 +49,7 @@ class Pieces:
         # A plant and a predictor that share a tap cancel exactly, which is worth a lopsided piece.
         shared = low <= self.loop.delay <= high and set(self.loop.plant_delays) & set(self.loop.assumed_delays)
         about = self.loop.delay if shared and not centred else (low + high) / 2
-        model = build_model(self.loop.varied("true_delay", about))
+        model = build_model(TRUE_DELAY.at(self.loop, about))
         return Goal(model, decay_rate=self.rate, delays=DelayRange(low, high, about, varying), gain=self.gain)
 
     def march(
@@ -97,24 +98,19 @@ def cover_delays(
     gain: Fraction = ZERO,
 ) -> DelayCover:
     """Prove the decay rate, or else the gain, for every true delay from `low` to `high`; or find an unstable one."""
-    search, pieces = DelaySearch(loop, prover.deadline), Pieces(loop, prover, rate, gain)
+    search, pieces = GrowthSearch(loop, TRUE_DELAY, prover.deadline), Pieces(loop, prover, rate, gain)
     claims: list[Claim] = []
     reached = [min(max(loop.delay, low), high)] * 2
-    out_of_time = False
-    try:
+    with prover.deadline.stage() as stage:
         if not _refuted(search, low, high, reached[0], rate):
             prover.critical_stay = search.critical_stay or prover.critical_stay
             _prove(pieces, search, (low, high), varying, claims, reached)
-    except OutOfTime:
-        out_of_time = True
-    except NUMERICAL_FAILURES:
-        pass
     proved = (reached[0], reached[1]) if claims else None
-    out_of_time = proved != (low, high) and (out_of_time or "time" in prover.skipped_for)
+    out_of_time = proved != (low, high) and (stage.cut_short or "time" in prover.skipped_for)
     return DelayCover(tuple(claims), proved, proved == (low, high), search.unstable, search.slowest, out_of_time)
 
 
-def _refuted(search: DelaySearch, low: Fraction, high: Fraction, inner: Fraction, rate: Fraction) -> bool:
+def _refuted(search: GrowthSearch, low: Fraction, high: Fraction, inner: Fraction, rate: Fraction) -> bool:
     """Stability need not be monotone in the delay, so it looks past the first root's crossing too."""
     with suppress(*NUMERICAL_FAILURES):
         if any(search.destabilises(end) for end in dict.fromkeys((high, low))):
@@ -129,7 +125,7 @@ def _refuted(search: DelaySearch, low: Fraction, high: Fraction, inner: Fraction
 
 def _prove(
     pieces: Pieces,
-    search: DelaySearch,
+    search: GrowthSearch,
     ends: tuple[Fraction, Fraction],
     varying: bool,
     claims: list[Claim],

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from fractions import Fraction
 from itertools import count, permutations
 
@@ -10,13 +9,14 @@ import numpy as np
 
 from bounds.core.exact import rounded
 from bounds.core.loop import Loop
-from bounds.margins.edge import EdgeSearch
-from bounds.numeric.candidates import QUICK, SEEDS_ONLY
+from bounds.core.quantities import SAMPLE_TIME
+from bounds.margins.growth import GrowthSearch
+from bounds.margins.scan import time_scales
+from bounds.numeric.candidates import QUICK, SEEDS_ONLY, Effort
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model, build_model
 from bounds.proving.prover import Prover
-from bounds.runtime.deadline import Deadline, OutOfTime
-from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.runtime.deadline import Deadline
 from bounds.search.cycles.fastest import worst_signals
 from bounds.verifier.stepped.maps import state_size
 
@@ -28,68 +28,42 @@ SUGGESTIONS_TRIED = 8
 LIGHT_DAMPING, MOST_BEATS, MOST_MULTIPLES = 0.05, 8, 4
 
 
-class PeriodSearch(EdgeSearch):
+def scan_periods(search: GrowthSearch, model: Model, decays_as_given: bool) -> None:
     """Looks for the first unstable period above the given one.
 
-    If the given one is unstable, it looks for the stable periods below it, and failing that for one above it.
+    If the given one is unstable, it looks for the stable periods below it, and failing that for one above it: the lag
+    of a hold can damp a loop that is unstable without it.
     """
+    given, (shortest, longest) = float(search.given), _period_range(model)
+    last, screened = max(longest, 10 * given), 0.0
 
-    def run(self, proved_as_given: bool) -> None:
-        model, worst = self._look(self.given, QUICK)
-        self.decaying_as_given = proved_as_given or worst.overall.rate < 0
-        given, (shortest, longest) = float(self.given), _period_range(model)
-        last = max(longest, 10 * given)
-        if self.decaying_as_given:
-            self.decaying = self.given
-            self._rise(_scanned(model, max(given * SHORT_STEP, shortest), last))
-        else:
-            self._record(self.given, model, worst)
-            self._find_decaying(min(shortest, given / 100) or shortest, last, 5 * shortest)
-            if self.decaying is not None and self.decaying < self.given:
-                self._rise(_scanned(model, float(self.decaying) * SHORT_STEP, given))
-        if self.decaying is not None and self.unstable is not None:
-            self._narrow(self.decaying, self.unstable)
+    def effort_at(period: Fraction) -> Effort:
+        nonlocal screened
+        if period <= SCREEN_EVERY * screened:
+            return SEEDS_ONLY
+        screened = float(period)
+        return QUICK
 
-    def _rise(self, periods: list[Fraction]) -> None:
-        """Up to the first of these periods at which growth is confirmed."""
-        screened = 0.0
-        with suppress(*NUMERICAL_FAILURES):
-            for period in periods:
-                screens = period > SCREEN_EVERY * screened
-                screened = float(period) if screens else screened
-                model, worst = self._look(period, QUICK if screens else SEEDS_ONLY)
-                if worst.overall.rate < 0:
-                    self.decaying = period
-                elif self._record(period, model, worst):
-                    return
-
-    def _find_decaying(self, period: float, last: float, lag_only: float) -> None:
-        """The lag of a hold can damp a loop that is unstable without it."""
-        growing = self.given
-        with suppress(*NUMERICAL_FAILURES):
-            while period < last:
-                value = rounded(period, 4)
-                if all(self._look(value, effort)[1].overall.rate < 0 for effort in (SEEDS_ONLY, QUICK)):
-                    self.decaying = value
-                    if growing > self.given:
-                        self._record(growing, *self._look(growing, SEEDS_ONLY))
-                    return
-                growing = value
-                period *= LONG_STEP if _is_fine(self.loop, value, lag_only) else SCREEN_EVERY
+    if decays_as_given:
+        search.until_growth(_scanned(model, max(given * SHORT_STEP, shortest), last), effort_at)
+        return
+    search.until_decay(_steps(model, min(shortest, given / 100) or shortest, last, SCREEN_EVERY))
+    if search.decaying is not None and search.decaying < search.given:
+        search.until_growth(_scanned(model, float(search.decaying) * SHORT_STEP, given), effort_at)
 
 
 def _scanned(model: Model, first: float, last: float) -> list[Fraction]:
     """Rising periods: even steps in their logarithm, and closer ones where a lightly damped pole is aliased."""
-    periods, period = {rounded(near, 6) for near in _aliasing(model) if first <= near < last}, first
+    aliasing = (rounded(near, 6) for near in _aliasing(model) if first <= near < last)
+    return sorted({*aliasing, *_steps(model, first, last, SHORT_STEP)})
+
+
+def _steps(model: Model, period: float, last: float, ratio: float) -> Iterator[Fraction]:
     lag_only = 5 * _period_range(model)[0]
     while period < last:
-        periods.add(value := rounded(period, 4))
-        period *= LONG_STEP if _is_fine(model.loop, value, lag_only) else SHORT_STEP
-    return sorted(periods)
-
-
-def _is_fine(loop: Loop, period: Fraction, lag_only: float) -> bool:
-    return period < lag_only or state_size(loop.varied("sample_time", period)) > MOST_NUMBERS_FOR_SHORT_STEPS
+        yield (value := rounded(period, 4))
+        fine = value < lag_only or state_size(SAMPLE_TIME.at(model.loop, value)) > MOST_NUMBERS_FOR_SHORT_STEPS
+        period *= LONG_STEP if fine else ratio
 
 
 def _aliasing(model: Model) -> Iterator[float]:
@@ -119,31 +93,29 @@ def proved_period(loop: Loop, deadline: Deadline, passes: Callable[[Loop], bool]
     def stable(sampled: Loop) -> bool:
         return Prover(deadline).prove(Goal(build_model(sampled)), up_to=2.0) is not None
 
-    with suppress(OutOfTime, *NUMERICAL_FAILURES):
-        model = build_model(loop.varied("sample_time", Fraction(0)))
+    with deadline.stage():
+        model = build_model(SAMPLE_TIME.at(loop, Fraction(0)))
         unsampled = worst_signals(model, QUICK, deadline)
         shortest, longest = _period_range(model)
         kept: list[Fraction] = []
         for period in _round_numbers(shortest / 100) if unsampled.overall.rate < 0 else ():
             if period > shortest:
-                rate = worst_signals(build_model(loop.varied("sample_time", period)), QUICK, deadline).overall.rate
+                rate = worst_signals(build_model(SAMPLE_TIME.at(loop, period)), QUICK, deadline).overall.rate
                 if period > longest / 30 or not rate < unsampled.overall.rate / 2:
                     break
             kept.append(period)
         # The longest of them may lie just below an unstable one.
         for period in kept[-2::-1][:SUGGESTIONS_TRIED]:
             deadline.check()
-            if (passes or stable)(loop.varied("sample_time", period)):
+            if (passes or stable)(SAMPLE_TIME.at(loop, period)):
                 return period
     return None
 
 
 def _period_range(model: Model) -> tuple[float, float]:
     """Periods that are short beside all of the loop's time scales, and long beside them."""
-    speeds = np.abs(model.poles) / model.time_unit
-    fast = float(speeds.max()) or 1 / model.time_unit
-    slow = max(float(np.median(speeds)), fast / 1e4)
-    return 0.02 / fast, max(30 / slow, 10 * float(model.loop.span))
+    fast, slow = time_scales(model, 1e4)
+    return 0.02 * fast, max(30 * slow, 10 * float(model.loop.span))
 
 
 def _round_numbers(start: float) -> Iterator[Fraction]:

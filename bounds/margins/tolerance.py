@@ -7,14 +7,15 @@ from fractions import Fraction
 from bounds.core.claims import Claim
 from bounds.core.exact import round_down, rounded
 from bounds.core.loop import Loop
+from bounds.core.quantities import TRUE_DELAY
 from bounds.core.statement import DelayRange
-from bounds.margins.delay_edge import DelaySearch, Unstable, between, held_edge
+from bounds.margins.delay_edge import approach, between, held_edge
+from bounds.margins.growth import GrowthSearch, Unstable
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import QUICK_SECONDS, Prover
-from bounds.runtime.deadline import OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 CLOSE = Fraction(5, 100)  # of the delay
@@ -36,11 +37,10 @@ class Tolerance:
 
 def tolerance(model: Model, prover: Prover, template: Template) -> Tolerance:
     """`template` is the template that proved the loop stable at its own delay."""
-    loop, given, least = model.loop, model.loop.delay, model.loop.least("true_delay")
+    loop, given, least = model.loop, model.loop.delay, TRUE_DELAY.least(model.loop)
     best: tuple[Claim, DelayRange] | None = None
     unstable: list[Unstable] = []
-    why_none = "no quick proof of any range was found; --margins tries harder"
-    try:
+    with prover.deadline.stage() as stage:
         far = rounded(time_scale(loop), 2)
         edges = [held_edge(loop, given, limit) for limit in (max(given - far, least), given + far)]
         best = _widest(model, prover, template, min(far if edge is None else abs(edge - given) for edge in edges))
@@ -48,11 +48,12 @@ def tolerance(model: Model, prover: Prover, template: Template) -> Tolerance:
         for decaying, edge, limit in zip(proved, edges, (max(given * (1 - CLOSE), least), given * (1 + CLOSE))):
             if abs(decaying - given) < abs(limit - given):
                 unstable += filter(None, [_nearby(model.loop, prover, decaying, edge, limit)])
-    except OutOfTime:
+    why_none = "no quick proof of any range was found; --margins tries harder"
+    if stage.cut_short:
         why_none = "the time limit was reached first; raise it"
-    except NUMERICAL_FAILURES:
+    elif stage.failed:
         why_none = "the loop is beyond floating point at other delays"
-    nearest_first = tuple(sorted(unstable, key=lambda found: abs(found.delay - given)))
+    nearest_first = tuple(sorted(unstable, key=lambda found: abs(found.value - given)))
     if best is None:
         return Tolerance((), None, nearest_first, why_none)
     return Tolerance((best[0],), (best[1].low, best[1].high), nearest_first, None)
@@ -60,17 +61,17 @@ def tolerance(model: Model, prover: Prover, template: Template) -> Tolerance:
 
 def _nearby(loop: Loop, prover: Prover, decaying: Fraction, held: Fraction | None, limit: Fraction) -> Unstable | None:
     """An unstable delay between `decaying` and `limit`."""
-    search, given = DelaySearch(loop, prover.deadline), loop.delay
+    search, given = GrowthSearch(loop, TRUE_DELAY, prover.deadline, loop.delay, RESOLUTION), loop.delay
     with suppress(*NUMERICAL_FAILURES):
         # Where the proof comes close to a held mode's edge, no cycle can be much nearer.
         known = held is not None and NEARLY * abs(held - given) < abs(decaying - given) < abs(limit - given) / 2
         if not (held and known and search.destabilises(between(given, held, 1 + RESOLUTION / 2), SEEDS_ONLY)):
-            search.approach(decaying, limit, (1.0,), RESOLUTION)
+            approach(search, decaying, limit, (1.0,))
     return search.unstable
 
 
 def _widest(model: Model, prover: Prover, template: Template, edge: Fraction) -> tuple[Claim, DelayRange] | None:
-    given, least = model.loop.delay, model.loop.least("true_delay")
+    given, least = model.loop.delay, TRUE_DELAY.least(model.loop)
 
     def goal_at(share: float) -> Goal:
         error = round_down(float(edge) * share, 2)

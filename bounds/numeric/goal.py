@@ -70,5 +70,11 @@ class Template:
     resumes: bool = False  # it starts from its notes, so that after the first attempt those nearby are quick
 
 
-# The templates that suit a goal, given the critical stay: the longest in the worst known cycle.
-Method = Callable[[Goal, float | None], list[Template]]
+class Method(NamedTuple):
+    """A way of proving. `templates` is asked only about goals that it `accepts`, and is given the critical stay."""
+
+    accepts: Callable[[Goal], bool]
+    templates: Callable[[Goal, float | None], list[Template]]
+
+    def offers(self, goal: Goal, critical_stay: float | None = None) -> list[Template]:
+        return self.templates(goal, critical_stay) if self.accepts(goal) else []

@@ -12,7 +12,7 @@ from bounds.methods.functional.readout import decay_claim
 from bounds.numeric.galerkin import MOST_RATE_TIMES_DELAY
 from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
-from bounds.proving.line_search import prove_towards
+from bounds.proving.line_search import LineSearch, allowance_for
 from bounds.proving.prover import Prover
 from bounds.verifier.maximum import MaximumProof
 from bounds.verifier.piecewise import PiecewiseProof
@@ -20,17 +20,16 @@ from bounds.verifier.piecewise import PiecewiseProof
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
 
 
-def faster_rates(model: Model, prover: Prover, template: Template, limit: float) -> Iterator[tuple[Claim, Template]]:
-    """Ever faster verified rates, from 0 (proved on `template`) towards the worst signal's `limit`."""
+def faster_rate(model: Model, prover: Prover, template: Template, limit: float) -> tuple[Claim, Template] | None:
+    """The fastest verified rate, between 0 (proved by `template`) and the worst signal's `limit`."""
     if model.delayed:
         limit = min(limit, MOST_RATE_TIMES_DELAY / model.time_unit)
     if limit <= 0:
-        return
-    budget = max(1.5, min(40 * template.seconds, 12 + 8 * template.seconds))
-    for proved in prove_towards(
-        prover, lambda rate: Goal(model, decay_rate=rate), Fraction(0), limit, 0.01, budget, template
-    ):
-        yield proved.claim, proved.template
+        return None
+    proved = LineSearch(
+        prover, lambda rate: Goal(model, decay_rate=rate), 0, limit, 0.01, allowance_for(template, 1.5)
+    ).run(template)
+    return (proved.claim, proved.template) if proved else None
 
 
 def rate_from_slack(model: Model, prover: Prover, stable: Claim, limit: float) -> Claim:

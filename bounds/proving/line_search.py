@@ -1,25 +1,22 @@
-"""A line search for the furthest value that can be proved: a decay rate, a radius or a margin."""
+"""A line search for the furthest value that can be proved: a decay rate, a radius, a gain or a margin."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
+from functools import partial
 from typing import NamedTuple
 
 from bounds.core.claims import Claim
 from bounds.core.exact import rounded
-from bounds.numeric.goal import SIMPLEST, Family, Goal, Template
+from bounds.numeric.bisection import bisect
+from bounds.numeric.goal import SIMPLEST, Goal, Template
 from bounds.proving.prover import Prover
+from bounds.proving.schedule import CLOSE_ENOUGH, SLOW_SECONDS, VERY_SLOW_SECONDS, Schedule
 from bounds.runtime.failures import BeyondDoubles
 
-# Seconds are a template's estimate, and a gap is the distance to the edge as a share of the edge.
-EXPENSIVE_SECONDS, VERY_EXPENSIVE_SECONDS = 1.5, 8.0
-CLOSE_ENOUGH, SECONDS_PER_GAP = 0.006, 3000.0  # what an expensive template is worth
 MODEST_STEP, WIDE_GAP = 0.3, 0.04
-UNVERIFIED_STEPS, FINISHING_SECONDS = 6, 1.0
-MISS_PENALTY, ORDER_PENALTY, SLOWER = 4.0, 6.0, 4.0
+UNVERIFIED_STEPS, FINISHING_STEPS, FINISHING_SECONDS = 6, 12, 1.0
 
 
 class Proved(NamedTuple):
@@ -28,185 +25,142 @@ class Proved(NamedTuple):
     template: Template
 
 
-def prove_towards(
-    prover: Prover,
-    goal_at: Callable[[Fraction], Goal],
-    start: Fraction,
-    edge: float,
-    tolerance: float,
-    budget: float = math.inf,
-    known: Template | None = None,
-) -> Iterator[Proved]:
-    """Yield ever better proofs between `start` and `edge`, beyond which there is none.
-
-    It stops within the relative `tolerance` of the edge, or once the estimated seconds of its attempts
-    would pass `budget`. Each template bisects only until a richer template has more to gain than it has.
-    `known` is the template that proved `start`, so poorer ones are left out.
-    """
-    search = _LineSearch(prover, goal_at, float(start), edge, tolerance, budget)
-    if search.reached(search.target):
-        return
-    least = known.complexity if known else SIMPLEST
-    templates = [
-        template for template in prover.templates(goal_at(search.exact(search.target))) if template.complexity >= least
-    ]
-    if not templates:
-        return
-    quickest = known or templates[0]
-    if quickest.mostly_verifying:
-        yield from search.verifying_last(quickest)
-        templates = [
-            template for template in templates if not template.mostly_verifying and search.affords(2 * template.seconds)
-        ]
-        if not templates or search.gap <= 2 * tolerance:
-            return
-    while not search.reached(search.target) and (
-        templates := [template for template in templates if search.is_worth(template)]
-    ):
-        templates.remove(template := min(templates, key=search.expected_cost))
-        yield from search.with_template(template, min((template.seconds for template in templates), default=math.inf))
-    for template in search.postponed:
-        if not search.reached(search.target) and search.is_worth(template):
-            yield from search.with_template(template)
-    yield from search.finish(quickest)
-
-
 @dataclass
-class _LineSearch:
-    """`leader` is the last template to gain, with where it failed. `misses` counts a family's failures since."""
+class LineSearch:
+    """Proves values from `best` towards `edge`, beyond which there is no proof.
+
+    It stops within the relative `tolerance` of the edge, at the deadline, or once the estimated seconds of its
+    attempts would pass `allowance`. Each template bisects only until a richer one has more to gain than it has.
+    """
 
     prover: Prover
     goal_at: Callable[[Fraction], Goal]
     best: float
     edge: float
     tolerance: float
-    budget: float
-    spent: float = 0.0
-    leader: tuple[Template, float] | None = None
-    order_helps: bool = True
-    misses: Counter[Family] = field(default_factory=Counter)
-    postponed: list[Template] = field(default_factory=list)
+    allowance: float = math.inf
+    report: Callable[[Proved], None] = lambda _: None
 
     def __post_init__(self) -> None:
-        self.direction = math.copysign(1, self.edge - self.best)
-        self.target = self.short_of_edge(self.tolerance)
+        self._direction = math.copysign(1, self.edge - self.best)
+        self._target = self._short_of_edge(self.tolerance)
+        self._schedule = Schedule(self.allowance)
+        self._proved: Proved | None = None
+        self._failed_at: float | None = None  # for the template that proved `best`
 
-    @property
-    def gap(self) -> float:
-        return abs(self.edge - self.best) / abs(self.edge)
+    def run(self, known: Template | None = None) -> Proved | None:
+        """The furthest proof. `known` is the template that proved the start, so simpler ones are left out."""
+        with self.prover.deadline.stage():
+            offered = [] if self._arrived else self.prover.templates(self.goal_at(self._exact(self._target)))
+            if templates := [own for own in offered if own.complexity >= (known.complexity if known else SIMPLEST)]:
+                self._search(templates, known or templates[0])
+        return self._proved
 
-    def short_of_edge(self, gap: float) -> float:
-        return self.edge * (1 - self.direction * gap)
+    def _search(self, templates: list[Template], quickest: Template) -> None:
+        schedule, postponed = self._schedule, []
+        if quickest.mostly_verifying:
+            self._verify_only_the_last(quickest)
+            templates = [own for own in templates if not own.mostly_verifying and schedule.affords(2 * own.seconds)]
+            if not templates or self._gap <= 2 * self.tolerance:
+                return
+        schedule.untried = templates
+        while not self._arrived and (template := schedule.take_next(self._gap)):
+            if not self._advance(template, schedule.should_wait(template)):
+                postponed.append(template)
+        for template in postponed:
+            if not self._arrived and schedule.is_worth(template, self._gap):
+                self._advance(template, may_wait=False)
+        self._finish(quickest)
 
-    def reached(self, value: float) -> bool:
-        return (value - self.best) * self.direction <= 0
-
-    def exact(self, value: float) -> Fraction:
-        return rounded(value, max(3, 2 - math.floor(math.log10(self.tolerance))))
-
-    def affords(self, seconds: float) -> bool:
-        return self.spent + seconds <= self.budget
-
-    def is_worth(self, template: Template) -> bool:
-        most = SECONDS_PER_GAP * self.gap if self.gap > 1.1 * CLOSE_ENOUGH else EXPENSIVE_SECONDS
-        return template.seconds < most and self.affords(template.seconds)
-
-    def expected_cost(self, template: Template) -> float:
-        """What has not helped lately waits longer."""
-        if self.leader is None:
-            return template.seconds
-        cost = template.seconds * (ORDER_PENALTY if self._raises_order(template) and not self.order_helps else 1)
-        return cost * (
-            1
-            if template.complexity.family == self.leader[0].complexity.family
-            else MISS_PENALTY ** self.misses[template.complexity.family]
-        )
-
-    def with_template(self, template: Template, quickest_untried: float = math.inf) -> Iterator[Proved]:
-        start, aim = self.best, self.target
-        if template.seconds >= VERY_EXPENSIVE_SECONDS:
-            aim = self.short_of_edge(max(self.tolerance, CLOSE_ENOUGH))
-        failed = aim
-        for value in self._first_tries(template, aim):
-            if not self.affords(template.seconds) or not (found := self._attempt(value, template)):
+    def _advance(self, template: Template, may_wait: bool) -> bool:
+        """Go as far as this template is worth. False if it gained at once, and its bisection is left for later."""
+        start, (trials, failed) = self.best, self._first_trials(template)
+        for value in trials:
+            if not (self._schedule.affords(template.seconds) and self._proves(template, value)):
                 failed = value
                 break
-            yield found
-        share = 0.2 if template.resumes else 0.4 if template.seconds < EXPENSIVE_SECONDS else 0.55
-        step = MODEST_STEP if template.resumes else 0.5  # a resumed attempt is slow only if it fails
-        slow = not template.resumes and template.seconds > max(VERY_EXPENSIVE_SECONDS, SLOWER * quickest_untried)
-        if slow and self.best != start:  # several others can be tried for the price of its next step
-            self.postponed.append(template)
-            share = 1
-        while abs(failed - self.best) > share * abs(self.edge - self.best) and self.is_worth(template):
-            if found := self._attempt(middle := self.best + step * (failed - self.best), template):
-                yield found
-            else:
-                failed = middle
-        gained = self.best != start
-        self.misses[template.complexity.family] = 0 if gained else self.misses[template.complexity.family] + 1
-        if self._raises_order(template):
-            self.order_helps = gained
-        if gained:
-            self.leader = (template, failed)
+        waits = may_wait and self.best != start
+        share = 0.2 if template.resumes else 0.4 if template.seconds < SLOW_SECONDS else 0.55
 
-    def verifying_last(self, template: Template) -> Iterator[Proved]:
-        hopes = _hopes(
-            lambda value: self.prover.promising(self.goal_at(self.exact(value)), template),
-            self.best,
-            self.target,
-            self.tolerance,
-        )
-        yield from islice(filter(None, (self._attempt(value, template) for value in reversed(hopes))), 1)
+        def enough(good: float, bad: float) -> bool:
+            return abs(bad - good) <= share * abs(self.edge - good) or not self._schedule.is_worth(template, self._gap)
 
-    def finish(self, quickest: Template) -> Iterator[Proved]:
+        if not waits:
+            step = MODEST_STEP if template.resumes else 0.5  # a resumed attempt is slow only if it fails
+            _, failed = bisect(partial(self._proves, template), self.best, failed, enough, step=step)
+        self._schedule.record(template, gained=self.best != start)
+        if self.best != start:
+            self._failed_at = failed
+        return not waits
+
+    def _first_trials(self, template: Template) -> tuple[list[float], float]:
+        """With the value aimed for. Most further templates gain nothing, and one modest step shows that."""
+        aim = self._target
+        if template.seconds >= VERY_SLOW_SECONDS:
+            aim = self._short_of_edge(max(self.tolerance, CLOSE_ENOUGH))
+        if not self._schedule.leader or (aim != self._target and self._gap < 2.5 * CLOSE_ENOUGH):
+            return [aim], aim
+        modest = self.best + MODEST_STEP * (aim - self.best)
+        return [modest] if template.seconds >= SLOW_SECONDS and self._gap > WIDE_GAP else [modest, aim], aim
+
+    def _finish(self, quickest: Template) -> None:
         """No richer template is left: finish the best one's bisection, or back off towards the start."""
-        template, failed = self.leader or (quickest, self.best + (self.target - self.best) / 4)
-        allowed = self.budget if math.isfinite(self.budget) else self.spent + SECONDS_PER_GAP / 10 * self.gap
-        self.budget = max(allowed, self.spent) + max(FINISHING_SECONDS, 3 * quickest.seconds)
-        for _ in range(12):
-            if abs(failed - self.best) <= self.tolerance * abs(failed) / 8 or self.reached(self.target):
-                return
-            if self.best and not self.affords(template.seconds):
-                return
-            if found := self._attempt(middle := (self.best + failed) / 2, template):
-                yield found
-            else:
-                failed = middle
+        schedule, template = self._schedule, self._schedule.leader or quickest
+        failed = self.best + (self._target - self.best) / 4 if self._failed_at is None else self._failed_at
+        schedule.allow_finishing(self._gap, max(FINISHING_SECONDS, 3 * quickest.seconds))
 
-    def _first_tries(self, template: Template, aim: float) -> list[float]:
-        """Most further templates gain nothing, and one modest step shows that. Those that gain often go all the way."""
-        if not self.leader or (aim != self.target and self.gap < 2.5 * CLOSE_ENOUGH):
-            return [aim]
-        long_shot = template.seconds >= EXPENSIVE_SECONDS and self.gap > WIDE_GAP
-        return [self.best + MODEST_STEP * (aim - self.best)] + [aim] * (not long_shot)
+        def enough(good: float, bad: float) -> bool:
+            close = abs(bad - good) <= self.tolerance * abs(bad) / 8 or self._arrived
+            return close or (good != 0 and not schedule.affords(template.seconds))
 
-    def _raises_order(self, template: Template) -> bool:
-        return self.leader is not None and template.complexity.extra_order > self.leader[0].complexity.extra_order + 1
+        bisect(partial(self._proves, template), self.best, failed, enough, FINISHING_STEPS)
 
-    def _attempt(self, value: float, template: Template) -> Proved | None:
-        self.spent += template.seconds
+    def _verify_only_the_last(self, template: Template) -> None:
+        """Bisect without the verifier, and then verify the furthest value that it will accept."""
+        solved: list[float] = []
+
+        def solves(value: float) -> bool:
+            if found := self.prover.promising(self.goal_at(self._exact(value)), template):
+                solved.append(value)
+            return found
+
+        def enough(good: float, bad: float) -> bool:
+            return abs(bad - good) <= 3 * self.tolerance * abs(bad)
+
+        if solves(self._target):
+            solved.insert(0, (self.best + self._target) / 2)
+        else:
+            bisect(solves, self.best, self._target, enough, UNVERIFIED_STEPS)
+        any(self._proves(template, value) for value in reversed(solved))
+
+    def _proves(self, template: Template, value: float) -> bool:
+        self._schedule.spent += template.seconds
         try:
-            goal = self.goal_at(exact := self.exact(value))
+            goal = self.goal_at(exact := self._exact(value))
             own = self.prover.like(goal, template)
         except BeyondDoubles:
-            return None
+            return False
         if not own or not (claim := self.prover.attempt(goal, own)):
-            return None
-        self.best = value
-        return Proved(exact, claim, own)
+            return False
+        self.best, self._proved = value, Proved(exact, claim, own)
+        self.report(self._proved)
+        return True
+
+    @property
+    def _gap(self) -> float:
+        return abs(self.edge - self.best) / abs(self.edge)
+
+    @property
+    def _arrived(self) -> bool:
+        return (self._target - self.best) * self._direction <= 0
+
+    def _short_of_edge(self, gap: float) -> float:
+        return self.edge * (1 - self._direction * gap)
+
+    def _exact(self, value: float) -> Fraction:
+        return rounded(value, max(3, 2 - math.floor(math.log10(self.tolerance))))
 
 
-def _hopes(promising: Callable[[float], bool], start: float, target: float, tolerance: float) -> list[float]:
-    """Ever better values, by a bisection that leaves the verifier out. Only the end need be verified."""
-    if promising(target):
-        return [(start + target) / 2, target]
-    hopes, failed = [start], target
-    for _ in range(UNVERIFIED_STEPS):
-        if promising(middle := (hopes[-1] + failed) / 2):
-            hopes.append(middle)
-        else:
-            failed = middle
-        if abs(failed - hopes[-1]) <= 3 * tolerance * abs(failed):
-            break
-    return hopes[1:]
+def allowance_for(template: Template, at_least: float) -> float:
+    """The estimated seconds that sharpening a figure is worth, once this template has proved a first value."""
+    return max(at_least, min(40 * template.seconds, 12 + 8 * template.seconds))

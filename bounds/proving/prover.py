@@ -8,24 +8,18 @@ import numpy as np
 
 from bounds import verifier
 from bounds.core.claims import Claim
-from bounds.methods.functional.templates import functional_templates
-from bounds.methods.maximum.templates import maximum_templates
-from bounds.methods.piecewise.templates import piecewise_templates
-from bounds.methods.polynomial.templates import polynomial_templates
-from bounds.methods.stepped.templates import stepped_templates
-from bounds.numeric.goal import Goal, Method, Template
+from bounds.methods.functional.templates import FUNCTIONAL
+from bounds.methods.maximum.templates import MAXIMUM
+from bounds.methods.piecewise.templates import PIECEWISE
+from bounds.methods.polynomial.templates import POLYNOMIAL
+from bounds.methods.stepped.templates import STEPPED
+from bounds.numeric.goal import Goal, Template
 from bounds.runtime.deadline import Deadline
 from bounds.runtime.failures import NUMERICAL_FAILURES
 
 MEMORY_LIMIT = 1.8e9
 QUICK_SECONDS = 0.1  # templates up to this are tried before any thorough search for a counterexample
-METHODS: tuple[Method, ...] = (
-    functional_templates,
-    stepped_templates,
-    piecewise_templates,
-    maximum_templates,
-    polynomial_templates,
-)
+METHODS = (FUNCTIONAL, STEPPED, PIECEWISE, MAXIMUM, POLYNOMIAL)
 
 
 @dataclass
@@ -43,7 +37,7 @@ class Prover:
         return Prover(self.deadline.share(share), self.critical_stay, notes=self.notes)
 
     def templates(self, goal: Goal) -> list[Template]:
-        found = (template for method in METHODS for template in method(goal, self.critical_stay))
+        found = (template for method in METHODS for template in method.offers(goal, self.critical_stay))
         return sorted(found, key=lambda template: (template.seconds, template.complexity))
 
     def like(self, goal: Goal, known: Template) -> Template | None:
@@ -79,11 +73,8 @@ class Prover:
                 claim = template.attempt(replace(goal, notes=self.notes), self.deadline, least_overshoot)
                 if claim is None or not goal.is_met_by(claim):
                     return None
-                return (
-                    None
-                    if verified and verifier.objection(goal.model.loop, claim, self.deadline.check) is not None
-                    else claim
-                )
+                rejected = verified and verifier.objection(goal.model.loop, claim, self.deadline.check) is not None
+                return None if rejected else claim
         except NUMERICAL_FAILURES:
             return None
         except MemoryError:

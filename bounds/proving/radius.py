@@ -1,6 +1,5 @@
 """The radius of the ball of modes about the centre that one functional proves stable."""
 
-from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -9,23 +8,22 @@ from bounds.core.claims import Claim
 from bounds.numeric.galerkin import project, search_order
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model
-from bounds.proving.line_search import prove_towards
+from bounds.proving.line_search import LineSearch
 from bounds.proving.prover import Prover
 
 SLOWEST_SECONDS = 2.0  # for one attempt; about 50 states
 
 
-def prove_radius(model: Model, prover: Prover) -> Iterator[Claim]:
-    """Ever larger verified radii."""
+def prove_radius(model: Model, prover: Prover) -> Claim | None:
+    """The largest verified radius."""
     loop = model.loop
     if len(loop.plant_delays) > 1 or loop.scheduled or loop.sampled or not loop.law:
-        return  # a distance between (A, B) pairs says little about these loops
+        return None  # a distance between (A, B) pairs says little about these loops
     seconds = prover.templates(Goal(model, radius=Fraction(1)))[0].seconds
     if seconds > SLOWEST_SECONDS or not (edge := small_gain_radius(model)) > 0:
-        return
-    budget = max(0.3, 8 * seconds)
-    for proved in prove_towards(prover, lambda radius: Goal(model, radius=radius), Fraction(0), edge, 0.01, budget):
-        yield proved.claim
+        return None
+    proved = LineSearch(prover, lambda radius: Goal(model, radius=radius), 0, edge, 0.01, max(0.3, 8 * seconds)).run()
+    return proved.claim if proved else None
 
 
 def small_gain_radius(model: Model) -> float:

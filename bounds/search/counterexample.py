@@ -13,8 +13,7 @@ from bounds.core.signals import Signal, period
 from bounds.numeric.candidates import Candidate, Counterexample, Worst
 from bounds.numeric.galerkin import HIGHEST_ORDER, closed_matrices, project, search_order
 from bounds.numeric.model import TOO_SENSITIVE, Model
-from bounds.runtime.deadline import Deadline, OutOfTime
-from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.runtime.deadline import QUARTER, Deadline
 from bounds.search.cycles.fastest import cycle_order
 from bounds.search.cycles.flows import Flows, split
 from bounds.search.cycles.proof import prove_cycle
@@ -28,7 +27,6 @@ STAY_COST = 1.005  # a signal with one more stay is reported only if it grows th
 CYCLES_TRIED, MOST_STEPS = 3, 10
 STEADY, SLIGHT = 0.01, 1e-6  # growth that slight in one step could be the simulator's own error
 HIDDEN = 1e-6  # the plant's share of a solution that its state can't excite
-PROOF_SHARE = 0.25  # of the time left, for the proof of a cycle
 
 
 def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True) -> Counterexample | None:
@@ -55,8 +53,7 @@ def establish(model: Model, worst: Worst, deadline: Deadline, prove: bool = True
 def with_proof(model: Model, found: Counterexample, deadline: Deadline, quickly: bool = False) -> Counterexample:
     """With a verified claim, if one is found in a share of the time."""
     if not found.proved and not model.loop.sampled:
-        with suppress(OutOfTime, *NUMERICAL_FAILURES):
-            share = deadline.share(PROOF_SHARE)
+        with deadline.stage(QUARTER) as share:
             claim = prove_cycle(model, found.signal, found.growth_rate, search_order(model), share, quickly)
             return replace(found, claim=claim)
     return found

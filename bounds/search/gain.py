@@ -1,6 +1,5 @@
 """The largest L2 gain from w to z that is found, with what attains it. The true gain is at least as large."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,8 @@ from bounds.core.exact import Array
 from bounds.core.signals import Signal
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.model import Model
-from bounds.runtime.deadline import Deadline, OutOfTime
-from bounds.runtime.failures import NUMERICAL_FAILURES, finite
+from bounds.runtime.deadline import HALF, Deadline
+from bounds.runtime.failures import finite
 from bounds.search.cycles.fastest import worst_signals
 from bounds.search.held.response import NOISE, Response
 from bounds.search.periodic_gain import largest_periodic_gain
@@ -40,8 +39,8 @@ def largest_gain(model: Model, deadline: Deadline) -> AttainedGain:
     mode = int(np.argmax(held))
     best: tuple[float, Signal, float, Array] = (held[mode], ((mode, None),), frequencies[mode], directions[mode])
     if len(held) > 1:
-        with suppress(OutOfTime, *NUMERICAL_FAILURES):
-            best = largest_periodic_gain(model, held[mode], np.array(frequencies), deadline.share(0.5)) or best
+        with deadline.stage(HALF) as share:
+            best = largest_periodic_gain(model, held[mode], np.array(frequencies), share) or best
     gain, signal, frequency, direction = best
     direction = direction / np.linalg.norm(direction) * np.exp(-1j * np.angle(direction[np.abs(direction).argmax()]))
     return AttainedGain(gain, signal, frequency / model.time_unit, direction, held)

@@ -7,6 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from bounds.core.loop import Loop
+from bounds.core.quantities import TRUE_DELAY
 from bounds.core.signals import Signal
 from bounds.numeric.candidates import QUICK, Candidate
 from bounds.numeric.model import build_model
@@ -41,7 +42,7 @@ class Adversary:
         pool, archive = self.pools[scenario], self.archives[scenario]
         held, *rates = scenario.dynamics.rates(alone, archive)[0]
         known = sorted(map(Candidate, rates, archive), key=lambda candidate: -candidate.rate)
-        model = build_model(loop.spread(scenario.spread).varied("true_delay", scenario.delay))
+        model = build_model(TRUE_DELAY.at(loop.spread(scenario.spread), scenario.delay))
         found = [candidate.signal for candidate in worst_signals(model, QUICK, deadline, known[:1]).cycles[:2]]
         expected = max([held, *(candidate.rate for candidate in known if candidate.signal in pool)])
         worse = scenario.dynamics.rates(alone, found)[0, 1:] > expected + NEWS * abs(expected)

@@ -10,7 +10,7 @@ from cmaes import CMA, SepCMA
 
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
-from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.deadline import Deadline
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.synthesis.adversary import Adversary
 from bounds.synthesis.objective import HOPELESS, SHORT, Objective
@@ -61,7 +61,7 @@ class Search:
         rng, everything = np.random.default_rng(seed), len(start)
         runs = ((self._tuning.first, 1.0), (everything, 0.5), (everything, 1.5))
         self._visited.append(start)
-        with suppress(OutOfTime):
+        with deadline.stage():
             self._challenge(start, deadline)
             for dimensions, step in runs if start is self._tuning.start else runs[1:]:
                 for point in self._run(self._ranked()[0].point, dimensions, step, int(rng.integers(2**31)), deadline):

@@ -9,6 +9,7 @@ import numpy as np
 
 from bounds.core.exact import Array, floats
 from bounds.core.loop import ZERO, Controller, Loop
+from bounds.core.quantities import TRUE_DELAY
 from bounds.numeric.model import Model
 from bounds.synthesis.batched import exponential
 
@@ -102,7 +103,7 @@ class Plants:
     """The modes of the model's loop at a spread and a true delay: Ẋ = A X + Σ_k B[k] u(t − taps[k]) + W w."""
 
     def __init__(self, model: Model, delay: Fraction, spread: Fraction = Fraction(1)) -> None:
-        self.loop: Loop = model.loop.spread(spread).varied("true_delay", delay)
+        self.loop: Loop = TRUE_DELAY.at(model.loop.spread(spread), delay)
         moved, n, unit = model.spread_about(float(spread), model.centre), model.loop.states, model.time_unit
         self.taps = self.loop.plant_delays
         acting = np.array([[mode.delays == tap for tap in self.taps] for mode in self.loop.modes])

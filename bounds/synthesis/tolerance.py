@@ -6,7 +6,9 @@ from functools import partial
 from typing import NamedTuple
 
 from bounds.core.exact import round_down
+from bounds.core.quantities import TRUE_DELAY
 from bounds.core.signals import Signal
+from bounds.numeric.bisection import bisect
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.model import Model, build_model
 from bounds.runtime.deadline import Deadline
@@ -37,7 +39,7 @@ def tolerance_of(model: Model, time_scale: float, cycles: Sequence[Signal], dead
 
     def edge(sign: int, room: float) -> Fraction:
         def at(distance: float) -> Fraction:
-            return max(loop.delay + sign * round_down(distance, 3), loop.least("true_delay"))
+            return max(loop.delay + sign * round_down(distance, 3), TRUE_DELAY.least(loop))
 
         def stable(signals: Sequence[Signal], distance: float) -> bool:
             deadline.check()
@@ -45,12 +47,12 @@ def tolerance_of(model: Model, time_scale: float, cycles: Sequence[Signal], dead
 
         reached = _reach(partial(stable, cycles), error / 2, room)
         # Other cycles are the worst at the edge than at the given delay.
-        worst = worst_signals(build_model(loop.varied("true_delay", at(reached))), QUICK, deadline)
+        worst = worst_signals(build_model(TRUE_DELAY.at(loop, at(reached))), QUICK, deadline)
         if worst.overall.rate > 0:
             reached = _reach(partial(stable, [cycle.signal for cycle in worst.cycles]), reached / 2, reached)
         return at(reached)
 
-    edges = {edge(-1, float(loop.delay - loop.least("true_delay"))), edge(1, farthest)} - {loop.delay}
+    edges = {edge(-1, float(loop.delay - TRUE_DELAY.least(loop))), edge(1, farthest)} - {loop.delay}
     return Tolerance(error, tuple(sorted(edges)), -float(rate))
 
 
@@ -59,7 +61,4 @@ def _reach(stable: Callable[[float], bool], first: float, room: float) -> float:
     low, high = 0.0, min(max(first, 1e-6 * room), room)
     while low < room and stable(high):
         low, high = high, min(2 * high, room)
-    for _ in range(BISECTIONS if low < room else 0):
-        middle = (low + high) / 2
-        low, high = (middle, high) if stable(middle) else (low, middle)
-    return low
+    return bisect(stable, low, high, most_steps=BISECTIONS)[0] if low < room else low

@@ -4,6 +4,7 @@ from flint import arb
 
 from bounds.core.claims import Claim
 from bounds.core.loop import Loop
+from bounds.core.quantities import TRUE_DELAY
 from bounds.core.statement import DelayRange
 from bounds.verifier.balls import ball, require, require_positive
 
@@ -15,6 +16,6 @@ def require_overshoot(claim: Claim, least: arb) -> None:
 
 def about(loop: Loop, delays: DelayRange) -> Loop:
     """The loop at which a proof for this range is made."""
-    in_order = loop.least("true_delay") <= delays.low <= delays.about <= delays.high
+    in_order = TRUE_DELAY.least(loop) <= delays.low <= delays.about <= delays.high
     require(in_order, "the delays are negative or out of order")
-    return loop.varied("true_delay", delays.about)
+    return TRUE_DELAY.at(loop, delays.about)

@@ -1,14 +1,16 @@
 """`margins` and its `Margins`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from certify.analysis.check.margins import Edges, find_margins
+from bounds.core.quantities import MARGINS
+from certify.analysis.check.margins import Edges, chosen_margins, find_margins
 from certify.analysis.check.verdict import Status
 from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent
 from certify.api.system import System, as_system
 from certify.common.output import PathLike
-from certify.reporting.check.margin_notes import margins_dict, margins_summary
+from certify.reporting.check.margin_notes import margins_dict, margins_summary, margins_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,45 +27,30 @@ class Margin:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Margins:
-    """Each parameter is varied alone, with the gains and the average held fixed."""
+    """Each margin is an attribute, and a `Margin`. Its quantity is varied alone, with the gains and the average fixed.
+
+    `shorter_delay` and `longer_delay` are the tolerance: the controller is unchanged, and all from the given delay to
+    `certified` is proved. For `delay`, the controller is rebuilt. The others include `spread`, `dwell_time` and
+    `sample_time`.
+    """
 
     system: System
     edges: Edges
 
-    @property
-    def spread(self) -> Margin:
-        return self._margin("spread")
+    def __getattr__(self, name: str) -> Margin:
+        if name not in (quantity.name for quantity in MARGINS):
+            raise AttributeError(f"there is no margin called {name!r}")
+        if (found := self.to_dict().get(name)) is None:
+            raise AttributeError(f"the margin {name!r} was not computed; ask for it in `only`")
+        return Margin(found["certified"], found["unstable"], found["note"])
 
-    @property
-    def shorter_delay(self) -> Margin:
-        """The plant's true delay, with the controller unchanged. All from the given delay to `certified` is proved."""
-        return self._margin("shorter_delay")
-
-    @property
-    def longer_delay(self) -> Margin:
-        """The same on the other side."""
-        return self._margin("longer_delay")
-
-    @property
-    def delay(self) -> Margin:
-        """With the controller rebuilt for each delay. This is not a tolerance."""
-        return self._margin("delay")
-
-    @property
-    def dwell_time(self) -> Margin:
-        return self._margin("dwell_time")
-
-    @property
-    def sample_time(self) -> Margin:
-        """`certified` is one period, below the first unstable one found."""
-        return self._margin("sample_time")
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.edges.brackets]
 
     def to_dict(self) -> dict[str, Any]:
         return margins_dict(self.edges)
 
     def to_markdown(self) -> str:
-        from certify.reporting.check.sections import margins_table
-
         return margins_table(self.edges)
 
     def summary(self) -> str:
@@ -75,10 +62,6 @@ class Margins:
 
         return margins_figure(self.edges, shown=True)
 
-    def _margin(self, parameter: str) -> Margin:
-        found = self.to_dict()[parameter]
-        return Margin(found["certified"], found["unstable"], found["note"])
-
     def _repr_markdown_(self) -> str:
         return self.to_markdown()
 
@@ -86,14 +69,22 @@ class Margins:
         return self.summary()
 
 
-def margins(system: System | PathLike, *, time_limit: float = TIME_LIMIT, progress: Progress = silent) -> Margins:
+def margins(
+    system: System | PathLike,
+    *,
+    only: Sequence[str] | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress = silent,
+) -> Margins:
     """How far the spread, the delays, the dwell time and the period are from the edge of stability, from both sides.
 
-    `time_limit` is in seconds for each; on reaching it the bracket so far is returned.
+    `only` names the margins to find. `time_limit` is in seconds for each; on reaching it the bracket so far is
+    returned.
     """
     system = as_system(system)
+    quantities = chosen_margins(system.problem, only)
     with numerical_work():
-        found = find_margins(system.problem, checked_time_limit(time_limit), progress, None)
+        found = find_margins(system.problem, quantities, checked_time_limit(time_limit), progress, None)
     if clashes := found.contradictions(Status.UNDECIDED):
         raise RuntimeError(f"a fault in certify: {clashes[0]}")
     return Margins(system, found)

@@ -9,6 +9,7 @@ from typing import Any
 
 from certify.analysis.check.engine import investigate
 from certify.analysis.check.findings import Findings
+from certify.analysis.check.margins import chosen_margins
 from certify.analysis.check.verdict import METHODS
 from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, silent
 from certify.api.margins import Margins
@@ -100,16 +101,19 @@ def check(
     *,
     method: str = "auto",
     time_limit: float = TIME_LIMIT,
-    margins: bool = False,
+    margins: bool | Sequence[str] = False,
     progress: Progress = silent,
 ) -> Result:
     """Decide whether the loop is stable under every signal that respects the dwell time.
 
     `method` is "auto", "closed-form" or "functional". `time_limit` is in seconds, for the verdict and for
-    each margin. `progress` is called with a line of text now and then.
+    each margin. `margins` is True for all of them, or a list of their names. `progress` is called with a line of text
+    now and then.
     """
     system, method, seconds = (as_system(system), choice(method, "method", METHODS), checked_time_limit(time_limit))
-    return Result(system, investigate(system.problem, method, seconds, margins, progress))
+    named = margins if isinstance(margins, Sequence) else None
+    quantities = chosen_margins(system.problem, named) if margins else ()
+    return Result(system, investigate(system.problem, method, seconds, quantities, progress))
 
 
 def check_many(

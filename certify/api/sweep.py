@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bounds.core.exact import Array, floats
+from bounds.core.quantities import DELAY, DWELL_TIME, SAMPLE_TIME, SPREAD, TRUE_DELAY
 from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
 from certify.analysis.studies.sweep import StabilityMap, grid_axes, map_stability
 from certify.api.study import Study
@@ -25,7 +26,7 @@ class Sweep(Study):
 
     @property
     def axes(self) -> dict[str, Array]:
-        return {name: floats(values) for name, values in self.grid.axes.items()}
+        return {quantity.name: floats(values) for quantity, values in self.grid.axes.items()}
 
     @property
     def status(self) -> Array:
@@ -80,7 +81,6 @@ def sweep(
 
     The controller is rebuilt for each `delay`, and stays as it is under `true_delay`. `time_limit` is for each point.
     """
-    given = {"delay": delay, "spread": spread, "dwell_time": dwell_time}
-    given.update(true_delay=true_delay, sample_time=sample_time)
+    given = {DELAY: delay, SPREAD: spread, DWELL_TIME: dwell_time, TRUE_DELAY: true_delay, SAMPLE_TIME: sample_time}
     axes, system = grid_axes(given), as_system(system)
     return Sweep(system, map_stability(system.problem, axes, checked_time_limit(time_limit), jobs, executor, progress))

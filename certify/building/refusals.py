@@ -2,6 +2,7 @@
 
 from bounds.core.exact import Exact
 from bounds.core.loop import Loop
+from bounds.core.quantities import TRUE_DELAY
 from certify.common import limits
 from certify.common.text import counted, decimal
 from certify.reading.controller.keys import kind_in, reads_outputs
@@ -17,7 +18,7 @@ def check_loop(loop: Loop, document: Document, states: int, fixed: dict[str, str
         raise bad("require.spread", f"not covered: {fixed['spread']}; or list the farthest plants as modes")
     if len({*loop.plant_delays, *loop.assumed_delays}) > limits.DELAYS:
         raise bad("modes", f"more than the limit of {limits.DELAYS} different delays; round them, so that some agree")
-    required, least = document.get("require", {}), loop.least("true_delay")
+    required, least = document.get("require", {}), TRUE_DELAY.least(loop)
     for key in (key for key in RANGES if key in required):
         if not loop.plant_delays[0] <= loop.delay <= loop.plant_delays[-1]:
             problem = f"the range is for the top-level `delay`, {decimal(loop.delay)}, which the plant's own override"

@@ -3,6 +3,7 @@
 from fractions import Fraction
 from typing import Any
 
+from bounds.core.quantities import TRUE_DELAY
 from certify.building.blueprint import Blueprint
 from certify.reading.transfer.entries import rows_of
 from certify.reading.transfer.text import Formula
@@ -11,7 +12,7 @@ from certify.reading.values import Document
 
 def at_true_delay(document: Document, blueprint: Blueprint, delay: Fraction) -> Document:
     """The top-level keys that change."""
-    if delay < blueprint.loop.least("true_delay"):
+    if delay < TRUE_DELAY.least(blueprint.loop):
         raise ValueError(f"a true delay of {delay} would make one of the plant's negative")
     controller, assumed = dict(document["controller"]), blueprint.assumed_delay
     if assumed is not None:

@@ -33,13 +33,6 @@ exit codes (with several files, the highest):
 to start:
   certify example paper_example_1 > system.json
   certify system.json"""
-SWEPT = {
-    "delay": "the delay, with the controller rebuilt for each",
-    "spread": "the spread",
-    "dwell_time": "the dwell time",
-    "true_delay": "the plant's delay, with the controller unchanged",
-    "sample_time": "the controller's period",
-}
 _FILE_HELP = "a system in JSON, YAML, TOML or .mat; - reads standard input"
 
 
@@ -82,6 +75,8 @@ def _check() -> _Parser:
     parser.add_folder("<stem>")
     parser.add_shared("the verdict, and for each margin")
     parser.add_argument("--margins", action="store_true", help="also bracket the spread, delays, dwell time and period")
+    one = "also bracket this one margin, such as longer_delay; it may be repeated"
+    parser.add_argument("--margin", metavar="NAME", action="append", help=one)
     methods = "{auto,closed-form,functional}"
     parser.add_argument("--method", metavar=methods, default="auto", help="the proof to use (default auto)")
     parser.add_jobs()
@@ -139,9 +134,12 @@ def _compare() -> _Parser:
 
 
 def _sweep() -> _Parser:
+    from bounds.core.quantities import SWEPT  # late, so that the other commands start quickly
+
     parser = _about_one_file("sweep", "Map stability over one or two parameters, with the gains fixed.", "each point")
-    for name, meaning in SWEPT.items():
-        parser.add_argument(f"--{name.replace('_', '-')}", metavar="A:B:COUNT", help=f"COUNT even values of {meaning}")
+    for quantity in SWEPT:
+        flag = f"--{quantity.name.replace('_', '-')}"
+        parser.add_argument(flag, metavar="A:B:COUNT", help=f"COUNT even values of {quantity.swept_as}")
     parser.add_folder("<stem>-sweep")
     parser.add_jobs()
     return parser

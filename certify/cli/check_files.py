@@ -90,7 +90,8 @@ def _check(system: "System", options: Namespace) -> Checked | Failure:
         progress(f"{system.name[:30]}: {text}")
 
     try:
-        settings = {"method": options.method, "time_limit": options.time_limit, "margins": options.margins}
+        margins = options.margins or options.margin or False
+        settings = {"method": options.method, "time_limit": options.time_limit, "margins": margins}
         result = certify.check(system, **settings, progress=show)
         files = {} if options.no_report else result.files()
         return Checked(result.exit_code, result.summary(), result.to_dict(), files)

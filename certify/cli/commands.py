@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import certify
-from certify.cli.arguments import SWEPT
 from certify.cli.check_files import check_files
 from certify.cli.terminal import INTERNAL_ERROR, progress, say, say_json, warn
 from certify.common.output import checked_folder, clear, folders_for, same_file, write_file, write_folder
@@ -70,7 +69,9 @@ def compare(options: Namespace) -> int:
 
 
 def sweep(options: Namespace) -> int:
-    return _with_folder(options, certify.sweep, **{name: getattr(options, name) for name in SWEPT})
+    from bounds.core.quantities import SWEPT
+
+    return _with_folder(options, certify.sweep, **{own.name: getattr(options, own.name) for own in SWEPT})
 
 
 def example(options: Namespace) -> int:

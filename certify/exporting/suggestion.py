@@ -26,7 +26,7 @@ def missing_period(problem: Problem, deadline: Deadline, progress: Progress) -> 
     """A period is suggested only once the whole check has passed with it, requirements included."""
 
     def check(candidate: Problem, share: float) -> Findings:
-        return investigate(candidate, "auto", max(deadline.remaining, 0) * share, False, silent)
+        return investigate(candidate, "auto", max(deadline.remaining, 0) * share, (), silent)
 
     continuous = cache(lambda: check(problem, CONTINUOUS_SHARE))
     shares = chain(FIRST_SHARES, repeat(LATER_SHARE))

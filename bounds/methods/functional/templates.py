@@ -1,4 +1,4 @@
-"""The templates of functional to try, quickest first, with what each would cost."""
+"""The templates of a quadratic functional, with what each would cost. It accepts every goal."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from bounds.methods.functional.imperfections import Imperfection, imperfections_
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.readout import claim_of
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, project, segment_orders
-from bounds.numeric.goal import Complexity, Family, Goal, Template
+from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 from bounds.sdp import conic, interior_point, riccati
@@ -75,8 +75,7 @@ class RiccatiFunctional:
         return claim_of(posed, proposal) if proposal.outcome is Outcome.FEASIBLE else None
 
 
-def functional_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
-    """`critical_stay` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
+def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
     model, clocks = goal.model, not goal.radius
     base, modes = base_order(model), len(model.A)
     levels: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
@@ -93,7 +92,7 @@ def functional_templates(goal: Goal, critical_stay: float | None = None) -> list
     ]
     if templates[0].seconds > RICCATI_FROM_SECONDS and not goal.radius:
         templates += [_riccati_template(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
-    return sorted(templates, key=lambda template: (template.seconds, template.complexity))
+    return sorted(templates, key=lambda template: template.seconds)
 
 
 def time_scales(model: Model, order: int, critical_stay: float | None) -> tuple[float, float]:
@@ -165,3 +164,6 @@ def _riccati_template(model: Model, base: int, extra: int) -> Template:
         RiccatiFunctional(order),
         True,
     )
+
+
+FUNCTIONAL = Method(lambda goal: True, _templates)

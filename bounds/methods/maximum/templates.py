@@ -7,8 +7,8 @@ from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.maximum.readout import maximum_claim
 from bounds.methods.maximum.refinement import refine
-from bounds.methods.piecewise.templates import block_sizes, fast_switching_templates
-from bounds.numeric.goal import Complexity, Family, Goal, Template
+from bounds.methods.piecewise.templates import beyond_quadratic, block_sizes, fast_switching_templates
+from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
 from bounds.runtime.deadline import Deadline
 
 # (most forms, orders above the base order)
@@ -27,7 +27,7 @@ class MaximumOfQuadratics:
         return maximum_claim(found, least_overshoot, deadline) if found.rate < 0 else None
 
 
-def maximum_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
+def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
     return fast_switching_templates(goal, critical_stay, MAXIMA, _template)
 
 
@@ -39,3 +39,6 @@ def _template(goal: Goal, level: int, forms: int, order: int, extra: int) -> Tem
     return Template(
         Complexity(Family.MAXIMUM, level, extra), seconds, 8 * doubles, MaximumOfQuadratics(order, forms), resumes=True
     )
+
+
+MAXIMUM = Method(beyond_quadratic, _templates)

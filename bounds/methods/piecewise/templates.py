@@ -11,7 +11,7 @@ from bounds.methods.functional.templates import time_scales
 from bounds.methods.piecewise.readout import piecewise_claim
 from bounds.methods.piecewise.refinement import refine
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, segment_orders
-from bounds.numeric.goal import Complexity, Family, Goal, Template
+from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 
@@ -36,7 +36,13 @@ class PiecewiseQuadratic:
         return found and piecewise_claim(found, least_overshoot, deadline)
 
 
-def piecewise_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
+def beyond_quadratic(goal: Goal) -> bool:
+    """Whether a V that is not quadratic could prove more: the loop switches, and has more than one direction."""
+    model = goal.model
+    return not goal.radius and len(model.A) > 1 and (model.loop.size > 1 or model.delayed)
+
+
+def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
     return fast_switching_templates(goal, critical_stay, FANS, _template)
 
 
@@ -45,8 +51,6 @@ def fast_switching_templates(
 ) -> list[Template]:
     """The templates of a V that is not quadratic and ignores the dwell time, where such a V could prove more."""
     model = goal.model
-    if goal.radius or len(model.A) == 1 or (model.loop.size == 1 and not model.delayed):
-        return []
     base = base_order(model)
     templates = [
         template_of(goal, level, size, min(base + extra, HIGHEST_ORDER) if model.delayed else 0, extra)
@@ -81,3 +85,6 @@ def _template(goal: Goal, level: int, cones: int, order: int, extra: int) -> Tem
     seconds = 0.1 + (2 * cones + 4) * per_cone + 1.5e-7 * unknowns**2 + 4e-10 * unknowns**3
     doubles = 2 * unknowns**2 + cones * (p**4 + 50 * blocks * q**2)
     return Template(Complexity(Family.PIECEWISE, level, extra), seconds, 8 * doubles, PiecewiseQuadratic(order, cones))
+
+
+PIECEWISE = Method(beyond_quadratic, _templates)

@@ -9,7 +9,7 @@ import numpy as np
 from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
 from bounds.methods.stepped.stays import Stays
-from bounds.numeric.goal import Attempt, Complexity, Family, Goal, Template
+from bounds.numeric.goal import Attempt, Complexity, Family, Goal, Method, Template
 from bounds.verifier.stepped.maps import state_size, stretches
 
 # The most numbers in the state, with a semidefinite program and without one.
@@ -28,16 +28,19 @@ CLOCKS = ((1, 1, 3), (1, 1, 12), (1, 2, 12), (2, 2, 16), (1, 1, 48), (1, 2, 48),
 STIFF = 30  # the fastest pole times the period, from which the stays' enclosures get slow
 
 
-def stepped_templates(goal: Goal, critical_stay: float | None = None) -> list[Template]:
-    """`critical_stay` is the longest stay in the worst known cycle, in the user's time, if that cycle matters."""
-    loop = goal.model.loop
-    ranged = goal.delays is not None or goal.gain
-    if not loop.sampled or goal.radius:
-        return []
-    size, point = state_size(loop, shifts_of(goal)[1]), not ranged and goal.spread[0] == goal.spread[1]
+def _accepts(goal: Goal) -> bool:
+    """Any goal about a sampled loop, but for a radius."""
+    model = goal.model
+    if not model.loop.sampled or goal.radius:
+        return False
     # With a period far below every time scale, a step differs from the identity by too little for doubles.
-    if goal.model.period * max(np.abs(goal.model.poles).max(), 1) < 1e-7:
-        return []
+    return bool(model.period * max(np.abs(model.poles).max(), 1) >= 1e-7)
+
+
+def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
+    loop = goal.model.loop
+    size = state_size(loop, shifts_of(goal)[1])
+    point = goal.delays is None and not goal.gain and goal.spread[0] == goal.spread[1]
     if point and len(loop.modes) == 1:
         return [
             Template(Complexity(Family.STEPPED, 0, 0), 0.005 + 9 * _check_seconds(size), 2e3 * size**2, Stays(1, 1))
@@ -123,3 +126,6 @@ def _template(
 
 def _check_seconds(size: int) -> float:
     return 1.5e-4 + 1.5e-6 * size**2 + 2e-8 * size**3
+
+
+STEPPED = Method(_accepts, _templates)

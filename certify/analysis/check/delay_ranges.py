@@ -1,18 +1,17 @@
 """The required ranges of the true delay. A required decay rate or gain must hold throughout each."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
 from bounds.core.claims import Claim
+from bounds.core.quantities import TRUE_DELAY
 from bounds.margins.delay_cover import DelayCover, cover_delays
-from bounds.margins.delay_edge import DelaySearch, Unstable
+from bounds.margins.growth import GrowthSearch, Unstable
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
-from bounds.runtime.deadline import Deadline, OutOfTime
-from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.runtime.deadline import HALF, MOST, QUARTER, Deadline
 from bounds.search.gain import largest_gain
 from certify.building.problem import Problem
 
@@ -61,9 +60,9 @@ def prove_ranges(problem: Problem, prover: Prover) -> tuple[RequiredRange, ...]:
         (low, high), own = required[key], prover.within(1 / (len(keys) - done))
         cover = partial(cover_delays, problem.loop, low, high, varying=key == "varying_delay")
         rate, gain = required.get("decay_rate"), required.get("disturbance_gain")
-        covers = {"decay_rate": cover(own.within(0.5 if gain else 0.75), rate=rate)} if rate else {}
+        covers = {"decay_rate": cover(own.within(HALF if gain else MOST), rate=rate)} if rate else {}
         settled = rate and (covers["decay_rate"].complete or covers["decay_rate"].unstable)
-        covers["stability"] = covers["decay_rate"] if settled else cover(own.within(0.5 if gain else 1))
+        covers["stability"] = covers["decay_rate"] if settled else cover(own.within(HALF if gain else 1))
         excess = None
         if gain and covers["stability"].complete and not (excess := _excess(problem, (high, low), gain, own)):
             covers["disturbance_gain"] = cover(own, gain=gain)
@@ -73,10 +72,9 @@ def prove_ranges(problem: Problem, prover: Prover) -> tuple[RequiredRange, ...]:
 
 def _excess(problem: Problem, delays: Span, required: Fraction, prover: Prover) -> tuple[Fraction, float] | None:
     """It saves the time that a proof of something false would take."""
-    deadline = prover.deadline.share(0.2)
-    with suppress(OutOfTime, *NUMERICAL_FAILURES):
+    with prover.deadline.stage(QUARTER) as deadline:
         for delay in delays:
-            found = largest_gain(build_model(problem.loop.varied("true_delay", delay)), deadline).gain
+            found = largest_gain(build_model(TRUE_DELAY.at(problem.loop, delay)), deadline).gain
             if found > required:
                 return delay, found
     return None
@@ -84,9 +82,9 @@ def _excess(problem: Problem, delays: Span, required: Fraction, prover: Prover) 
 
 def unstable_end(problem: Problem, deadline: Deadline) -> Unstable | None:
     """For when no range can be proved, but one may still be refuted."""
-    search = DelaySearch(problem.loop, deadline)
+    search = GrowthSearch(problem.loop, TRUE_DELAY, deadline)
     ends = (end for key in RANGE_KEYS for end in reversed(problem.requirements.get(key, ())))
-    with suppress(OutOfTime, *NUMERICAL_FAILURES):
+    with deadline.stage():
         any(search.destabilises(end) for end in ends)
     return search.unstable
 

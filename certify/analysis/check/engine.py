@@ -1,9 +1,11 @@
 """From a problem to its findings: the verdict, the sharpest claims, the cross-check and the requirements."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from bounds.core.quantities import Quantity
 from bounds.numeric.model import build_model
-from bounds.runtime.deadline import Deadline
+from bounds.runtime.deadline import MOST, NEARLY_ALL, Deadline
 from bounds.simulator import Disturbance
 from certify.analysis.check.delay_ranges import unstable_end
 from certify.analysis.check.findings import Findings, Refutation
@@ -16,20 +18,20 @@ from certify.analysis.crosscheck.runs import CrossCheck, cross_check
 from certify.analysis.runtime import Progress, numerical_work
 from certify.building.problem import Problem
 
-VERDICT_SHARE = 0.9  # the rest is kept for a decay rate, or else for the nearest proof
-SHARPENING_SHARE = 0.8  # of the time left once there is a verdict; the rest is kept for the cross-check
 LAST_MOMENT = 1.0  # seconds that the cross-check gets even after the deadline, so that a late verdict is tested
 
 
-def investigate(problem: Problem, method: str, seconds: float, margins: bool, progress: Progress) -> Findings:
+def investigate(
+    problem: Problem, method: str, seconds: float, margins: Sequence[Quantity], progress: Progress
+) -> Findings:
     """`seconds` is for the verdict, and for each margin."""
     with numerical_work():
         deadline = Deadline(seconds)
         progress("looking for a counterexample or a proof")
-        evidence = gather(problem.loop, problem.document.get("lyapunov_Q"), method, deadline.share(VERDICT_SHARE))
+        evidence = gather(problem.loop, problem.document.get("lyapunov_Q"), method, deadline.share(NEARLY_ALL))
         findings = Findings(problem, method, evidence)
         if evidence.status is Status.STABLE and evidence.model and method != "closed-form":
-            findings = sharpened(findings, evidence.model, deadline.share(SHARPENING_SHARE), progress)
+            findings = sharpened(findings, evidence.model, deadline.share(MOST), progress)
         progress("cross-checking by simulation")
         findings = _refuted(replace(findings, simulation=simulated_check(findings, deadline)), deadline)
         judged = tuple(judge(findings, key, value) for key, value in problem.requirements.items())
@@ -37,7 +39,7 @@ def investigate(problem: Problem, method: str, seconds: float, margins: bool, pr
         if not margins:
             return _with_nearest(findings, deadline, progress)
         known = findings.evidence.claims[0] if findings.evidence.status is Status.STABLE else None
-        return replace(findings, margins=find_margins(problem, seconds, progress, known))
+        return replace(findings, margins=find_margins(problem, margins, seconds, progress, known))
 
 
 def simulated_check(findings: Findings, deadline: Deadline, brief: bool = False) -> CrossCheck:
@@ -54,7 +56,7 @@ def simulated_check(findings: Findings, deadline: Deadline, brief: bool = False)
 
 
 def _at_least_a_moment(deadline: Deadline) -> Deadline:
-    return Deadline(max(deadline.remaining, LAST_MOMENT))
+    return deadline.share(at_least=LAST_MOMENT)
 
 
 def _refuted(findings: Findings, deadline: Deadline) -> Findings:
@@ -68,7 +70,7 @@ def _refuted(findings: Findings, deadline: Deadline) -> Findings:
     unstable = next(in_ranges, None) if findings.ranges else unstable_end(problem, _at_least_a_moment(deadline))
     if unstable is None:
         return findings
-    there, found = problem.at_true_delay(unstable.delay), unstable.counterexample
+    there, found = problem.at_true_delay(unstable.value), unstable.counterexample
     model = build_model(there.loop)
     replayed = cross_check(there, model, (), None, found, _at_least_a_moment(deadline), brief=True)
     check = replace(check, violations=(*check.violations, *replayed.violations))
@@ -80,4 +82,4 @@ def _with_nearest(findings: Findings, deadline: Deadline, progress: Progress) ->
     if findings.status is not Status.UNDECIDED or hopeless or findings.problem.blueprint.obstacles:
         return findings
     progress("looking for the nearest loop that can be proved")
-    return replace(findings, nearest=nearest_proved(findings.problem.loop, findings.evidence, deadline))
+    return replace(findings, nearest=nearest_proved(findings.problem, findings.evidence, deadline))

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from bounds.core.claims import Claim
-from bounds.margins.delay_edge import Unstable
+from bounds.margins.growth import Unstable
 from bounds.margins.spread_cover import SpreadCover
 from bounds.margins.tolerance import CLOSE, Tolerance
 from bounds.numeric.candidates import Counterexample
@@ -110,7 +110,7 @@ class Findings:
         found = [span.unstable for span in self.ranges if span.unstable]
         found += self.tolerance.unstable if self.tolerance else ()
         found += self.margins.unstable_delays if self.margins else ()
-        return sorted(found, key=lambda unstable: abs(unstable.delay - self.problem.loop.delay))
+        return sorted(found, key=lambda unstable: abs(unstable.value - self.problem.loop.delay))
 
     @property
     def typical_delay(self) -> Fraction:

@@ -1,6 +1,5 @@
 """The L² gain from the disturbance w to the output z: a proved bound, and the largest gain found."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,8 +10,7 @@ from bounds.core.exact import Array
 from bounds.margins.gain import gain_bound
 from bounds.numeric.model import Model
 from bounds.proving.prover import Prover
-from bounds.runtime.deadline import OutOfTime
-from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.runtime.deadline import HALF
 from bounds.search.gain import AttainedGain, largest_gain
 from bounds.search.held.response import frequency_response, response_frequencies
 
@@ -41,8 +39,8 @@ class Gain:
 def find_gain(model: Model, prover: Prover, required: Fraction) -> Gain:
     """For a stable loop with a disturbance."""
     attained, frequencies, held = None, np.zeros(0), {}
-    with suppress(OutOfTime, *NUMERICAL_FAILURES):
-        attained = largest_gain(model, prover.deadline.share(0.4))
+    with prover.deadline.stage():
+        attained = largest_gain(model, prover.deadline.share(HALF))
         frequencies = response_frequencies(model)
         for mode in sorted(np.argsort(attained.held)[-MOST_MODES_SHOWN:].tolist()):
             prover.deadline.check()

@@ -86,7 +86,7 @@ def _range(findings: Findings, key: str) -> Judgement:
         how = "however fast the delay moves within it" if key == "varying_delay" else "at every constant delay in it"
         return True, f"stable {how}, with the controller unchanged"
     if span.unstable:
-        return False, _unstable_at(span.unstable.delay, span.unstable.counterexample.growth_rate)
+        return False, _unstable_at(span.unstable.value, span.unstable.counterexample.growth_rate)
     cover = span.covers["stability"]
     part = f"only {decimal(cover.proved[0])} to {decimal(cover.proved[1])} is" if cover.proved else "none of it is"
     late = ", and the time limit stopped the search" * cover.out_of_time

@@ -1,7 +1,5 @@
 """Once stability is proved: the requirements, any gain, the fastest decay, the tolerated delay and the radius."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -14,11 +12,10 @@ from bounds.margins.spread_cover import SpreadCover
 from bounds.margins.tolerance import tolerance
 from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
-from bounds.proving.decay import faster_rates, rate_from_slack, trade_off
+from bounds.proving.decay import faster_rate, rate_from_slack, trade_off
 from bounds.proving.prover import Prover
 from bounds.proving.radius import prove_radius
-from bounds.runtime.deadline import Deadline, OutOfTime
-from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.runtime.deadline import HALF, MOST, NEARLY_ALL, Deadline
 from certify.analysis.check.delay_ranges import prove_ranges
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.gain import find_gain
@@ -36,27 +33,28 @@ def sharpened(findings: Findings, model: Model, deadline: Deadline, progress: Pr
     if evidence.functional and evidence.functional[1].seconds > SLOW_SECONDS:
         work.find_any_rate(prover, *evidence.functional)
     progress("proving the requirements")
-    work.keep(ranges=prove_ranges(problem, prover.within(0.5 if "spread" in required else 0.8)))
+    work.keep(ranges=prove_ranges(problem, prover.within(HALF if "spread" in required else MOST)))
     if "spread" in required:
         work.keep(spread=(cover := SpreadCover(required["spread"])))
-        with work.unless_cut_short():
-            cover.prove(model, prover.within(0.8))
+        with deadline.stage():
+            cover.prove(model, prover.within(MOST))
     if problem.loop.disturbances:
         progress("bounding the disturbance gain")
-        work.keep(gain=find_gain(model, prover.within(0.6), required.get("disturbance_gain", Fraction(0))))
+        work.keep(gain=find_gain(model, prover.within(MOST), required.get("disturbance_gain", Fraction(0))))
     if evidence.functional:
         progress("finding the fastest provable decay")
-        work.find_rates(prover.within(0.7), *evidence.functional, rate)
+        work.find_rates(prover.within(MOST), *evidence.functional, rate)
         work.find_any_rate(prover, *evidence.functional)
         progress("finding the tolerated delay")
-        work.keep(tolerance=tolerance(model, prover.within(0.7), evidence.functional[1]))
+        work.keep(tolerance=tolerance(model, prover.within(MOST), evidence.functional[1]))
     progress("finding the radius")
-    with work.unless_cut_short():
-        for radius in prove_radius(model, prover):
-            work.keep(radius=radius)
+    with deadline.stage():
+        work.keep(radius=prove_radius(model, prover))
     claims = _ranked(work.claims, rate)
     obstacle = evidence.obstacle if claims else Obstacle.NO_RATE
-    return replace(work.findings, evidence=replace(evidence, claims=claims, obstacle=obstacle))
+    return replace(
+        work.findings, evidence=replace(evidence, claims=claims, obstacle=obstacle), cut_short=deadline.cut_short
+    )
 
 
 class _Work:
@@ -69,39 +67,27 @@ class _Work:
     def keep(self, **found: Any) -> None:
         self.findings = replace(self.findings, **found)
 
-    @contextmanager
-    def unless_cut_short(self) -> Iterator[None]:
-        try:
-            yield
-        except OutOfTime:
-            self.keep(cut_short=True)
-        except NUMERICAL_FAILURES:
-            pass
-
     def find_rates(self, prover: Prover, fastest: Claim, template: Template, required: Fraction) -> None:
-        with self.unless_cut_short():
-            for faster in faster_rates(self.model, prover.within(0.6), template, self.limit):
+        with prover.deadline.stage():
+            if faster := faster_rate(self.model, prover.within(MOST), template, self.limit):
                 fastest, template = faster
-        with self.unless_cut_short():
             # The search above keeps to a budget. A requirement gets every template there is time for.
             if fastest.decay_rate < required < self.limit * 1.001:
-                fastest, template = prover.within(0.9).prove(Goal(self.model, decay_rate=required)) or (
+                fastest, template = prover.within(NEARLY_ALL).prove(Goal(self.model, decay_rate=required)) or (
                     fastest,
                     template,
                 )
         if fastest.decay_rate:
             self.claims.insert(0, fastest)
-            with self.unless_cut_short():
+            with prover.deadline.stage():
                 self.claims.extend(trade_off(self.model, prover, fastest, template, required))
 
     def find_any_rate(self, prover: Prover, stable: Claim, template: Template) -> None:
         """A rate above 0, however small, unless there is one already."""
         if any(claim.decay_rate for claim in self.claims):
             return
-        patient = Prover(
-            Deadline(max(prover.deadline.remaining, GRACE_SECONDS + 2 * template.seconds)), prover.critical_stay
-        )
-        with self.unless_cut_short():
+        patient = Prover(prover.deadline.share(at_least=GRACE_SECONDS + 2 * template.seconds), prover.critical_stay)
+        with prover.deadline.stage():
             self.claims.insert(0, rate_from_slack(self.model, patient, stable, self.limit))
             for power in range(1, 7):
                 if self.claims[0].decay_rate:

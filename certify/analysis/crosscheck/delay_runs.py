@@ -10,6 +10,7 @@ import numpy as np
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
+from bounds.core.quantities import TRUE_DELAY
 from bounds.core.signals import Signal
 from bounds.numeric.model import Model, build_model
 from bounds.simulator import Start, Window
@@ -35,13 +36,13 @@ def check_ranges(
     """The label of each run, once it is made. The first of `signals` is the most telling."""
     for claim, delay in _ends(claims):
         if delay != loop.delay:
-            model, label = build_model(loop.varied("true_delay", delay)), f"a true delay of {decimal(delay)}"
+            model, label = build_model(TRUE_DELAY.at(loop, delay)), f"a true delay of {decimal(delay)}"
             for signal in signals:
                 _must_not_grow(watcher, label, model, signal, start, horizon, float(claim.decay_rate))
                 yield label
     for claim, delays in ((claim, claim.delays) for claim in claims if claim.delays and claim.delays.varying):
         (low, high, _, _), mode = delays, signals[0][0][0]
-        ends = tuple(loop.varied("true_delay", delay).modes[mode] for delay in (low, high))
+        ends = tuple(TRUE_DELAY.at(loop, delay).modes[mode] for delay in (low, high))
         model, label = (
             build_model(replace(loop, modes=ends)),
             f"a delay that jumps from {decimal(low)} to {decimal(high)}",

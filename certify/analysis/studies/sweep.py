@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bounds.core.exact import Array, rounded
+from bounds.core.quantities import SAMPLE_TIME, Quantity
 from bounds.runtime.deadline import Deadline
 from certify.analysis.check.engine import simulated_check
 from certify.analysis.check.findings import Findings
@@ -35,8 +36,12 @@ class StabilityMap:
     """`status` and `closed_form` have one dimension for each of `axes`."""
 
     problem: Problem
-    axes: dict[str, list[Fraction]]
+    axes: dict[Quantity, list[Fraction]]
     points: list[Point]
+
+    @property
+    def names(self) -> list[str]:
+        return [quantity.name for quantity in self.axes]
 
     @property
     def status(self) -> Array:
@@ -55,37 +60,35 @@ class StabilityMap:
         return np.reshape(values, [len(axis) for axis in self.axes.values()])
 
 
-def grid_axes(given: dict[str, Any]) -> dict[str, list[Fraction]]:
-    axes = {name: _axis(values, name) for name, values in given.items() if values is not None}
+def grid_axes(given: dict[Quantity, Any]) -> dict[Quantity, list[Fraction]]:
+    axes = {quantity: _axis(values, quantity.name) for quantity, values in given.items() if values is not None}
     if not 1 <= len(axes) <= 2:
-        raise bad(
-            "sweep",
-            f"expected one or two of delay, spread, dwell time, true delay and sample time, found {len(axes)}; "
-            "for example --delay 0.5:2:20",
-        )
+        *others, last = (quantity.spoken for quantity in given)
+        expected = f"expected one or two of {', '.join(others)} and {last}"
+        raise bad("sweep", f"{expected}, found {len(axes)}; for example --delay 0.5:2:20")
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
         raise bad("sweep", f"{count} points are more than the limit of {limits.SWEEP_POINTS}; use a coarser grid")
-    if "sample_time" in axes and not axes["sample_time"][0]:
-        raise bad("sample_time", "expected periods above 0, found 0; start the range higher")
+    if SAMPLE_TIME in axes and not axes[SAMPLE_TIME][0]:
+        raise bad(SAMPLE_TIME.name, "expected periods above 0, found 0; start the range higher")
     return axes
 
 
 def map_stability(
     problem: Problem,
-    axes: dict[str, list[Fraction]],
+    axes: dict[Quantity, list[Fraction]],
     seconds: float,
     jobs: int,
     executor: Executor | None,
     progress: Progress,
 ) -> StabilityMap:
-    for name, values in axes.items():
-        if name in problem.blueprint.fixed:
-            raise bad(name, f"not covered: {problem.blueprint.fixed[name]}; sweep another axis")
-        if values[0] < (least := problem.loop.least(name)):
+    for quantity, values in axes.items():
+        if reason := problem.blueprint.fixed.get(quantity.name):
+            raise bad(quantity.name, f"not covered: {reason}; sweep another axis")
+        if values[0] < (least := quantity.least(problem.loop)):
             cause = (
                 f"at {decimal(values[0])} another of the loop's delays would be negative, as they all shift together"
             )
-            raise bad(name, f"{cause}; start at {decimal(least)} or above")
+            raise bad(quantity.name, f"{cause}; start at {decimal(least)} or above")
     tasks = [(problem, dict(zip(axes, place)), seconds) for place in product(*axes.values())]
     return StabilityMap(problem, axes, in_order(_point, tasks, jobs, executor, progress, "points"))
 
@@ -107,10 +110,10 @@ def _axis(values: Any, name: str) -> list[Fraction]:
     return sorted({at_least_zero(value, name) for value in listed})
 
 
-def _point(problem: Problem, place: dict[str, Fraction], seconds: float) -> Point:
+def _point(problem: Problem, place: dict[Quantity, Fraction], seconds: float) -> Point:
     loop, deadline = problem.loop, Deadline(seconds)
-    for parameter, value in place.items():
-        loop = loop.varied(parameter, value)
+    for quantity, value in place.items():
+        loop = quantity.at(loop, value)
     with numerical_work():
         evidence = gather(loop, problem.document.get("lyapunov_Q"), "auto", deadline, prove_cycles=False)
         contradicted = simulated_check(Findings(problem, "auto", evidence), deadline, brief=True).violations

@@ -1,14 +1,12 @@
 """From a system to the same system under a better controller, certified as it will be written."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from bounds.core.exact import floats, norm, round_up
 from bounds.numeric.undelayed import time_scale
-from bounds.runtime.deadline import Deadline
-from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.runtime.deadline import HALF, NEARLY_ALL, QUARTER, Deadline
 from certify.analysis.check.engine import investigate
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
@@ -61,25 +59,24 @@ class Redesign:
 
 
 def search_controller(problem: Problem, max_gain: Any, seed: int, seconds: float, progress: Progress) -> Redesign:
-    deadline = Deadline(0.95 * seconds)
+    deadline = Deadline(NEARLY_ALL * seconds)
     bound = float(_default_bound(problem) if max_gain is None else at_least_zero(max_gain, "max gain", positive=True))
     progress("checking the given controller")
-    before = investigate(problem, "auto", deadline.remaining / 5, False, silent)
+    before = investigate(problem, "auto", QUARTER * deadline.remaining, (), silent)
     found = Redesign(before, before if before.passed and gain_size(problem) <= bound else None, bound)
     starts = _starts(problem)
     for start in starts:
-        allowed, any_passed = deadline.share(1 if start is starts[-1] else 0.5), False
-        with suppress(*NUMERICAL_FAILURES):
+        any_passed = False
+        with deadline.stage(1 if start is starts[-1] else HALF) as allowed:
             with numerical_work():
                 designer = Designer(before, start, bound, seed, allowed, progress)
             for attempt in designer.attempts():
                 any_passed |= attempt.passed
                 if found.after is None or _merit(attempt, before) > _merit(found.after, before):
                     found = replace(found, after=attempt)
-            found = replace(found, cut_short=found.cut_short or designer.cut_short)
         if any_passed and found.passed:
             break
-    return found
+    return replace(found, cut_short=deadline.cut_short)
 
 
 def gain_size(problem: Problem) -> float:

@@ -1,7 +1,6 @@
 """Searches for one kind of controller, and checks its proposals as they would be written."""
 
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from bounds.core.exact import Array, round_down
@@ -11,7 +10,7 @@ from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import Prover
-from bounds.runtime.deadline import Deadline, OutOfTime
+from bounds.runtime.deadline import HALF, MOST, QUARTER, Deadline
 from bounds.search.cycles.fastest import worst_signals
 from bounds.synthesis.evolution import Proposal, Search
 from bounds.synthesis.objective import Aims, Objective
@@ -26,7 +25,6 @@ from certify.building.problem import Problem, read_problem
 from certify.common.errors import InputError
 from certify.reading.syntax import parse_json
 
-SEARCH_SHARE, CHECK_SHARE = 0.5, 0.8  # of the time that is left
 SLOW = 0.3  # a decay rate times the time scale, below which a proof is short of speed
 LESSER_WORTHS = (0.4, 0.1)  # of tolerance, once it has cost too much speed
 QUICK_PROOF_SECONDS = 0.6
@@ -43,13 +41,12 @@ class Designer:
         self._before, self._start, self._seed, self._deadline, self._progress = before, start, seed, deadline, progress
         self._model, self._time_scale = build_model(start.loop), time_scale(start.loop)
         self._tuning = (FeedbackTuning if start.blueprint.gains else CompensatorTuning)(start, self._model, max_gain)
-        self.cut_short = False
 
     def attempts(self) -> Iterator[Findings]:
         """The best proposal; then, while the proof falls short, a milder one and a more cautious search."""
         if not len(self._tuning.start):
             return
-        try:
+        with self._deadline.stage():
             with numerical_work():
                 aims, proposals = self._provable(aims_of(self._before, self._deadline))
             results = yield from self._checks(proposals)
@@ -57,8 +54,6 @@ class Designer:
                 with numerical_work():
                     proposals = self._search(replace(aims, caution=MORE_CAUTION), proposals[0].point)
                 yield from self._checks(proposals)
-        except OutOfTime:
-            self.cut_short = True
 
     def _provable(self, aims: Aims) -> tuple[Aims, list[Proposal]]:
         """Tolerance that nobody asked for gives way to speed, until a quick proof succeeds."""
@@ -76,7 +71,7 @@ class Designer:
     def _search(self, aims: Aims, start: Array) -> list[Proposal]:
         """It goes on while a delay between those that it looked at turns out worse."""
         self._progress("searching")
-        allowed = self._deadline.share(SEARCH_SHARE)
+        allowed = self._deadline.share(HALF)
         for _ in range(MOST_SUSPECTS + 1):
             objective = Objective(self._model, self._time_scale, aims)
             proposals = Search(self._tuning, objective, self._loop_at).proposals(
@@ -84,12 +79,11 @@ class Designer:
             )
             best, suspect = proposals[0], None
             if best.promising:
-                with suppress(OutOfTime):
+                with allowed.stage():
                     suspect = objective.suspect(self._tuning.population(best.point[None])[0], best.rate, allowed)
             if suspect is None:
                 break
             aims, start = replace(aims, suspects=(*aims.suspects, suspect)), best.point
-        self.cut_short |= allowed.remaining <= 0
         return proposals
 
     def _report(self, rate: float) -> None:
@@ -99,13 +93,12 @@ class Designer:
         return build({**self._start.document, "controller": self._tuning.controller(point)}).loop
 
     def _proves_quickly(self, proposal: Proposal) -> bool:
-        model, allowed = build_model(self._loop_at(proposal.point)), self._deadline.share(0.3)
-        with suppress(OutOfTime):
+        model = build_model(self._loop_at(proposal.point))
+        with self._deadline.stage(QUARTER) as allowed:
             prover = Prover(allowed, worst_signals(model, QUICK, allowed).critical_stay)
             goal = Goal(model, decay_rate=round_down(-proposal.rate / 3, 2))
             quickest = min((template.seconds for template in prover.templates(goal)), default=0)
             return prover.prove(goal, up_to=max(QUICK_PROOF_SECONDS, 3 * quickest)) is not None
-        self.cut_short = True
         return False
 
     def _checks(self, proposals: list[Proposal]) -> Generator[Findings, None, list[Findings]]:
@@ -129,9 +122,10 @@ class Designer:
         problem = read_problem(parse_json(text), self._start.name)
         assert requires_the_same(problem, self._before.problem)
         self._progress("certifying the proposal")
-        allowed = self._deadline.share(CHECK_SHARE)
-        result = investigate(problem, "auto", max(allowed.remaining, 1e-3), False, silent)
-        self.cut_short |= result.cut_short or allowed.remaining <= 0
+        allowed = self._deadline.share(MOST)
+        result = investigate(problem, "auto", max(allowed.remaining, 1e-3), (), silent)
+        if result.cut_short or allowed.remaining <= 0:
+            allowed.note_cut_short()
         return result
 
     def _is_slow(self, proposal: Proposal) -> bool:

@@ -1,5 +1,6 @@
 """How wrong the delay may be: the proved range, and a warning where that is very little."""
 
+from bounds.core.quantities import TRUE_DELAY
 from bounds.margins.tolerance import CLOSE
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
@@ -24,7 +25,7 @@ def fragility_warning(findings: Findings) -> str | None:
         return None
     error = upper(100 * min(abs(delay - given) for delay in delays) / findings.typical_delay, 2)
     places = " or ".join(decimal(delay) + shift_note(loop, delay) for delay in delays)
-    low, high = (max(given + side * CLOSE * findings.typical_delay, loop.least("true_delay")) for side in (-1, 1))
+    low, high = (max(given + side * CLOSE * findings.typical_delay, TRUE_DELAY.least(loop)) for side in (-1, 1))
     return (
         f"the loop is unstable if the true delay is {places}, an error of only {error}%. "
         "Few real delays are known that well. Lower the gain, or put the range that you need in "

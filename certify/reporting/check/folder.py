@@ -7,8 +7,11 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.claims import Claim
+from bounds.core.quantities import (
+    Quantity,
+)
 from certify.analysis.check.findings import Findings, Refutation
-from certify.analysis.check.margins import TRUE_DELAYS, Edges, spoken
+from certify.analysis.check.margins import Edges
 from certify.analysis.check.verdict import Status
 from certify.analysis.crosscheck.replay import replay_horizon
 from certify.analysis.simulation import as_described
@@ -49,8 +52,8 @@ def _attachments(findings: Findings) -> Iterator[File]:
         yield "step.png", image(step_figure(as_described(problem, check.step)))
     if findings.refutation:
         yield from _counterexample_files(findings.refutation)
-    for parameter, value, claim in findings.nearest:
-        yield f"certificate-{parameter}.json", _certificate_at(problem, parameter, value, [claim])
+    for quantity, value, claim in findings.nearest:
+        yield f"certificate-{quantity.name}.json", _certificate_at(problem, quantity, value, [claim])
     if findings.margins:
         yield "margins.png", image(margins_figure(findings.margins))
         if findings.status is not Status.INCONSISTENT:
@@ -78,15 +81,17 @@ def _counterexample_files(refutation: Refutation) -> Iterator[File]:
 def _margin_certificates(edges: Edges) -> Iterator[File]:
     problem = edges.problem
     for name, found in edges.brackets.items():
-        parameter = "true_delay" if name in TRUE_DELAYS else name
         if found.cover:
             yield f"certificate-{name}.json", certificate_text(problem.name, problem.loop, found.cover)
         elif found.claim and found.certified is not None:
-            yield f"certificate-{name}.json", _certificate_at(problem, parameter, found.certified, [found.claim])
+            yield f"certificate-{name}.json", _certificate_at(problem, found.quantity, found.certified, [found.claim])
         if found.unstable is not None and found.counterexample and (growth := found.counterexample.claim):
-            yield f"certificate-{name}-unstable.json", _certificate_at(problem, parameter, found.unstable, [growth])
+            yield (
+                f"certificate-{name}-unstable.json",
+                _certificate_at(problem, found.quantity, found.unstable, [growth]),
+            )
 
 
-def _certificate_at(problem: Problem, parameter: str, value: Fraction, claims: Sequence[Claim]) -> str:
-    about = f"{shortened(problem.name, 500)} at {spoken(parameter)} {decimal(value)}"
-    return certificate_text(about, problem.loop.varied(parameter, value), claims)
+def _certificate_at(problem: Problem, quantity: Quantity, value: Fraction, claims: Sequence[Claim]) -> str:
+    about = f"{shortened(problem.name, 500)} at {quantity.spoken} {decimal(value)}"
+    return certificate_text(about, quantity.at(problem.loop, value), claims)

@@ -3,76 +3,85 @@
 from collections.abc import Iterator
 from typing import Any
 
+from bounds.core.quantities import DELAY, SAMPLE_TIME
 from bounds.margins.bracket import Bracket
-from certify.analysis.check.margins import TRUE_DELAYS, Edges, spoken, title
+from certify.analysis.check.margins import Edges, why_no_margin
+from certify.building.problem import Problem
 from certify.common.text import decimal
 from certify.reporting.describe import counterexample_dict, shift_note
+from certify.reporting.markup import table
 from certify.reporting.numbers import json_towards
 
 
 def margins_dict(edges: Edges) -> dict[str, Any]:
-    def entry(parameter: str, found: Bracket) -> dict[str, Any]:
-        calmer = 1 if parameter in ("dwell_time", "shorter_delay") else -1
+    def entry(found: Bracket) -> dict[str, Any]:
         return {
-            "certified": None if found.certified is None else json_towards(found.certified, calmer),
-            "unstable": None if found.unstable is None else json_towards(found.unstable, -calmer),
-            "note": margin_note(edges, parameter),
+            "certified": None if found.certified is None else json_towards(found.certified, found.quantity.safer),
+            "unstable": None if found.unstable is None else json_towards(found.unstable, -found.quantity.safer),
+            "note": _note(edges.problem, found),
             "counterexample": counterexample_dict(found.counterexample),
         }
 
-    return {parameter: entry(parameter, found) for parameter, found in edges.brackets.items()}
+    return {name: entry(found) for name, found in edges.brackets.items()}
 
 
 def margins_summary(edges: Edges) -> str:
-    return "\n".join(f"{title(name)}: {margin_note(edges, name)}" for name in edges.brackets)
+    return "\n".join(f"{found.quantity.title}: {_note(edges.problem, found)}" for found in edges.brackets.values())
 
 
-def margin_note(edges: Edges, parameter: str) -> str:
-    found = edges.brackets[parameter]
-    if parameter == "dwell_time" and found.counterexample and len(found.counterexample.signal) == 1:
-        return "no dwell time helps, as a held mode is unstable."
-    if parameter in TRUE_DELAYS and found.unstable == found.given:
+def margins_table(edges: Edges) -> str:
+    rows = []
+    for found in edges.brackets.values():
+        values = ("–" if value is None else decimal(value) for value in (found.given, found.certified, found.unstable))
+        rows.append((found.quantity.title, *values, _note(edges.problem, found)))
+    return table(("Parameter", "Given", "Certified", "Unstable", "Meaning"), rows)
+
+
+def _note(problem: Problem, found: Bracket) -> str:
+    quantity = found.quantity
+    if reason := why_no_margin(problem, quantity):
+        return f"{reason}."
+    if quantity.only_limits_switching and found.counterexample and len(found.counterexample.signal) == 1:
+        return f"no {quantity.spoken} helps, as a held mode is unstable."
+    if quantity.throughout and found.unstable == found.given:
         return "there is no tolerance, as the loop is unstable at the given delay."
-    if parameter == "sample_time" and found.unstable == 0 and found.certified is None:
-        stopped = "; the time limit stopped the search" * found.out_of_time
-        return f"the continuous loop is unstable, and no period {_searched(found)} was proved stable{stopped}."
-    follows = bool(edges.problem.loop.assumed_delays) or edges.problem.predictor != "none"
-    return "; ".join([_proved(edges, parameter), *_beyond(parameter, found, follows)]) + "."
+    if quantity == SAMPLE_TIME and found.unstable == 0 and found.certified is None:
+        parts = [f"the continuous loop is unstable, and no period {_searched(found)} was proved stable"]
+    else:
+        parts = [_proved(problem, found), *_beyond(found)]
+    nothing_to_rebuild = quantity == DELAY and not problem.loop.assumed_delays and problem.predictor == "none"
+    if quantity.caveat and not nothing_to_rebuild:
+        parts.append(quantity.caveat)
+    if found.out_of_time:
+        parts.append("the time limit stopped the search")
+    return "; ".join(parts) + "."
 
 
-def _proved(edges: Edges, parameter: str) -> str:
-    found, name, interval = edges.brackets[parameter], spoken(parameter), edges.proved_interval(parameter)
+def _proved(problem: Problem, found: Bracket) -> str:
+    quantity, name = found.quantity, found.quantity.spoken
     if found.certified is None:
         return f"no {name} {_searched(found)} was proved stable"
-    certified = decimal(found.certified)
-    if parameter == "dwell_time":
-        return (
-            f"proved for every dwell time from {certified} up" if found.certified else "proved for arbitrary switching"
-        )
-    if parameter == "sample_time" and not found.certified:
-        return "only the continuous controller is proved"
-    if parameter in TRUE_DELAYS:
-        span = f"{decimal(found.given)} to {certified}{shift_note(edges.problem.loop, found.given, found.certified)}"
-        return f"proved for every constant delay from {span}, controller unchanged"
-    if parameter == "delay":
-        certified += shift_note(edges.problem.loop, found.certified)
-    return f"proved for every {name} from 0 to {certified}" if interval else f"proved at {certified} (that point only)"
+    if not found.certified and quantity.proved_at_zero:
+        return quantity.proved_at_zero
+    ends = (found.given, found.certified) if quantity.throughout else (found.certified,)
+    values = " to ".join(map(decimal, ends)) + (shift_note(problem.loop, *ends) if quantity.shifts_delays else "")
+    if quantity.throughout:
+        return f"proved for every constant delay from {values}, controller unchanged"
+    if not found.interval:
+        return f"proved at {values} (that point only)"
+    return f"proved for every {name} from " + (f"{values} up" if quantity.safer > 0 else f"0 to {values}")
 
 
-def _beyond(parameter: str, found: Bracket, follows: bool) -> Iterator[str]:
-    certified, unstable = found.certified, found.unstable
+def _beyond(found: Bracket) -> Iterator[str]:
+    quantity, certified, unstable = found.quantity, found.certified, found.unstable
     if unstable is None:
-        shortest = parameter in ("dwell_time", "shorter_delay") and not found.given and certified == 0
+        shortest = quantity.safer > 0 and not found.given and certified == 0
         yield "no shorter one exists, so there is no edge" if shortest else f"no edge was found {_searched(found)}"
-    else:
-        scanned = parameter == "sample_time" and certified is not None and certified < unstable
-        yield f"{'first found ' * scanned}unstable at {decimal(unstable)}"
-        if certified is not None and min(certified, found.given) <= unstable <= max(certified, found.given):
-            yield f"a {spoken(parameter)} of {decimal(certified)} would make the loop stable"
-    if parameter == "delay" and follows:
-        yield "the controller is rebuilt for each delay, so this is not a tolerance"
-    if found.out_of_time:
-        yield "the time limit stopped the search"
+        return
+    scanned = quantity == SAMPLE_TIME and certified is not None and certified < unstable
+    yield f"{'first found ' * scanned}unstable at {decimal(unstable)}"
+    if certified is not None and min(certified, found.given) <= unstable <= max(certified, found.given):
+        yield f"a {quantity.spoken} of {decimal(certified)} would make the loop stable"
 
 
 def _searched(found: Bracket) -> str:

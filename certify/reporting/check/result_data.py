@@ -43,7 +43,7 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "tolerated_delay": tolerated and [json_upper(tolerated[0]), json_lower(tolerated[1])],
         "fragile_at": [float(delay) for delay in findings.fragile_at],
         "disturbance_gain": gain_dict(findings),
-        "nearest_proved": {parameter: float(value) for parameter, value, _ in findings.nearest} or None,
+        "nearest_proved": {quantity.name: float(value) for quantity, value, _ in findings.nearest} or None,
         "worst_rate": evidence.worst_rate,
         "requirements": {
             need.key: {

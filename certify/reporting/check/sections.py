@@ -3,12 +3,11 @@
 from collections import Counter
 
 from certify.analysis.check.findings import Findings
-from certify.analysis.check.margins import PARAMETERS, Edges, title
 from certify.analysis.check.verdict import Status
 from certify.common.text import decimal
 from certify.reporting.check.closed_form.table import constants_of, threshold
 from certify.reporting.check.gain_notes import attaining_input
-from certify.reporting.check.margin_notes import margin_note
+from certify.reporting.check.margin_notes import margins_table
 from certify.reporting.describe import describe_signal, method_of
 from certify.reporting.markup import blocks, bullets, figure, sentence, short, table
 from certify.reporting.numbers import disc
@@ -88,15 +87,6 @@ def margins(findings: Findings, written: bool) -> str | None:
         margins_table(findings.margins),
         figure("margins", "The margins", written),
     )
-
-
-def margins_table(found: Edges) -> str:
-    rows = []
-    for parameter in PARAMETERS:
-        ends = found.brackets[parameter]
-        values = ("–" if value is None else decimal(value) for value in (ends.given, ends.certified, ends.unstable))
-        rows.append((title(parameter), *values, margin_note(found, parameter)))
-    return table(("Parameter", "Given", "Certified", "Unstable", "Meaning"), rows)
 
 
 def distances(findings: Findings) -> str | None:

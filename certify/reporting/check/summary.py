@@ -2,7 +2,6 @@
 
 from certify.analysis.check.delay_ranges import RANGE_KEYS
 from certify.analysis.check.findings import Findings
-from certify.analysis.check.margins import spoken
 from certify.analysis.check.verdict import Obstacle, Status
 from certify.common.text import decimal, plain
 from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
@@ -45,7 +44,7 @@ def sign_hint(findings: Findings) -> str | None:
 
 
 def nearest_proved(findings: Findings) -> str:
-    places = (f"a {spoken(parameter)} of {decimal(value)}" for parameter, value, _ in findings.nearest)
+    places = (f"a {quantity.spoken} of {decimal(value)}" for quantity, value, _ in findings.nearest)
     return f"Nearest proof found: the loop would be stable with {', or with '.join(places)}."
 
 

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bounds.core.exact import floats
-from certify.analysis.check.margins import title
 from certify.analysis.check.verdict import Status
 from certify.analysis.studies.comparison import Alternatives
 from certify.analysis.studies.sweep import StabilityMap
@@ -41,7 +40,7 @@ def comparison_figure(comparison: Alternatives, shown: bool = False) -> Figure:
 @default_style()
 def sweep_figure(sweep: StabilityMap, shown: bool = False) -> Figure:
     """A mark at each point, and nothing between them, where nothing was proved."""
-    names, values = list(sweep.axes), [floats(axis) for axis in sweep.axes.values()]
+    names, values = [quantity.title for quantity in sweep.axes], [floats(axis) for axis in sweep.axes.values()]
     figure, (axes,) = canvas(sweep.problem.name, [4.2 if len(names) == 2 else 1.4], shown, right=0.72)
     across, up = (grid.ravel() for grid in np.meshgrid(*[*values, np.zeros(1)][:2], indexing="ij"))
     size = float(np.clip(220 / max(map(len, values)), 1.5, FULL_SIZE))
@@ -53,9 +52,9 @@ def sweep_figure(sweep: StabilityMap, shown: bool = False) -> Figure:
     label = "closed form holds" + ("" if here.any() else "\n(at no point)")
     axes.plot(across[here], up[here], "o", color="black", fillstyle="none", markersize=1.4 * size, label=label)
     legend(axes, markerscale=FULL_SIZE / size, labelspacing=1)
-    axes.set_xlabel(title(names[0]))
+    axes.set_xlabel(names[0])
     if len(names) == 2:
-        axes.set_ylabel(title(names[1]))
+        axes.set_ylabel(names[1])
     else:
         axes.set_yticks([])
     return figure

@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 from bounds.core.exact import floats
-from certify.analysis.check.margins import title
 from certify.analysis.studies.sweep import StabilityMap
 from certify.common.output import SIGNATURE, SWEEP_COLUMNS
 from certify.common.text import counted, decimal, markdown, plain
@@ -22,15 +21,15 @@ _DELAYS = {
 
 def sweep_dict(found: StabilityMap) -> dict[str, Any]:
     points = [
-        {**dict(zip(found.axes, map(float, place))), **dict(zip(SWEEP_COLUMNS.split(","), point))}
+        {**dict(zip(found.names, map(float, place))), **dict(zip(SWEEP_COLUMNS.split(","), point))}
         for place, point in zip(product(*found.axes.values()), found.points)
     ]
-    axes = {name: floats(values).tolist() for name, values in found.axes.items()}
+    axes = {quantity.name: floats(values).tolist() for quantity, values in found.axes.items()}
     return {"format": 1, "name": found.problem.name, "axes": axes, "points": points, "generator": SIGNATURE}
 
 
 def sweep_csv(found: StabilityMap) -> str:
-    lines = [",".join([*found.axes, SWEEP_COLUMNS])]
+    lines = [",".join([*found.names, SWEEP_COLUMNS])]
     for place, point in zip(product(*found.axes.values()), found.points):
         rate = "" if point.growth_rate is None else f"{point.growth_rate:.6g}"
         lines.append(
@@ -57,7 +56,7 @@ def _counts(found: StabilityMap) -> dict[str, int]:
 
 
 def sweep_report(found: StabilityMap, written: bool) -> str:
-    ranges = [(title(name), decimal(axis[0]), decimal(axis[-1]), str(len(axis))) for name, axis in found.axes.items()]
+    ranges = [(own.title, decimal(axis[0]), decimal(axis[-1]), str(len(axis))) for own, axis in found.axes.items()]
     return blocks(
         f"# Stability map: {markdown(found.problem.name)}",
         reading(found.problem),
@@ -66,7 +65,7 @@ def sweep_report(found: StabilityMap, written: bool) -> str:
         figure("sweep", "The map", written),
         "Each verdict is for its point alone, and not for the space between points. The gains, Ā and B̄ stay fixed.\n"
         "The map shows stability only, so `require` plays no part.",
-        _DELAYS.get(tuple(name for name in found.axes if name.endswith("delay"))),
+        _DELAYS.get(tuple(quantity.name for quantity in found.axes if quantity.shifts_delays)),
         "[sweep.csv](sweep.csv) lists every point with the worst growth rate found there." if written else None,
         footer(found.problem),
     )

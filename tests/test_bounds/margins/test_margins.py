@@ -6,17 +6,18 @@ from support import EXPECTED, loop, scalar
 import certify
 from benchmarks.fast_switching import random_loop
 from bounds import verifier
-from bounds.margins.bracket import bracket
-from bounds.margins.edge import EdgeSearch
-from bounds.runtime.deadline import NEVER, Deadline
+from bounds.core.quantities import DELAY, DWELL_TIME, SPREAD
+from bounds.margins.bracket import bracket, find_edge
+from bounds.margins.growth import GrowthSearch
+from bounds.runtime.deadline import NEVER, Deadline, OutOfTime
 
 QUICK_CASES = [name for name in EXPECTED if not name.startswith(("chain", "resonance"))]
 
 
-def margin(subject, parameter, deadline=NEVER, progress=lambda *_: None):
-    found = bracket(subject, parameter, deadline, progress)
+def margin(subject, quantity, deadline=NEVER, progress=lambda *_: None):
+    found = bracket(subject, quantity, deadline, progress)
     if found.claim:
-        assert verifier.objection(subject.varied(parameter, found.certified), found.claim) is None
+        assert verifier.objection(quantity.at(subject, found.certified), found.claim) is None
     return found
 
 
@@ -26,21 +27,21 @@ def until(reached):
 
     def progress(certified, _):
         if certified is not None and reached(certified):
-            deadline._end = 0
+            raise OutOfTime
 
     return deadline, progress
 
 
 @pytest.mark.parametrize("name", QUICK_CASES)
 def test_spread_brackets_are_tight(name):
-    found, expected = margin(loop(name), "spread"), EXPECTED[name]
+    found, expected = margin(loop(name), SPREAD), EXPECTED[name]
     assert 0.98 * expected["spread_certified"] <= found.certified < found.unstable <= 1.01 * expected["spread_unstable"]
     assert found.certified / found.unstable >= 0.99
 
 
 def test_the_resonant_bracket_beats_the_reference():
     reference = EXPECTED["resonance_short_dwell"]["spread_unstable"]
-    found = margin(loop("resonance_short_dwell"), "spread", *until(lambda value: value > 0.95 * reference))
+    found = margin(loop("resonance_short_dwell"), SPREAD, *until(lambda value: value > 0.95 * reference))
     assert 0.95 < found.certified / found.unstable < 1 and found.out_of_time
 
 
@@ -54,30 +55,30 @@ def test_the_resonant_bracket_beats_the_reference():
     ],
 )
 def test_known_delay_margins(subject, edge):
-    found = margin(subject, "delay")
+    found = margin(subject, DELAY)
     assert 0.999 * edge < found.certified < edge < found.unstable < 1.001 * edge
 
 
 @pytest.mark.parametrize("name", ["resonance_short_dwell", "resonance_long_dwell"])
 def test_the_dwell_time_margin_lies_between_the_cases(name):
-    found = margin(loop(name), "dwell_time", *until(lambda value: value < 2.2))
+    found = margin(loop(name), DWELL_TIME, *until(lambda value: value < 2.2))
     assert 0.3 < found.unstable < found.certified < 3
 
 
 def test_an_unstable_end_steps_out_until_its_cycle_is_proved():
-    search = EdgeSearch(random_loop(243), "spread", NEVER, lambda: None)
-    search.run(False)
-    assert search.decaying < search.edge < search.unstable < 1.005 * search.edge
-    assert verifier.objection(search.loop.spread(search.unstable), search.counterexample.claim) is None
+    search = GrowthSearch(random_loop(243), SPREAD, NEVER, proving=False)
+    find_edge(search, False)
+    assert search.decaying < search.edge < search.unstable.value < 1.005 * search.edge
+    assert verifier.objection(search.loop.spread(search.unstable.value), search.unstable.counterexample.claim) is None
 
 
 def test_an_edge_is_found_where_the_differences_in_a_and_b_nearly_cancel():
     modes = [([[1 + sign * 0.01]], [[1 + sign * 0.00495]]) for sign in (-1, 1)]
     system = certify.System(modes=modes, delay=0, controller={"K": [[-2]], "predictor": "none"})
-    found = margin(system.problem.loop, "spread")  # the poles are −1 ± spread/10,000
+    found = margin(system.problem.loop, SPREAD)  # the poles are −1 ± spread/10,000
     assert 9950 < found.certified < 10_000 < found.unstable < 10_010
 
 
 def test_no_edge_is_invented():
-    found = margin(scalar(-2, 1, 1).problem.loop, "delay")  # stable at every delay
+    found = margin(scalar(-2, 1, 1).problem.loop, DELAY)  # stable at every delay
     assert found.unstable is None and found.certified > 5

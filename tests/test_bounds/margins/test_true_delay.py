@@ -8,6 +8,7 @@ from support import DATA, loop, scalar
 
 import certify
 from bounds import verifier
+from bounds.core.quantities import LONGER_DELAY, SHORTER_DELAY
 from bounds.margins import delay_cover
 from bounds.margins.delay_cover import cover_delays
 from bounds.margins.true_delay import delay_margin
@@ -31,7 +32,7 @@ def test_a_range_that_reaches_past_an_edge_names_an_unstable_delay(name, edge):
     subject = loop(name)
     low, high = sorted((subject.delay, subject.delay + (Fraction(str(edge)) - subject.delay) * Fraction(101, 100)))
     cover = cover_delays(subject, low, high, Prover(NEVER))
-    assert not cover.complete and low <= cover.unstable.delay <= high
+    assert not cover.complete and low <= cover.unstable.value <= high
 
 
 def test_a_range_is_covered_without_gaps_and_at_the_required_rate():
@@ -45,7 +46,7 @@ def test_an_unstable_window_between_two_stable_ends_is_found():
     """ẍ + 0.1ẋ + x = −0.2 x(t − D) is unstable around D = 1.5, and stable again at D = 4."""
     subject = certify.System([([[0, 1], [-1, -0.1]], [0, 1])], 0.1, {"K": [-0.2, 0], "predictor": "none"}).problem.loop
     cover = cover_delays(subject, Fraction(0), Fraction(4), Prover(NEVER))
-    assert not cover.complete and 0.5 < cover.unstable.delay < 3
+    assert not cover.complete and 0.5 < cover.unstable.value < 3
 
 
 @pytest.mark.parametrize(
@@ -57,14 +58,14 @@ def test_an_unstable_window_between_two_stable_ends_is_found():
     ],
 )
 def test_the_longer_margin_brackets_a_known_edge(subject, edge):
-    found = delay_margin(subject, True, NEVER, lambda *_: None, True)
+    found = delay_margin(subject, LONGER_DELAY, NEVER, lambda *_: None, True)
     assert covered(subject, found.cover) == (subject.delay, found.certified)
     assert 0.95 * edge < found.certified < edge < found.unstable < 1.01 * edge
 
 
 def test_a_loop_that_tolerates_every_shorter_delay():
     subject = scalar(0, -1, 1).problem.loop
-    found = delay_margin(subject, False, NEVER, lambda *_: None, True)
+    found = delay_margin(subject, SHORTER_DELAY, NEVER, lambda *_: None, True)
     assert found.unstable is None and covered(subject, found.cover) == (0, 1) and found.certified == 0
 
 

@@ -7,11 +7,12 @@ from support import ideal_loop
 
 from bounds.core.exact import exact, filled, fraction
 from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.quantities import SAMPLE_TIME
 from tests import support
 
 
 def sampled(name, period, **changes):
-    return support.loop(name, **changes).varied("sample_time", fraction(period))
+    return SAMPLE_TIME.at(support.loop(name, **changes), fraction(period))
 
 
 def scalar(poles, gain, delay, period, dwell=0, inputs=None):
@@ -19,7 +20,7 @@ def scalar(poles, gain, delay, period, dwell=0, inputs=None):
     plants = [Plant(exact([[a]]), exact([[b]])) for a, b in zip(poles, inputs or [1] * len(poles))]
     centre = Plant(*(sum(matrices) / len(plants) for matrices in zip(*plants)))
     loop = ideal_loop(plants, fraction(delay), fraction(dwell), [(exact([[gain]]), centre)], centre)
-    return loop.varied("sample_time", fraction(period))
+    return SAMPLE_TIME.at(loop, fraction(period))
 
 
 def general(period=0.3, dwell=0.5, gain=1.0):

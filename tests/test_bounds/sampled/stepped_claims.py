@@ -7,7 +7,7 @@ from functools import cache
 from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for
 from bounds.methods.stepped.stays import Stays
-from bounds.methods.stepped.templates import stepped_templates
+from bounds.methods.stepped.templates import STEPPED
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
@@ -21,7 +21,7 @@ def proved(loop, **wanted):
     """The first claim of a quick stepped template, which the verifier must accept."""
     goal = Goal(build_model(loop), **wanted)
     templates = sorted(
-        (template for template in stepped_templates(goal) if template.seconds < 0.5),
+        (template for template in STEPPED.offers(goal) if template.seconds < 0.5),
         key=lambda template: template.seconds,
     )
     claim = next(filter(None, (template.attempt(goal, NEVER, False) for template in templates)), None)

@@ -13,6 +13,7 @@ from support import ideal_loop
 from benchmarks.sampled_reference import Reference
 from bounds.core.exact import exact, floats, precision
 from bounds.core.loop import Controller, Plant
+from bounds.core.quantities import SAMPLE_TIME
 from bounds.verifier.balls import NotProved, balls, midpoints
 from bounds.verifier.stepped import switch as stepped_switch
 from bounds.verifier.stepped.law import coefficients
@@ -57,7 +58,7 @@ def rotations(speed):
     """Two oscillators, between which the worst switch falls well inside the period."""
     plants = [Plant(exact([[0, 1], [-k * speed**2, -0.1]]), exact([[0.3], [b]])) for k, b in ((1, 1), (3, 2))]
     loop = ideal_loop(plants, Fraction(13, 10), Fraction(1), [(exact([[0.2, -0.4]]), plants[0])], plants[0])
-    return loop.varied("sample_time", Fraction(1))
+    return SAMPLE_TIME.at(loop, Fraction(1))
 
 
 @pytest.mark.parametrize(("speed", "negligible"), [(2, 1e-7), (5, 1e-7), (2, 0.3), (3, 0.05), (4, 0.3)])

@@ -10,6 +10,7 @@ from scipy.linalg import eigh
 
 from benchmarks.sampled_reference import Reference
 from bounds.core.exact import exact, fraction, precision, rounded
+from bounds.core.quantities import TRUE_DELAY
 from bounds.core.statement import DelayRange
 from bounds.verifier import objection
 from bounds.verifier.balls import NotProved, balls
@@ -120,13 +121,13 @@ def test_the_overshoot_of_a_form_is_the_root_of_its_extremes():
 def test_a_range_of_delays_is_proved_most_of_the_way_to_the_edge_and_no_further(side):
     loop = scalar([1], -2, 1, 0.25)
     steps = (loop.delay + side * Fraction(k, 100) for k in range(1, 60))
-    edge = next(delay for delay in steps if Reference(loop.varied("true_delay", delay)).held_rate() > 0)
+    edge = next(delay for delay in steps if Reference(TRUE_DELAY.at(loop, delay)).held_rate() > 0)
 
     def reaching(end):
         return DelayRange(min(end, loop.delay), max(end, loop.delay), loop.delay, varying=True)
 
     claim = proved(loop, delays=reaching(loop.delay + (edge - loop.delay) * Fraction(6, 10)))
-    assert objection(loop.varied("true_delay", Fraction(3)), claim) is None
+    assert objection(TRUE_DELAY.at(loop, Fraction(3)), claim) is None
     assert objection(loop, replace(claim, delays=reaching(edge)))
     assert "order" in objection(loop, replace(claim, delays=claim.delays._replace(low=Fraction(-1, 10))))
 

@@ -13,6 +13,7 @@ from support import DATA, UNSTABLE, loop, save
 
 import certify
 from bounds.core.exact import precision
+from bounds.core.quantities import DWELL_TIME, SAMPLE_TIME, TRUE_DELAY
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
@@ -63,14 +64,14 @@ def test_the_switched_spring_is_unstable_just_past_its_edge():
 
 
 def test_a_cycle_under_a_wrong_delay_is_proved():
-    found = counterexample(loop("cruise_control").varied("true_delay", Fraction("1.12")))
+    found = counterexample(TRUE_DELAY.at(loop("cruise_control"), Fraction("1.12")))
     assert len(found.signal) == 2 and found.proved
 
 
 def test_a_cycle_of_three_unequal_stays_is_proved_at_a_dwell_time_that_no_double_holds():
     modes = [-np.eye(3) * (k + 1) + 19 * np.outer(np.eye(3)[(k + 1) % 3], np.eye(3)[k]) for k in range(3)]
     subject = certify.System([(A, [0, 0, 1]) for A in modes], 0, {"K": [0, 0, 0]}).problem.loop
-    stays = counterexample(subject.varied("dwell_time", Fraction(1, 3))).claim.stays
+    stays = counterexample(DWELL_TIME.at(subject, Fraction(1, 3))).claim.stays
     assert len(stays) == 3 and min(time for _, time in stays) == Fraction(1, 3)
 
 
@@ -125,9 +126,9 @@ def test_each_condition_on_a_cycle_is_checked():
     ]
     assert [reason for reason, faulty in faults if reason not in (objection(subject, faulty) or "")] == []
     shortest = min(first[1], second[1])
-    assert objection(subject.varied("dwell_time", shortest), claim) is None
-    assert "dwell time" in objection(subject.varied("dwell_time", shortest + Fraction(1, 10**30)), claim)
-    assert "sampling" in objection(subject.varied("sample_time", Fraction(1, 10)), claim)
+    assert objection(DWELL_TIME.at(subject, shortest), claim) is None
+    assert "dwell time" in objection(DWELL_TIME.at(subject, shortest + Fraction(1, 10**30)), claim)
+    assert "sampling" in objection(SAMPLE_TIME.at(subject, Fraction(1, 10)), claim)
 
 
 def test_the_riccati_equation_is_the_worst_case_of_the_form():

@@ -7,6 +7,7 @@ import pytest
 from support import DATA
 
 import certify
+from bounds.core.quantities import SAMPLE_TIME
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
 from bounds.search.gain import largest_gain
@@ -51,7 +52,7 @@ def test_a_sharp_resonance_is_found_with_its_direction():
 @pytest.mark.parametrize("controller", [{"K": -1.5}, {"pid": {"kp": 0.5, "ki": 0.4}, "predictor": "smith"}])
 def test_a_sampled_response_is_the_simulators(controller):
     subject = certify.System([{"A": -1, "B": 1}], 0.5, controller, disturbance="input").problem.loop
-    subject, omega = build_model(subject.varied("sample_time", Fraction(3, 10))), 2 * np.pi / 1.5
+    subject, omega = build_model(SAMPLE_TIME.at(subject, Fraction(3, 10))), 2 * np.pi / 1.5
     marks, z = 60 + 0.01 * (np.arange(150) + 0.5), []
     start = Start.at_rest(subject, Disturbance((omega,), np.array([[[1, -1j]]])))
     for window in run(subject, ((0, None),), start, marks[-1], NEVER, marks):

@@ -12,6 +12,7 @@ import certify
 from bounds.core.claims import Claim
 from bounds.core.exact import exact, filled
 from bounds.core.loop import Controller, Loop, Mode, Predictor
+from bounds.core.quantities import SAMPLE_TIME, TRUE_DELAY
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.galerkin import project
 from bounds.numeric.model import build_model
@@ -59,13 +60,13 @@ def with_everything():
 )
 def test_roots_far_up_the_axis(name, true_delay, root):
     subject = stored(name) if name.startswith("field") else loop(name)
-    found = rightmost(subject.varied("true_delay", Fraction(true_delay)))
+    found = rightmost(TRUE_DELAY.at(subject, Fraction(true_delay)))
     assert found.real == pytest.approx(root.real, abs=2e-5) and found.imag == pytest.approx(root.imag, abs=1e-3)
 
 
 @pytest.mark.parametrize("true_delay", ["0.999", "1.001"])
 def test_a_fragile_design_is_proved_unstable(true_delay):
-    subject = build_model(stored("field/fragile_design").varied("true_delay", Fraction(true_delay)))
+    subject = build_model(TRUE_DELAY.at(stored("field/fragile_design"), Fraction(true_delay)))
     assert establish(subject, worst_signals(subject, SEEDS_ONLY, NEVER), NEVER).proved
 
 
@@ -134,7 +135,7 @@ def test_a_root_proves_no_more_than_it_shows(change, reason):
     )
     assert objection(subject, claim) is None
     assert reason in objection(subject, replace(claim, **change))
-    assert "sampling" in objection(subject.varied("sample_time", Fraction(1)), claim)
+    assert "sampling" in objection(SAMPLE_TIME.at(subject, Fraction(1)), claim)
 
 
 def test_no_root_is_enclosed_where_hadamards_bound_is_tight():
@@ -143,13 +144,13 @@ def test_no_root_is_enclosed_where_hadamards_bound_is_tight():
 
 
 def test_a_sampled_root_proves_only_its_own_signal_and_rate():
-    subject = scalar(0, -3, 0).problem.loop.varied("sample_time", Fraction(1))  # x ← −2x
+    subject = SAMPLE_TIME.at(scalar(0, -3, 0).problem.loop, Fraction(1))  # x ← −2x
     scaled = build_model(subject)
     found = establish(scaled, worst_signals(scaled, SEEDS_ONLY, NEVER), NEVER)
     assert found.growth_rate == pytest.approx(math.log(2)) and objection(subject, found.claim) is None
     assert "growth rate" in objection(subject, replace(found.claim, growth_rate=Fraction(7, 10)))
     assert "signal" in objection(subject, replace(found.claim, stays=((1, Fraction(1)),)))
-    assert objection(subject.varied("sample_time", Fraction(1, 2)), found.claim)
+    assert objection(SAMPLE_TIME.at(subject, Fraction(1, 2)), found.claim)
 
 
 def test_growth_that_the_plant_cannot_excite_starts_in_the_controller():

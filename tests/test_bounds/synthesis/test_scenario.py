@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from support import DATA, loop, scalar
 
 import certify
+from bounds.core.quantities import SAMPLE_TIME, TRUE_DELAY
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.model import build_model
 from bounds.numeric.undelayed import time_scale
@@ -58,7 +59,7 @@ def test_every_kind_of_loop_has_its_reference_rate(name):
 
 def test_a_scenario_moves_the_plant_and_not_the_controller():
     given, delay = loop("cruise_control"), Fraction("1.3")
-    rate, cycles = worst_of(given.spread(Fraction(2)).varied("true_delay", delay))
+    rate, cycles = worst_of(TRUE_DELAY.at(given.spread(Fraction(2)), delay))
     assert assess(given, cycles, delay, 2)[0] == pytest.approx(rate, rel=0.01)
 
 
@@ -75,7 +76,7 @@ def test_a_scenario_moves_the_plant_and_not_the_controller():
     ],
 )
 def test_sampled_rates_agree_with_the_search(name, period):
-    of = real(name).varied("sample_time", Fraction(period))
+    of = SAMPLE_TIME.at(real(name), Fraction(period))
     rate, cycles = worst_of(of)
     assert assess(of, cycles)[0] == pytest.approx(rate, rel=0.01)
 

@@ -14,9 +14,10 @@ import certify
 from bounds import verifier
 from bounds.core.claims import NO_LAYER, Functional, Segment
 from bounds.core.exact import floats, precision
+from bounds.core.quantities import SAMPLE_TIME, TRUE_DELAY
 from bounds.core.statement import DelayRange
 from bounds.methods.functional.clocks import common_tracks
-from bounds.methods.functional.templates import functional_templates
+from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -177,7 +178,7 @@ def test_the_holds_term():
     ("period", "varying", "product"), [(0, False, 0.3 * 0.3), (0, True, 0.3 * 0.4), (0.25, False, 0.5 * 0.3)]
 )
 def test_the_term_for_a_wrong_delay(period, varying, product):
-    loop = general_loop().varied("sample_time", F(period))
+    loop = SAMPLE_TIME.at(general_loop(), F(period))
     s = Sample(loop, by_slope(loop, DelayRange(F("0.9"), F("1.3"), F(1), varying)))
     b, of_rounding = product * math.exp(2 * RATE * (0.3 + period)), 4e4 / period**2 if period else 0
     expected = sum(
@@ -237,9 +238,9 @@ def integrator(delay=0, modes=1, **controller):
 
 def proof(loop, **goal):
     about = goal["delays"].about if "delays" in goal else loop.delay
-    target = Goal(build_model(loop.varied("true_delay", about)), **goal)
+    target = Goal(build_model(TRUE_DELAY.at(loop, about)), **goal)
     return next(
-        filter(None, (Prover(NEVER).attempt(target, template) for template in functional_templates(target)[:2])), None
+        filter(None, (Prover(NEVER).attempt(target, template) for template in FUNCTIONAL.offers(target)[:2])), None
     )
 
 
@@ -318,7 +319,7 @@ def test_a_sampled_controller_may_run_the_old_modes_law():
         return certify.System([(0, 1), (0, -1)], 0, controller, dwell_time).problem.loop
 
     goal = Goal(build_model(loop(1)))
-    templates = [template for template in functional_templates(goal) if template.seconds < 0.1]
+    templates = [template for template in FUNCTIONAL.offers(goal) if template.seconds < 0.1]
     assert any(Prover(NEVER).attempt(goal, template) for template in templates)
     # One P with the same matrices would do if the law always matched the mode.
     matched = proof(certify.System([(0, 1)] * 2, 0, {"K": -1, "sample_time": 0.1}).problem.loop)

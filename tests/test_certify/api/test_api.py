@@ -69,7 +69,7 @@ def test_margins_of_a_failing_loop_say_what_would_pass():
     lines = []
     margins = certify.margins(scalar(0, -1, 2), progress=lines.append)
     assert margins.delay.certified < np.pi / 2 < margins.delay.unstable
-    assert "would make the loop stable" in margins.delay.note and "no dwell time helps" in margins.to_markdown()
+    assert "would make the loop stable" in margins.delay.note and "varies nothing" in margins.dwell_time.note
     assert any("delay margin" in line for line in lines)
     assert len(margins.plot().axes) == 5
     pyplot.close("all")

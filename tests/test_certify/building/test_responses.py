@@ -12,6 +12,7 @@ from support import DATA, document, example
 
 import certify
 from bounds.core.exact import floats
+from bounds.core.quantities import TRUE_DELAY
 
 POINTS = (0.013j, 0.4j, 0.3 + 2.1j)
 S = control.tf("s")
@@ -196,7 +197,7 @@ def test_the_dead_times_that_smith_assumes(modes, keys, assumed):
 def test_the_controller_stays_when_the_true_delay_moves(file):
     system = certify.load(file)
     problem, delay = system.problem, system.problem.loop.delay
-    moved, expected = problem.at_true_delay(2 * delay).loop, problem.loop.varied("true_delay", 2 * delay)
+    moved, expected = problem.at_true_delay(2 * delay).loop, TRUE_DELAY.at(problem.loop, 2 * delay)
     assert [mode.delays.tolist() for mode in moved.modes] == [mode.delays.tolist() for mode in expected.modes]
     assert controller_response(moved, 0.4j) == pytest.approx(controller_response(problem.loop, 0.4j))
     pinned = system.replace(controller={"delay": delay, **json.loads(system.to_json())["controller"]}, delay=2 * delay)

@@ -8,7 +8,7 @@ from support import EXPECTED, at_spread, checked, fast_actuator, loop, model, st
 import certify
 from bounds.core.statement import DelayRange
 from bounds.methods.functional.inequalities import Posed
-from bounds.methods.functional.templates import functional_templates
+from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.numeric.model import build_model
 from bounds.proving import prover
 from bounds.runtime.deadline import NEVER
@@ -55,7 +55,7 @@ def test_a_fast_actuator_under_heavy_feedback(rows, tmp_path):
 def test_our_solver_agrees_with_clarabel(level, spread):
     subject = build_model(at_spread("resonance_long_dwell", spread))
     template = next(
-        template for template in functional_templates(prover.Goal(subject)) if template.complexity.level == level
+        template for template in FUNCTIONAL.offers(prover.Goal(subject)) if template.complexity.level == level
     ).attempt
     problem = Posed(prover.Goal(subject), template.order, template.tracks(subject)).problem
     feasible = [solver.solve(problem, NEVER).outcome is Outcome.FEASIBLE for solver in (interior_point, conic)]

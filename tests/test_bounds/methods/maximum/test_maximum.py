@@ -11,12 +11,13 @@ from support import DATA, unforced
 
 import certify
 from benchmarks.fast_switching import random_loop
+from bounds.core.quantities import SAMPLE_TIME
 from bounds.core.statement import DelayRange
 from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.maximum import refinement
 from bounds.methods.maximum.growth import Pieces
-from bounds.methods.maximum.templates import MaximumOfQuadratics, maximum_templates
+from bounds.methods.maximum.templates import MAXIMUM, MaximumOfQuadratics
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.decay import rate_from_slack
@@ -140,7 +141,7 @@ def test_a_gain_is_proved_and_not_one_below_that_of_a_held_mode():
 
 
 def test_a_sampled_loop_is_proved():
-    loop = PLATOON.spread(Fraction("1.55")).varied("sample_time", Fraction(1, 1000))
+    loop = SAMPLE_TIME.at(PLATOON.spread(Fraction("1.55")), Fraction(1, 1000))
     assert len(proved(loop, order=4).proof.maximum.functional.P) > 1
 
 
@@ -256,7 +257,7 @@ def test_a_nearby_goal_starts_from_the_last_forms(monkeypatch):
 
 def test_forms_are_offered_only_where_they_can_help():
     def offered(loop, **goal):
-        return bool(maximum_templates(Goal(build_model(loop), **goal), 1.0))
+        return bool(MAXIMUM.offers(Goal(build_model(loop), **goal), 1.0))
 
     assert offered(spring(6.5)) and not offered(spring(6.5, dwell_time=2))
     assert not offered(spring(6.5), radius=Fraction(1, 10))

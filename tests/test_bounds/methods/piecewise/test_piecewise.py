@@ -14,7 +14,7 @@ from benchmarks.fast_switching import random_loop
 from bounds.core.exact import floats
 from bounds.core.statement import DelayRange
 from bounds.methods.piecewise import refinement
-from bounds.methods.piecewise.templates import PiecewiseQuadratic, piecewise_templates
+from bounds.methods.piecewise.templates import PIECEWISE, PiecewiseQuadratic
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
@@ -244,7 +244,7 @@ def test_a_form_that_is_negative_only_inside_the_cone_is_refused():
 
 def test_cones_are_offered_only_where_they_can_help():
     def offered(loop, **goal):
-        return bool(piecewise_templates(Goal(build_model(loop), **goal), 1.0))
+        return bool(PIECEWISE.offers(Goal(build_model(loop), **goal), 1.0))
 
     assert offered(spring(6.5)) and offered(spring(6.5, dwell_time=0.01))
     assert not offered(spring(6.5, dwell_time=2))

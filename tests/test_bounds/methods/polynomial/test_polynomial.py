@@ -8,8 +8,9 @@ from scipy.linalg import expm
 from support import status, unforced
 
 import certify
+from bounds.core.quantities import DELAY, SAMPLE_TIME
 from bounds.methods.polynomial.squares import Squares
-from bounds.methods.polynomial.templates import polynomial_templates
+from bounds.methods.polynomial.templates import POLYNOMIAL
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
@@ -89,8 +90,8 @@ def test_a_proof_is_refused_for_another_loop():
     assert "switch" in objection(loop(dwell_time=2.7), claim())
     assert "fall" in objection(loop(), replace(claim(), spread=(Fraction("0.5"),) * 2))
     assert "one spread" in objection(loop(), replace(claim(), spread=(Fraction(1), Fraction("1.1"))))
-    assert "a delay" in objection(loop().varied("delay", Fraction(1, 100)), claim())
-    assert "sampling" in objection(loop().varied("sample_time", Fraction(1, 100)), claim())
+    assert "a delay" in objection(DELAY.at(loop(), Fraction(1, 100)), claim())
+    assert "sampling" in objection(SAMPLE_TIME.at(loop(), Fraction(1, 100)), claim())
 
 
 def test_a_held_mode_must_fall_although_every_stay_of_the_dwell_time_does():
@@ -127,9 +128,9 @@ def test_an_altered_claim_is_refused(change, reason):
 
 def test_polynomials_are_offered_only_for_what_they_can_prove():
     def offered(of, **goal):
-        return bool(polynomial_templates(Goal(build_model(of), **goal)))
+        return bool(POLYNOMIAL.offers(Goal(build_model(of), **goal)))
 
     assert offered(loop())
-    assert not offered(loop(dwell_time=0)) and not offered(loop().varied("delay", Fraction(1)))
+    assert not offered(loop(dwell_time=0)) and not offered(DELAY.at(loop(), Fraction(1)))
     assert not offered(loop(), spread=(Fraction(1), Fraction(2))) and not offered(loop(), gain=Fraction(1))
     assert not offered(loop([-np.eye(30), -2 * np.eye(30)]))
