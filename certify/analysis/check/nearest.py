@@ -1,7 +1,5 @@
 """For a loop that stays undecided: the nearest spread and dwell time at which it is proved stable."""
 
-from certify.analysis.check.margins import why_no_margin
-from certify.building.problem import Problem
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,6 +12,7 @@ from bounds.numeric.model import build_model
 from bounds.proving.line_search import LineSearch
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import Deadline
+from certify.analysis.check.margins import why_no_margin
 from certify.analysis.check.verdict import Evidence
 from certify.building.problem import Problem, time_scale
 

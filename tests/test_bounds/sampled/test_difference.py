@@ -12,6 +12,7 @@ from bounds import verifier
 from bounds.core.claims import NO_LAYER, Functional
 from bounds.core.exact import exact, filled, floats, fraction, precision
 from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
+from bounds.core.quantities import SAMPLE_TIME
 from bounds.methods.functional.along_run import FallingCheck
 from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.templates import functional_templates
@@ -165,7 +166,7 @@ def test_the_signals_and_the_terms_along_a_true_solution(kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("row", range(3))
 def test_the_bound_on_rounding_covers_the_coefficients_of_the_step(kind, row):
-    loop = random_loop(KINDS[kind]).varied("sample_time", Fraction(2))
+    loop = SAMPLE_TIME.at(random_loop(KINDS[kind]), Fraction(2))
     loop = replace(loop, controller=replace(loop.controller, A=loop.controller.A + exact(np.diag([0, 4, 0]))))
     own, running = rounding(loop), coefficients(loop)
     dynamics = Dynamics(loop, differenced(difference=None), own.variables, NEVER.check)
@@ -258,5 +259,5 @@ def test_ringing_far_above_the_crossover_is_found_and_never_proved(kd, lag):
 
 def test_coefficients_in_z_stay_as_they_are_at_another_period():
     loop = random_loop(KINDS["coded"])
-    for given, slower in zip(coefficients(loop), coefficients(loop.varied("sample_time", Fraction(2)))):
+    for given, slower in zip(coefficients(loop), coefficients(SAMPLE_TIME.at(loop, Fraction(2)))):
         assert slower == pytest.approx(given, abs=1e-15)

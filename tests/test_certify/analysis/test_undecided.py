@@ -31,7 +31,7 @@ def test_an_undecided_loop_still_names_an_unstable_required_delay(monkeypatch):
 
 @pytest.mark.parametrize("solver_helps", [True, False])
 def test_no_pass_has_a_rate_of_zero(monkeypatch, solver_helps):
-    monkeypatch.setattr(sharpening, "faster_rates", lambda *_: ())
+    monkeypatch.setattr(sharpening, "faster_rate", lambda *_: None)
     monkeypatch.setattr(sharpening, "rate_from_slack", lambda _, __, stable, ___: stable)
     if not solver_helps:
         monkeypatch.setattr(sharpening, "round_down", lambda *_: 0)

@@ -11,6 +11,7 @@ from support import DATA, save
 
 import certify
 from bounds.core.exact import floats
+from bounds.core.quantities import TRUE_DELAY
 
 MOTOR, DEAD_TIME = "exp(-0.1*s)/(s*(s + 2))", "exp(-s)"
 PD, INTEGRAL = {"pid": {"kp": 10, "kd": 3}}, {"pid": {"ki": 1.5}}
@@ -86,7 +87,7 @@ def test_the_built_loop_is_the_written_one_at_every_true_delay(plant, controller
     later = problem.loop.delay + shift
     for s in POINTS:
         assert np.allclose(loop_gain(problem.loop, s), expected(s, 0), 1e-10, 0)
-        for loop in (problem.loop.varied("true_delay", later), problem.at_true_delay(later).loop):
+        for loop in (TRUE_DELAY.at(problem.loop, later), problem.at_true_delay(later).loop):
             assert np.allclose(loop_gain(loop, s), expected(s, 0.25), 1e-10, 0)
 
 
