@@ -15,9 +15,8 @@ from bounds.methods.polynomial.templates import POLYNOMIAL
 from bounds.methods.stepped.templates import STEPPED
 from bounds.numeric.goal import Goal, Template
 from bounds.runtime.deadline import Deadline
-from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.runtime.failures import MEMORY_LIMIT, NUMERICAL_FAILURES
 
-MEMORY_LIMIT = 1.8e9
 QUICK_SECONDS = 0.1  # templates up to this are tried before any thorough search for a counterexample
 METHODS = (FUNCTIONAL, STEPPED, PIECEWISE, MAXIMUM, POLYNOMIAL)
 

@@ -12,7 +12,7 @@ from bounds.methods.functional.clocks import Tracks, clock_tracks, common_tracks
 from bounds.methods.functional.imperfections import Imperfection, imperfections_of
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.readout import claim_of
-from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, project, segment_orders
+from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, eigen_cost, project, segment_orders
 from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
@@ -79,7 +79,8 @@ def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
     model, clocks = goal.model, not goal.radius
     base, modes = base_order(model), len(model.A)
     levels: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
-    if clocks and modes > 1 and model.dwell > 0:
+    # If even its eigenvalues take seconds, a loop is far too large for a P that follows a clock.
+    if clocks and modes > 1 and model.dwell > 0 and eigen_cost(model, base)[0] < 1:
         span, settling = time_scales(model, base, critical_stay)
         for level, (_, beyond, _, orders) in enumerate(CLOCKS, 1):
             knots = clock_knots(model.loop.dwell_time, span, settling * 1.5**level, beyond)

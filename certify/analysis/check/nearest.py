@@ -29,6 +29,8 @@ class Nearest(NamedTuple):
 
 
 def nearest_proved(problem: Problem, evidence: Evidence, deadline: Deadline) -> tuple[Nearest, ...]:
+    if deadline.remaining <= 0:
+        return ()
     loop, starts = problem.loop, dict[Quantity, list[Fraction]]()
     if not why_no_margin(problem, SPREAD):
         starts[SPREAD] = [Fraction(0)]
@@ -47,6 +49,7 @@ def _approach(loop: Loop, quantity: Quantity, starts: list[Fraction], prover: Pr
     """From the first of `starts` that is proved, towards the given value."""
 
     def goal_at(value: Fraction) -> Goal:
+        prover.deadline.check()
         return Goal(build_model(quantity.at(loop, value)))
 
     for start in starts:
