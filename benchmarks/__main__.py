@@ -2,7 +2,7 @@ import sys
 
 from tabulate import tabulate
 
-from benchmarks import certificates, fast_switching, process, sampling, search, sharpness, simulation, soundness
+from benchmarks import certificates, coded, fast_switching, process, sampling, search, sharpness, simulation, soundness
 
 PARTS = {
     "process": process.whole_process,
@@ -25,6 +25,7 @@ PARTS = {
     "period": sampling.near_the_edge,
     "period-gaps": sampling.between_the_methods,
     "period-soundness": sampling.random_loops,
+    "coded": coded.single_loops,
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -1,5 +1,6 @@
 """The system as a user describes it."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 from bounds.core.exact import Array, floats
 from certify.building.problem import Problem, read_problem
 from certify.common.output import PathLike, stem
+from certify.common.text import plain
 from certify.reading.controller.compensators import COMPENSATORS
 from certify.reading.files import naming, read_document
 from certify.reading.objects import StateSpace, is_state_space, state_space
@@ -23,7 +25,9 @@ class Controller:
     "minimax", {"mode": i} or a plant; `predictor` is "average" (the default), "none", "per_mode" or "current_mode".
 
     The last three give U = −C(s) y, and their `predictor` is "none" (the default) or "smith". `tf` and `ss` may be
-    models from python-control or SciPy. With a `sample_time`, the controller reads once a period and holds U.
+    models from python-control or SciPy. With a `sample_time`, the controller reads once a period and holds U. A
+    `tf` or `ss` in z is the difference equation itself. One in s, or a `pid`, is coded by its `discretisation`, which
+    is "hold", "backward" or "tustin"; `discretization` is the same argument.
     """
 
     K: Any = None
@@ -40,6 +44,8 @@ class Controller:
     delay: Any = None
     sample_time: Any = None
     smith_filter: Any = None
+    discretisation: str | None = None
+    discretization: str | None = None
 
     def __post_init__(self) -> None:
         if self.predictor is None:
@@ -75,7 +81,7 @@ class System:
         given: dict[str, Any] = {"name": name, "delay": delay, "dwell_time": dwell_time, "modes": modes}
         given.update(controller=controller, lyapunov_Q=lyapunov_Q, require=require, simulation=simulation)
         given.update(disturbance=disturbance, performance=performance, labels=labels)
-        self.problem = read_problem(_as_keys(given), "system")
+        self.problem = _warned(read_problem(_as_keys(given), "system"))
         self._models = _models_among(modes)
 
     @classmethod
@@ -131,7 +137,13 @@ def load(path: PathLike) -> System:
         description = reading.description
         if is_object(description) and "claims" in (key for key, *_ in _entries(description)):
             raise bad("", "this is a certificate, not a system; check it with `certify verify`")
-        return System.of(read_problem(description, stem(path), reading.notes))
+        return System.of(_warned(read_problem(description, stem(path), reading.notes)))
+
+
+def _warned(problem: Problem) -> Problem:
+    for warning in problem.blueprint.warnings:
+        warnings.warn(plain(f"{problem.name}: {warning}"), stacklevel=3)
+    return problem
 
 
 def _as_keys(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -139,7 +151,8 @@ def _as_keys(arguments: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(controller, Controller):
         return arguments
     unsigned = _compensates(controller) and isinstance(controller.sign, int) and controller.sign == 1
-    return {**arguments, "controller": {**vars(controller), **({"sign": None} if unsigned else {})}}
+    given = {key: value for key, value in vars(controller).items() if value is not None}
+    return {**arguments, "controller": {**given, **({"sign": None} if unsigned else {})}}
 
 
 def _compensates(controller: Controller) -> bool:

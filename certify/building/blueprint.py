@@ -1,17 +1,18 @@
 """The loop that a description stands for, with what a person needs to recognise it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bounds.core.exact import Exact, product
 from bounds.core.loop import Controller, Loop
+from bounds.runtime.failures import NumericalFailure
 from certify.building import smith
 from certify.building.average import average_of
-from certify.building.compensator import acting_on_outputs, compensator_of, differentiated
+from certify.building.compensator import acting_on_outputs, differentiated
 from certify.building.derivative import rates_survive_spread, with_rates
 from certify.building.feedback import laws_of
 from certify.building.feedthrough import UNSAMPLED, Feedthrough, absorbing, feedthroughs_of, with_gains_last
@@ -20,11 +21,15 @@ from certify.building.obstacles import obstacles_in
 from certify.building.plant import Model, longest, models_of, modes_of, state_names
 from certify.building.refusals import check_loop
 from certify.building.remarks import remarks_on
+from certify.building.sampled.coding import compensator_as_run, filter_as_run, is_discretised
+from certify.building.sampled.doubts import sampling_warnings
+from certify.common.errors import InputError
 from certify.reading.controller.compensators import COMPENSATORS
+from certify.reading.controller.domain import given_in_z, period_in
 from certify.reading.controller.keys import kind_in, predictor_in, reads_outputs
 from certify.reading.delays import for_each_input
 from certify.reading.plants import top_delay
-from certify.reading.values import Document, bad
+from certify.reading.values import Document
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +39,8 @@ class Blueprint:
     `gains` holds each K as used, for U = +K: one, or one for each mode, or none for a pid, tf or ss. `model` is
     the plant in the predictor, the observer or Smith's copy. `assumed_delay` has a column for each input, and a row
     for each output where Smith's dead times differ; it is None if the controller uses no delay. `state_names` are
-    those of ξ. `remarks` are sentences on how the description was read.
+    those of ξ. `remarks` are sentences on how the description was read, and `warnings` say where that is
+    probably not what was meant.
 
     With `feedthroughs`, the loop's plant holds the controller's states after its own `plant_states`. `fixed` has the
     parameters at whose other values the varied loop would not be the described one, each with the reason.
@@ -50,6 +56,7 @@ class Blueprint:
     assumed_delay: Exact | None
     state_names: tuple[str, ...]
     remarks: tuple[str, ...]
+    warnings: tuple[str, ...]
     plant_states: int
     feedthroughs: tuple[Feedthrough, ...]
     fixed: dict[str, str]
@@ -84,7 +91,7 @@ def build(document: Document) -> Blueprint:
         with_rates(modes, rates, kind) if rates else modes,
         longest(document["delay"]),
         document.get("dwell_time", Fraction(0)),
-        part.controller.at_period(given.get("sample_time", Fraction(0))),
+        replace(part.controller, sample_time=period_in(given)),
         (model if centred else average_of("mean", models)).plant,
     )
     fixed = _fixed(loop, part)
@@ -102,6 +109,7 @@ def build(document: Document) -> Blueprint:
         assumed_delay=part.assumed_delay,
         state_names=state_names(models[0]) + part.names,
         remarks=tuple(remarks_on(document, loop, models[0], part.shares_states)),
+        warnings=tuple(sampling_warnings(given, loop.inputs, len(model.C)) if kind in COMPENSATORS else ()),
         plant_states=len(models[0].A),
         feedthroughs=part.feedthroughs,
         fixed=fixed,
@@ -133,20 +141,38 @@ def _feeding_back(document: Document, models: list[Model], average: Model) -> _P
 
 def _compensating(document: Document, models: list[Model], model: Model) -> _Part:
     given = document["controller"]
-    compensator = compensator_of(given, model.B.shape[1], len(model.C))
+    compensator = compensator_as_run(given, model.B.shape[1], len(model.C))
     shares = any(len(block.columns) > 1 for block in compensator.blocks)
     feedthroughs, ideal = feedthroughs_of(document, models, compensator), bool(compensator.E.any())
-    if ideal and "sample_time" in given:
-        raise bad("controller.sample_time", "a derivative with no filter is improper when sampled; give it a filter")
     if predictor_in(given) == "none":
         compensator = with_gains_last(compensator) if feedthroughs and "tf" in given else compensator
         rates = tuple(differentiated(compensator.E))
-        return _Part(acting_on_outputs(compensator), None, compensator.names, shares, ideal, rates, feedthroughs)
-    times, F = smith.assumed_dead_times(document, model), smith.filter_of(given, len(model.C))
+        controller = _coded(acting_on_outputs(compensator), document, models, model, len(compensator.A), 0)
+        return _Part(controller, None, compensator.names, shares, ideal, rates, feedthroughs)
+    times, F = smith.assumed_dead_times(document, model), filter_as_run(given, len(model.C))
     names = tuple(f"{part} {name}" for part in ("model's", "delayed model's") for name in state_names(model))
     assumed = times[:1] if (times == times[0]).all() else times
-    controller, rates = (
-        smith.predicting(compensator, model, times, F),
-        tuple(differentiated(product(compensator.E, F.D))),
+    controller = _coded(
+        smith.predicting(compensator, model, times, F), document, models, model, len(compensator.A), len(F.A)
     )
+    rates = tuple(differentiated(product(compensator.E, F.D)))
     return _Part(controller, assumed, compensator.names + names + F.names, shares, ideal, rates)
+
+
+def _coded(
+    wired: Controller, document: Document, models: list[Model], model: Model, first: int, last: int
+) -> Controller:
+    """Marks the difference equations. The `first` states are the compensator's, and the `last` Smith's filter's."""
+    given, size = document["controller"], len(wired.A)
+    if not is_discretised(given):
+        return replace(wired, coded=tuple(range(first * given_in_z(given))))
+    coded = (*range(first), *range(size - last, size))
+    return replace(wired, coded=coded, recode=partial(_recoded, document, models, model))
+
+
+def _recoded(document: Document, models: list[Model], model: Model, period: Fraction) -> Controller:
+    given = {**document["controller"], "sample_time": period}
+    try:
+        return replace(_compensating({**document, "controller": given}, models, model).controller, sample_time=period)
+    except InputError as error:
+        raise NumericalFailure(str(error)) from None

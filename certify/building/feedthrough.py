@@ -15,6 +15,7 @@ from bounds.core.loop import Controller, Loop, Mode, Plant
 from certify.building.average import keeping_shared
 from certify.building.compensator import Compensator
 from certify.building.plant import Model, dead_times
+from certify.reading.controller.domain import period_in
 from certify.reading.controller.keys import predictor_in
 from certify.reading.plants import feedthrough_of, refuse_feedthrough
 from certify.reading.values import Document, bad
@@ -40,7 +41,7 @@ def feedthroughs_of(document: Document, models: list[Model], compensator: Compen
         refuse_feedthrough(mode, place, f"{neutral}; {_LAG}, or use a strictly proper controller", passed_on)
         if predictor_in(controller) == "smith":
             refuse_feedthrough(mode, place, f"Smith's predictor is not covered then; {_LAG}, or remove the predictor")
-        if "sample_time" in controller:
+        if period_in(controller):
             refuse_feedthrough(mode, place, f"sampling is not covered, as {UNSAMPLED}; {_LAG}")
         if "disturbance" in own and "performance" not in own:
             refuse_feedthrough(mode, place, f"y cannot be the performance; give performance, on the states, or {_LAG}")

@@ -78,7 +78,9 @@ def _fixed_poles(loop: Loop, mode: Mode) -> Iterator[str]:
             f"The plant's {_named(pole)} is cancelled by a zero, which hides it but leaves it in the loop. Move the "
             "controller's zero away from it, and let feedback shift the pole."
         )
-    for pole in (pole for pole in _lasting(loop.controller.A) if pole not in own and _stays(pole, loop, mode)):
+    # Of a difference equation's poles, only an integrator is the same in s.
+    lasting = (pole for pole in _lasting(loop.controller.A) if not (pole and loop.controller.coded))
+    for pole in (pole for pole in lasting if pole not in own and _stays(pole, loop, mode)):
         yield (
             f"The controller's {_named(pole)} is cancelled by a zero, which hides it but leaves it in the loop. "
             "Remove that pole from the controller."

@@ -30,14 +30,26 @@ def is_transfer_function(value: Any) -> bool:
     return (hasattr(value, "num") and hasattr(value, "den")) or (hasattr(value, "gain") and hasattr(value, "to_tf"))
 
 
-def state_space(model: Any, place: str) -> StateSpace:
-    _refuse_discrete(model, place)
+def state_space(model: Any, place: str, may_be_discrete: bool = False) -> StateSpace:
+    if not may_be_discrete:
+        _refuse_discrete(model, place)
     return StateSpace(*(deepcopy(getattr(model, name, None)) for name in StateSpace._fields))
 
 
-def transfer_rows(model: Any, place: str) -> list[list[dict[str, Any]]]:
+def transfer_rows(model: Any, place: str, may_be_discrete: bool = False) -> list[list[dict[str, Any]]]:
     """Entries as output × input."""
-    _refuse_discrete(model, place)
+    if not may_be_discrete:
+        _refuse_discrete(model, place)
+    return [[entry | timing_of(model) for entry in row] for row in _polynomials(model, place)]
+
+
+def timing_of(model: Any) -> dict[str, Any]:
+    """The key `dt`, if the model is in z. SciPy's class says so, whatever its dt."""
+    dt = getattr(model, "dt", None)
+    return {"dt": dt or True} if dt or any(kind.__name__ == "dlti" for kind in type(model).__mro__) else {}
+
+
+def _polynomials(model: Any, place: str) -> list[list[dict[str, Any]]]:
     if not hasattr(model, "num"):
         num = [number(model.gain, f"{place} gain") * c for c in _from_roots(model.zeros, f"{place} zeros")]
         return [[{"num": num, "den": _from_roots(model.poles, f"{place} poles")}]]
@@ -101,7 +113,6 @@ def _is_flat(value: Any) -> bool:
 
 
 def _refuse_discrete(model: Any, place: str) -> None:
-    # SciPy's class says that a model is discrete, whatever its dt.
-    if getattr(model, "dt", None) or any(kind.__name__ == "dlti" for kind in type(model).__mro__):
+    if timing_of(model):
         remedy = "give the continuous-time model, and the controller's period as controller.sample_time"
         raise bad(place, f"a discrete-time system (dt = {model.dt}); {remedy}")

@@ -21,7 +21,7 @@ UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _DECIMAL = re.compile(rf"[+-]?{UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(rf"(?:([+-]?{UNSIGNED}(?:/\d+)?)(?=[+-]))?([+-]?)({UNSIGNED}(?:/\d+)?)?\*?[ijIJ]", re.ASCII)
 _OTHER_NAMES = {"d": "delay", "tau_d": "dwell_time", "tau": "dwell_time", "dwell": "dwell_time", "gain": "K"}
-_SAME_KEYS = {"tf": "filter"}  # wherever the first is no key itself
+_SAME_KEYS = {"discretization": "discretisation", "ts": "dt", "tf": "filter"}  # wherever the first is no key itself
 _LARGEST, _SMALLEST = Fraction(10) ** limits.LARGEST_EXPONENT, Fraction(10) ** limits.SMALLEST_EXPONENT
 
 

@@ -53,8 +53,9 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
 def reading(problem: Problem) -> str:
     """What was read, with the reader's notes."""
     notes = (f"**Note:** {markdown(note)}" for note in problem.notes)
+    warnings = (f"**Warning:** {markdown(warning)}." for warning in problem.blueprint.warnings)
     formulas = (f"**{title}:** `{text}`" for title, text in formulas_read(problem).items())
-    return blocks(f"**Read:** {describe_problem(problem)}.", *formulas, *notes)
+    return blocks(f"**Read:** {describe_problem(problem)}.", *formulas, *notes, *warnings)
 
 
 def footer(problem: Problem) -> str:

@@ -5,13 +5,16 @@ from fractions import Fraction
 
 from certify.building.plant import dead_times
 from certify.building.problem import Problem
+from certify.building.sampled.coding import is_discretised
 from certify.common.text import decimal, shortened
+from certify.reading.controller.domain import rule_in
 from certify.reading.controller.pid import pid_loops
 from certify.reading.plants import top_delay
-from certify.reading.transfer.entries import Rows, Transfer, as_written, rows_of
+from certify.reading.transfer.entries import Rows, Transfer, as_written, is_in_z, rows_of
 from certify.reading.transfer.text import ratio_text, term_text
 from certify.reading.values import Document
 
+RULE_NAMES = {"backward": "the backward difference", "tustin": "Tustin's rule"}
 MOST_SHOWN, LONGEST_SHOWN = 4, 120  # formulas under a verdict, and characters of each
 
 
@@ -27,7 +30,10 @@ def transfer_block(letter: str, transfer: Transfer) -> str:
 def formulas_read(problem: Problem) -> dict[str, str]:
     """The plant and the controller in a line each, where they were given as formulas or coefficients."""
     found = {"Plant": list(_plant(problem)), "Controller": list(_controller(problem))}
-    return {title: _briefly(formulas) for title, formulas in found.items() if formulas}
+    lines = {title: _briefly(formulas) for title, formulas in found.items() if formulas}
+    if is_discretised(given := problem.document["controller"]):
+        lines["Controller"] = f"{lines.get('Controller', 'state space')}, coded with {RULE_NAMES[rule_in(given)]}"
+    return lines
 
 
 def _briefly(formulas: list[str]) -> str:
@@ -74,4 +80,4 @@ def _named(letter: str, rows: Rows) -> Iterator[tuple[str, Document]]:
 
 
 def _variable(transfer: Transfer) -> str:
-    return max(getattr(entry, "variable", "s") for row in as_written(transfer) for entry in row)
+    return "z" if any(is_in_z(entry) for row in as_written(transfer) for entry in row) else "s"

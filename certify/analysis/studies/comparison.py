@@ -13,6 +13,7 @@ from certify.analysis.runtime import Progress, in_order, silent
 from certify.analysis.simulation import Trajectory, horizon_of, signal_of, trajectory_of
 from certify.building.problem import Problem, signal_list
 from certify.common.errors import InputError
+from certify.reading.controller.domain import given_in_z
 
 
 class Row(NamedTuple):
@@ -64,6 +65,8 @@ def _controllers(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
             yield "per_mode", {**bare, "predictor": "per_mode"}
     # Only a predictor or an observer has a use for the assumed delay.
     unpredicted = {key: value for key, value in bare.items() if key != "delay" or "observer" in given}
+    if given_in_z(given):
+        unpredicted["discretisation"] = None  # it was for Smith's filter
     yield "none", {**unpredicted, "predictor": "none", "smith_filter": None}
 
 

@@ -14,14 +14,16 @@ from bounds.core.loop import Controller, Loop
 from bounds.numeric.model import Model
 from bounds.synthesis.population import Population, population_of
 from certify.building import smith
-from certify.building.compensator import Compensator, acting_on_outputs, compensator_of
+from certify.building.compensator import Compensator, acting_on_outputs
 from certify.building.feedthrough import with_gains_last, without_states
 from certify.building.problem import Problem
+from certify.building.sampled.coding import compensator_as_run, filter_as_run, is_near_one, substituted
+from certify.reading.controller.domain import given_in_z
 from certify.reading.transfer.text import Formula
 from certify.reading.values import Document, bad
 
 GAINS = ("kp", "ki", "kd", "Kc", "num", "C", "D")  # C(s) is proportional to these
-KEPT = ("filter", "N", "b", "delay")
+KEPT = ("filter", "N", "b", "delay", "dt")
 DIGITS = 5
 INSIDE = 1 - 2e-3  # of the bound, which leaves room for the rounding
 STEP, FARTHEST = 0.4, 6.0  # as logarithms of the factor by which a number changes
@@ -48,7 +50,7 @@ class CompensatorTuning:
         self._wired: Callable[[Compensator], Controller] = acting_on_outputs
         if problem.predictor == "smith":
             copy = problem.blueprint.model
-            times, F = smith.assumed_dead_times(problem.document, copy), smith.filter_of(given, len(copy.C))
+            times, F = smith.assumed_dead_times(problem.document, copy), filter_as_run(given, len(copy.C))
             self._wired = partial(smith.predicting, model=copy, times=times, F=F)
         elif problem.blueprint.feedthroughs:
             self._wired = lambda compensator: without_states(acting_on_outputs(compensator))
@@ -98,8 +100,20 @@ class _Written:
     variable: str
 
 
+@dataclass(frozen=True)
+class _AboutOne:
+    """Stands for a numerator in z that is tuned in powers of z − 1, whose coefficients are like a PID's gains."""
+
+    coefficients: list[Any]
+
+
 def _kept_keys(problem: Problem) -> tuple[str, ...]:
-    """With a feedthrough, the controller's states belong to the loop's plant, which the search holds still."""
+    """With a feedthrough, the controller's states belong to the loop's plant, which the search holds still.
+
+    Poles in z stay too: a factor on their coefficients would move an integrator off z = 1.
+    """
+    if given_in_z(problem.document["controller"]):
+        return (*KEPT, "den", "A")
     if not problem.blueprint.feedthroughs:
         return KEPT
     if isinstance(problem.document["controller"].get("tf"), list):
@@ -110,7 +124,10 @@ def _kept_keys(problem: Problem) -> tuple[str, ...]:
 def _marked(value: Any, key: str, found: list[_Free], kept: tuple[str, ...] = ()) -> Any:
     """The value under this key, with each number to tune replaced by an entry that is added to `found`."""
     if isinstance(value, Formula):
-        return _Written(_marked(value.entry, key, found, kept), value.variable)
+        entry = _marked(value.entry | {"dt": True} if value.variable == "z" else value.entry, key, found, kept)
+        return _Written({name: entry[name] for name in value.entry}, value.variable)
+    if isinstance(value, dict) and {"dt", "num"} <= value.keys() and is_near_one(value["den"]):
+        return value | {"num": _AboutOne(_marked(substituted(value["num"], 1), "num", found))}
     if isinstance(value, dict):
         return {name: _marked(item, name, found, kept) for name, item in value.items()}
     if key in kept or (key in ("den", "A") and _has_chosen_poles(value, key)):
@@ -128,6 +145,8 @@ def _marked(value: Any, key: str, found: list[_Free], kept: tuple[str, ...] = ()
 
 
 def _filled(value: Any, factors: Array) -> Any:
+    if isinstance(value, _AboutOne):
+        return substituted(_filled(value.coefficients, factors), -1)
     if isinstance(value, _Written):
         return Formula.of(_filled(value.entry, factors), value.variable)
     if isinstance(value, dict):
@@ -148,7 +167,7 @@ def _has_chosen_poles(value: Any, key: str) -> bool:
 
 
 def _compensator(controller: Document, problem: Problem) -> Compensator:
-    compensator = compensator_of(controller, problem.loop.inputs, len(problem.blueprint.model.C))
+    compensator = compensator_as_run(controller, problem.loop.inputs, len(problem.blueprint.model.C))
     return with_gains_last(compensator) if problem.blueprint.feedthroughs and "tf" in controller else compensator
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from certify.common.text import counted, decimal
 from certify.reading.controller.compensators import COMPENSATORS, check_compensator
+from certify.reading.controller.domain import DOMAIN_KEYS, check_domain
 from certify.reading.delays import check_dead_times, check_delay, is_several
 from certify.reading.matrices import grid, matrix, vector, weight
 from certify.reading.objects import controller_keys, plant_keys
@@ -27,7 +28,7 @@ OBSERVERS = ("L", "poles", "kalman")
 
 
 def controller_fields(value: Any) -> Document:
-    optional = (*KINDS, "sign", "average", "predictor", "observer", "delay", "sample_time", "smith_filter")
+    optional = (*KINDS, "sign", "average", "predictor", "observer", "delay", "smith_filter", *DOMAIN_KEYS)
     return fields(controller_keys(value), "controller", (), optional)
 
 
@@ -65,10 +66,9 @@ def check_controller(given: Document, sizes: Sizes) -> Document:
         controller["observer"] = _observer(given["observer"], sizes)
     if "delay" in given:
         controller["delay"] = _assumed_delay(given["delay"], sizes, predictor_in(controller) == "smith")
-    if "sample_time" in given:
-        controller["sample_time"] = _period(given["sample_time"])
     if "smith_filter" in given:
         controller["smith_filter"] = _smith_filter(given["smith_filter"], sizes, predictor_in(controller))
+    check_domain(given, controller)
     return controller
 
 
@@ -160,12 +160,3 @@ def _smith_filter(value: Any, sizes: Sizes, predictor: str) -> Transfer:
     if any(len(entry["num"]) > len(entry["den"]) for row in rows for entry in row):
         raise bad(place, "improper: num has a higher degree than den; add a lag to den")
     return transfer
-
-
-def _period(value: Any) -> Fraction:
-    place = "controller.sample_time"
-    period = number(value, place)
-    if period <= 0:
-        remedy = "give the time between two samples, or leave the key out for a continuous controller"
-        raise bad(place, f"expected a period above 0, found {decimal(period)}; {remedy}")
-    return period

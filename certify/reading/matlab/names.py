@@ -8,7 +8,7 @@ CHANNELS = ("disturbance", "performance")
 DELAYS = ("delay", "InputDelay", "tau", "Td")
 OTHER_DELAYS = ("OutputDelay", "ioDelay", "InternalDelay")
 KINDS = ("K", "poles", "lqr", "gains", "pid")
-SETTINGS = ("sign", "predictor", "average", "observer", "sample_time", "smith_filter")
+SETTINGS = ("sign", "predictor", "average", "observer", "sample_time", "smith_filter", "discretisation")
 PID_TERMS = {"Kp": "kp", "Ki": "ki", "Kd": "kd", "Tf": "filter"}
 STANDARD_TERMS = ("Kc", "Ti", "Td", "N")
 AS_IN_FILES = ("labels", "name", "description", "lyapunov_Q", "require", "simulation")
@@ -18,7 +18,13 @@ _KEYS = (
     *STANDARD_TERMS,
     *(*_WATCHED, "dwell_time", "controller_delay", "controller", "modes"),
 )
-_SPELLINGS = {"tau_d": "dwell_time", "input_delay": "InputDelay", "T_d": "Td", "filter": "Tf"}
+_SPELLINGS = {
+    "discretization": "discretisation",
+    "tau_d": "dwell_time",
+    "input_delay": "InputDelay",
+    "T_d": "Td",
+    "filter": "Tf",
+}
 _KEY_OF = {name.lower(): _SPELLINGS.get(name, name) for name in (*_KEYS, *_SPELLINGS)}
 _NUMBERED = re.compile(r"([ABCD]|num|den)_?(\d{1,4})")
 

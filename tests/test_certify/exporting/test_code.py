@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from compiler import compile_c
 from scipy.linalg import expm
+from scipy.signal import cont2discrete, dlsim
 from support import DATA, document
 
 import certify
@@ -65,6 +66,19 @@ KINDS = {
     "smith without a delay": (lag(0, {"pid": PI, "predictor": "smith"}), "0.2"),
     "smith with four delays": ({**WOOD_BERRY, "controller": {**WOOD_BERRY["controller"], "predictor": "smith"}}, "0.4"),
 }
+# A compensator of each kind, with its polynomials in s.
+DESIGNS = {
+    "pid": ({"pid": {**PI, "kd": 0.1, "filter": 0.2}}, [0.2, 0.56, 0.3], [0.2, 1, 0]),
+    "tf": ({"tf": "(s + 1)^2/(s^2 + 3s + 4)"}, [1, 2, 1], [1, 3, 4]),
+    "ss": ({"ss": {"A": [[0, 1], [-4, -3]], "B": [[0], [1]], "C": [[2, 1]]}}, [1, 2], [1, 3, 4]),
+}
+METHODS = {"hold": "zoh", "backward": "backward_diff", "tustin": "bilinear"}
+CODED = {
+    f"{kind} by {rule}": (lag(0.5, {**DESIGNS[kind][0], "discretisation": rule}), "0.15")
+    for kind in DESIGNS
+    for rule in METHODS
+}
+CODED["z"] = (lag(0.5, {"tf": "(0.4 - 0.3z^-1)/(1 - 0.8z^-1 - 0.2z^-4)"}), "0.15")
 STEPS = 60
 DRIVER = r"""
 #include <stdio.h>
@@ -93,7 +107,7 @@ int main(void)
 
 def written(kind, folder):
     """The system, with its code in the folder. No proof is needed to run that."""
-    given, period = KINDS[kind]
+    given, period = (KINDS | CODED)[kind]
     controller = {**given["controller"], "sample_time": period}
     system = certify.System(given["modes"], given["delay"], controller)
     law, h = stepped_law(system.problem.loop, NEVER), Fraction(period)
@@ -206,3 +220,16 @@ def test_python_refuses_bad_arguments_and_keeps_its_memory(tmp_path):
             u = step([[1], [2]])
             assert u.tolist() == undisturbed([1, 2], mode=1).tolist()
             u[:] = 99
+
+
+@pytest.mark.filterwarnings("ignore:.*held reading", "ignore::scipy.signal.BadCoefficients")
+@pytest.mark.parametrize("language", [in_python, in_c])
+@pytest.mark.parametrize("kind", CODED)
+def test_the_code_is_scipys_discretisation_of_the_same_controller(kind, language, tmp_path):
+    written(kind, tmp_path)
+    design, _, rule = kind.partition(" by ")
+    in_z = ([0.4, -0.3, 0, 0, 0], [1, -0.8, 0, 0, -0.2], 0.15)
+    reference = cont2discrete(DESIGNS[design][1:], 0.15, METHODS[rule]) if rule else in_z
+    readings = np.random.default_rng(0).normal(size=(500, 1))
+    with language(tmp_path) as step:
+        assert np.abs([step(y, 1) for y in readings] + dlsim(reference, readings)[1]).max() < 1e-10

@@ -98,6 +98,18 @@ def test_they_agree_on_transfer_functions():
     agree("heater_smith", good, bad)
 
 
+def test_they_agree_on_difference_equations():
+    def system(plant=LAG, **controller):
+        return {"modes": [{"tf": plant}], "controller": controller, "simulation": None, "lyapunov_Q": None}
+
+    in_z, pid = {**LAG, "dt": 0.1}, {"pid": {"kp": 1, "kd": 1}, "sample_time": 0.1}
+    good = [system(tf=in_z), system(tf={**LAG, "dt": True}, sample_time=1), system(tf="1/z", sample_time=1)]
+    good += [system(ss={"D": 1, "dt": 1}), system(**pid, discretisation="backward")]
+    good += [system(**pid, discretization="backward")]
+    bad = [system(in_z, tf=LAG), system(tf={**LAG, "dt": -1}), system(**pid, discretisation="euler")]
+    agree("heater_smith", good, [*bad, system(**pid, predictor="smith", smith_filter=in_z)])
+
+
 def test_every_sample_is_valid_and_survives_a_round_trip(tmp_path):
     Draft202012Validator.check_schema(SCHEMA)
     for file in (*path("").parent.glob("*.json"), *(DATA / "real").glob("*.json")):

@@ -7,7 +7,9 @@ from bounds.synthesis.gains import controllable_rank
 from certify.building.problem import Problem
 from certify.common.text import decimal
 from certify.reading.controller.compensators import COMPENSATORS
+from certify.reading.controller.domain import given_in_z
 from certify.reading.controller.pid import pid_loops, pid_terms
+from certify.reporting.check.given.difference_equation import difference_equation
 from certify.reporting.markup import blocks, matrices, table
 from certify.reporting.transfer import transfer_block
 
@@ -21,7 +23,8 @@ _LAWS = {
 
 def controller_section(problem: Problem) -> str:
     parts = _compensator(problem) if problem.blueprint.kind in COMPENSATORS else _feedback(problem)
-    return blocks("## Controller as used", *parts, " ".join(_timing(problem)))
+    stepped = difference_equation(problem) if problem.loop.sampled and problem.blueprint.kind in COMPENSATORS else ()
+    return blocks("## Controller as used", *parts, " ".join(_timing(problem)), *stepped)
 
 
 def _feedback(problem: Problem) -> Iterator[str]:
@@ -66,11 +69,12 @@ def _compensator(problem: Problem) -> Iterator[str]:
         loops = enumerate(pid_terms(given["pid"], problem.loop.inputs), 1)
         yield table(("Loop", "kp", "ki", "kd", "filter"), [(str(k), *map(decimal, terms)) for k, terms in loops])
     elif "tf" in given:
-        yield f"A transfer function: `U = −C(s) {fed}`."
+        yield f"A transfer function: `U = −C({'z' if given_in_z(given) else 's'}) {fed}`."
         yield transfer_block("C", given["tf"])
     else:
-        yield f"A state-space controller: `dx/dt = A x + B {fed}` and `U = −(C x + D {fed})`."
-        yield matrices(given["ss"].items())
+        change = "x[k+1]" if given_in_z(given) else "dx/dt"
+        yield f"A state-space controller: `{change} = A x + B {fed}` and `U = −(C x + D {fed})`."
+        yield matrices((key, part) for key, part in given["ss"].items() if key != "dt")
     if problem.predictor != "smith":
         return
     if "smith_filter" in given:
@@ -107,5 +111,5 @@ def _timing(problem: Problem) -> Iterator[str]:
         yield f"It reads every {decimal(loop.sample_time)}, and holds its output until the next reading."
         if loop.law and loop.assumed_delays:
             yield "The predictor's integral is then exactly a finite sum, and no quadrature rule is used."
-        if loop.size > loop.states:
+        if problem.blueprint.observer_gain is not None:
             yield "Its own states see the held reading, and are stepped exactly."

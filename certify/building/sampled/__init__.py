@@ -1,0 +1,1 @@
+"""A controller that runs once a period."""
