@@ -106,7 +106,7 @@ def test_a_required_spread_covers_the_spreads_before_it():
 
 
 def test_a_pass_names_a_rate_even_if_no_faster_solve_succeeds(monkeypatch):
-    monkeypatch.setattr(sharpening, "faster_rates", lambda *_: ())
+    monkeypatch.setattr(sharpening, "faster_rate", lambda *_: None)
     assert 0 < certify.check(example("paper_example_1")).to_dict()["certificate"]["decay_rate"] < 1
 
 
