@@ -15,7 +15,7 @@ from bounds.core.loop import Controller, Loop, Mode, Plant, Predictor
 from bounds.core.quantities import SAMPLE_TIME
 from bounds.methods.functional.along_run import FallingCheck
 from bounds.methods.functional.clocks import common_tracks
-from bounds.methods.functional.templates import functional_templates
+from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
@@ -214,7 +214,7 @@ def test_the_term_is_refused_where_its_lemma_does_not_hold(kind):
 
 def functional_proof(loop, rate=0.0):
     goal, prover = Goal(build_model(loop), decay_rate=fraction(rate)), Prover(NEVER)
-    return next(filter(None, (prover.attempt(goal, own) for own in functional_templates(goal)[:2])), None)
+    return next(filter(None, (prover.attempt(goal, own) for own in FUNCTIONAL.offers(goal)[:2])), None)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ SLOW_TO_SHARPEN = ("three_modes_scheduled", "pendulum_observer", "wood_berry", "
 
 @cache
 def real(name):
-    with patch.object(sharpening, "faster_rates", lambda *_: ()) if name in SLOW_TO_SHARPEN else nullcontext():
+    with patch.object(sharpening, "faster_rate", lambda *_: None) if name in SLOW_TO_SHARPEN else nullcontext():
         return certify.check(DATA / "real" / f"{name}.json")
 
 
