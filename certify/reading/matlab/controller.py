@@ -56,10 +56,13 @@ def _pid(workspace: Workspace) -> Document:
 def _observer(workspace: Workspace) -> Document:
     """L is an observer's gain by custom, but also a length and a dead time, so its shape must agree."""
     gain, outputs = workspace.agreed("L"), workspace.find("C")
-    if gain is None or not outputs or not isinstance(gain.value, np.ndarray) or gain.value.size == 1:
+    if gain is None or not outputs or not isinstance(gain.value, np.ndarray):
         return {}
     C: Any = outputs[0].value.items[0] if isinstance(outputs[0].value, Cell) else outputs[0].value
     if gain.value.shape[::-1] not in (np.shape(C)[:2], np.shape(C)[-2:]):
         return {}
+    if gain.value.size == 1:
+        remedy = "save an observer's gain as observer.L, or else clear it"
+        raise bad(gain.name, f"ambiguous: with one state, it could be an observer's gain; {remedy}")
     workspace.notes.append(f"{gain.name} was read as an observer's gain; if the whole state is measured, clear it")
     return {"observer": {"L": workspace.take("L")}}

@@ -29,6 +29,8 @@ def refuse_doubts(workspace: Workspace, document: Document, delay_name: str) -> 
     for place, value in leftovers:
         if doubt := _doubt(_own(place), value, loop):
             raise bad(shortened(place, 70), f"ambiguous: {doubt}; {_OR_CLEAR}")
+    for gain in workspace.find("K"):
+        _check_gain(gain, loop, any(value is OBJECT and names.is_controller(_own(name)) for name, value in leftovers))
 
 
 class _AsRead:
@@ -121,6 +123,17 @@ def _term(role: str, numbers: Any, loop: _AsRead) -> str | None:
     problem = f"it could be a term of the controller, but is no part of the {kind} that was read"
     forms = "a PID as Kp, Ki, Kd and Tf, or any controller in a struct called controller"
     return f"{problem}; save {forms}, without a plant's gain called K"
+
+
+def _check_gain(gain: Variable, loop: _AsRead, beside_object: bool) -> None:
+    """A single number called K is also a plant's gain, where the controller is an object that can't be read."""
+    numbers, transfer = _numbers(gain.value), loop.modes[0].get("tf")
+    if numbers.size != 1 or gain.name.lower().endswith("controller.k"):
+        return
+    above = _numbers(transfer.get("num") if isinstance(transfer, dict) else transfer)
+    if beside_object or (numbers.any() and _among(numbers, above)):
+        remedy = "save a controller's gain as controller.K, or else clear it and save a PID as Kp, Ki, Kd and Tf"
+        raise bad(gain.name, f"ambiguous: it could be the plant's gain, and not the controller; {remedy}")
 
 
 def _check_dwell_time(dwell: Variable, loop: _AsRead, roles: set[str | None]) -> None:

@@ -71,6 +71,10 @@ def role_of(name: str) -> str | None:
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, _bare(name[:100]))), None)
 
 
+def is_controller(name: str) -> bool:
+    return bool(re.fullmatch(r"(?:c|g[cr]|ctrl|comp|compensator|regulator|pi|pd)(?:s|z|pid?)?\d*", _bare(name)))
+
+
 def key_of(name: str) -> str | None:
     """What a name stands for, in any letter case. `tf` is a transfer function, and `Tf` a PID's filter."""
     return name if name == "tf" else _KEY_OF.get(name.lower())
@@ -82,7 +86,7 @@ def numbered(name: str) -> tuple[str, int] | None:
 
 
 def is_wanted(name: str) -> bool:
-    return bool(key_of(name) or numbered(name) or role_of(name))
+    return bool(key_of(name) or numbered(name) or role_of(name) or is_controller(name))
 
 
 def meant(name: str) -> str | None:

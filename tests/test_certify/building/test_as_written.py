@@ -173,7 +173,7 @@ def test_no_study_varies_what_would_make_it_another_loop():
     found = certify.margins(motors, time_limit=0.2).to_dict()
     for name in ("spread", "sample_time"):
         entry = found.get("margins", found)[name]
-        assert entry["certified"] is entry["unstable"] is None
+        assert entry["certified"] is entry["unstable"] is None and "not covered" in entry["note"]
 
 
 @pytest.mark.parametrize(

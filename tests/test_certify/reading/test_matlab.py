@@ -347,6 +347,8 @@ REFUSED = [
     ({**NO_PLANT, "sys": {**MODES[0], "Ts": 0.1}}, "discrete-time"),
     ({**TRANSFER, "pid": None, "Kc": 1, "Td": 8}, "Td: ambiguous: it equals the delay"),
     ({**TRANSFER, "pid": None, "Kc": 1, "Kp": 5}, "Kc: ambiguous"),
+    ({**TRANSFER, "pid": None, "K": 5}, "K: ambiguous: it could be the plant's gain"),
+    ({"A": -1, "B": 1, "C": 1, "D": 0, "delay": 1, "K": -2, "L": 3}, "L: ambiguous: with one state"),
     ({"E": A3}, "descriptor"),
     ({"name": "n", "predictor": np.array(["none", "none"])}, "one line of text"),
     ({**TRANSFER, "delay": None, "tau": 38}, "time constant"),
@@ -442,6 +444,8 @@ def test_objects_functions_and_large_arrays_are_passed_over(load, as_file):
     assert load(content) == (as_file(), "variables not used: x, log, runs, sys, f")
     with pytest.raises(certify.InputError, match=r"predictor: .*single quotes"):
         load(by_scipy(USUAL) + opaque(b"predictor"))
+    with pytest.raises(certify.InputError, match="could be the plant's gain"):
+        load(by_scipy({"A": -1, "B": 2, "K": 2, "delay": 1}) + opaque(b"Gc"))
     with pytest.raises(certify.InputError, match="K: duplicate variable"):
         load(by_scipy(USUAL) + by_scipy({"K": K})[128:])
 
