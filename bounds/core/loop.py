@@ -82,6 +82,9 @@ class Controller:
     The `coded` states follow a difference equation x⁺ = Φx + Γy. Their rows of A and L hold (Φ − I)/h and Γ/h, and
     read the x_c of the last sample, so they move in a straight line to the next. Such a controller has no predictors.
     `recode` gives it at another period if it was designed in s. Otherwise Φ and Γ stay as they are.
+
+    `limits` has a pair (low, high) for each input, to which the law's value v is clipped to give U. Then
+    `anti_windup`·(U − v) is added to ẋ_c. With `single`, the sampled controller's coefficients are 32-bit floats.
     """
 
     A: Exact
@@ -94,6 +97,9 @@ class Controller:
     sample_time: Fraction = ZERO
     coded: tuple[int, ...] = ()
     recode: Callable[[Fraction], "Controller"] | None = field(default=None, compare=False)
+    limits: tuple[tuple[Fraction, Fraction], ...] = ()
+    anti_windup: Exact | None = None
+    single: bool = False
 
     @classmethod
     def of_laws(cls, *laws: Law) -> "Controller":
@@ -110,15 +116,21 @@ class Controller:
     def A_flowing(self) -> Exact:
         return self.A - self.A_held
 
+    @property
+    def tracking(self) -> Exact:
+        """The gain of the anti-windup, which is 0 if there is none."""
+        return filled(*self.B_now.shape) if self.anti_windup is None else self.anti_windup
+
     def at_period(self, sample_time: Fraction) -> "Controller":
         """The same controller, run at another period. At 0, a difference equation gives way to one in s near it."""
         if not (self.coded and sample_time):
             return replace(self, sample_time=sample_time, coded=(), recode=None)
         if self.recode:
-            return replace(self.recode(sample_time), delays=self.delays, recode=self.recode)
-        rows, A, L = list(self.coded), self.A.copy(), self.L.copy()
-        A[rows], L[rows] = (matrix[rows] * self.sample_time / sample_time for matrix in (A, L))
-        return replace(self, A=A, L=L, sample_time=sample_time)
+            kept = {key: getattr(self, key) for key in ("delays", "recode", "limits", "anti_windup", "single")}
+            return replace(self.recode(sample_time), **kept)
+        rows, A, L, gain = list(self.coded), self.A.copy(), self.L.copy(), self.tracking.copy()
+        A[rows], L[rows], gain[rows] = (matrix[rows] * self.sample_time / sample_time for matrix in (A, L, gain))
+        return replace(self, A=A, L=L, sample_time=sample_time, anti_windup=gain if gain.any() else None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,20 @@ class DelayRange(NamedTuple):
         return max(self.high - self.about, self.about - self.low)
 
 
+class Starts(NamedTuple):
+    """Every |X_i(0)| ≤ bounds[i], with no stored input and the controller at rest. With no bounds, any start at all."""
+
+    bounds: tuple[Fraction, ...]
+
+    def holds(self, other: "Starts") -> bool:
+        if not (self.bounds and other.bounds):
+            return not self.bounds
+        return len(self.bounds) == len(other.bounds) and all(a >= b for a, b in zip(self.bounds, other.bounds))
+
+
+ANY_START = Starts(())
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Statement:
     """With no field given: the loop as it stands is exponentially stable under every allowed switching signal.
@@ -36,6 +50,8 @@ class Statement:
     decay_rate: Fraction = Fraction(0)
     overshoot: Fraction = Fraction(0)
     gain: Fraction = Fraction(0)  # ‖z‖ ≤ gain · ‖w‖ in L², from rest
+    # The clipped loop recovers from these starts. Without them, a statement is about the loop while nothing clips.
+    region: Starts | None = None
 
     spread: Span = ONLY_AS_GIVEN
     delays: DelayRange | None = None

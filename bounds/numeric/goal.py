@@ -31,8 +31,12 @@ class Goal(Statement):
         return self.said.keys() <= {"decay_rate", "spread"}
 
     def is_met_by(self, claim: Claim) -> bool:
-        """Callers report the goal's numbers, so a true claim about something else must not count."""
-        return {**claim.said, "overshoot": None} == {**self.said, "overshoot": None}
+        """Callers report the goal's numbers, so a true claim about something else must not count.
+
+        An attempt at a region gives the multiple of it that it reaches, which may be less.
+        """
+        free = {"overshoot": None, "region": bool(self.region)}
+        return {**claim.said, **free} == {**self.said, **free} and bool(claim.region) == bool(self.region)
 
 
 class Attempt(Protocol):

@@ -55,9 +55,7 @@ class Cells:
         self._summed = np.abs(equations.gains).max(axis=0) @ np.abs(self._predict)
         closed = equations.flows + equations.drives[:, 0] @ equations.gains
         self._flows = np.concatenate([closed, slots.drives], axis=2)
-        self._readings = np.concatenate(
-            [np.broadcast_to(np.eye(n, n + g), (len(closed), n, n + g)), equations.gains], 1
-        )
+        self._readings = np.concatenate([equations.shown, equations.gains], axis=1)
         self._from_series = {count: np.kron(_TO_MONOMIALS, np.eye(count)) for count in (m, slots.count)}
         self._cache: dict[tuple[int, float, int], tuple[Array, Array]] = {}
 

@@ -68,6 +68,7 @@ class Equations:
                     gains[..., source] += term.C @ expm(term.G * term.delays.max())
                 else:
                     gains[..., n + place * width : n + (place + 1) * width] += term.C
+        self.shown: Array = np.broadcast_to(np.eye(n, n + g), (count, n, n + g))  # x, from q
         self.amplification = float(np.abs(self.ahead).max(initial=1.0))
         self.drift = max((float(np.linalg.eigvals(term.G).real.max()) for term in terms), default=0.0)
         speeds = [*np.abs(model.poles.imag), *np.abs(frequencies) * model.time_unit]

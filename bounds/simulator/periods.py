@@ -11,10 +11,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from bounds.core.exact import Array
+from bounds.numeric.limits import limits_of, tracking_of
 from bounds.simulator.equations import Equations
 
 NEAR_LAGS = 16  # inputs at most so many periods old are stepped as states; older ones are known in advance
-LONGEST_BLOCK = 4095
+LONGEST_BLOCK, LONGEST_CLIPPED_BLOCK = 4095, 32
 
 
 class Periods:
@@ -108,6 +109,40 @@ class Periods:
             weights[:whole] += sums * ending
             weights[whole] += expm(generator[:g, :g] * whole) @ expm(generator * self._parts[tap])[:g, g:] * ending
         return weights[::-1]
+
+
+class ClippedPeriods(Periods):
+    """With limits. What they change of each input is held like one more reading, for the anti-windup."""
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        model = equations.model
+        self._L = np.hstack([self._L, np.pad(tracking_of(model), ((0, self.size - model.loop.size), (0, 0)))])
+        self._C = np.pad(self._C, ((0, 0), (0, self.m), (0, 0)))
+        self.rescale(np.zeros(1))
+
+    def rescale(self, log_scale: Array) -> None:
+        """The true solutions are e^{log_scale} times those that follow."""
+        self._limits = limits_of(self.equations.model)[:, None] * np.exp(np.minimum(-log_scale, 500))[:, None]
+
+    def held(self, mode: int, q: Array, inputs: Array, first: int) -> Array:
+        asked = apply(self.equations.gains[mode], q)
+        sent = inputs[first : first + len(q)] = np.clip(asked, *self._limits)
+        lagged = (inputs[first - lag : first - lag + len(q)] for lag in self.lags)
+        return np.concatenate([q, apply(self._C[mode, : -self.m], q), sent - asked, *lagged], axis=2)
+
+    def advance(self, mode: int, q: Array, inputs: Array, first: int, most: int) -> Array:
+        if not self._clips(mode, q[None])[0]:
+            free = super().advance(mode, q, inputs, first, most)
+            return free[: np.argmax(np.append(self._clips(mode, free), True)) + 1]
+        states, step = [q], self.flow(mode, 0.0, 1.0)[: self.size]
+        for reading in range(first, first + min(most, LONGEST_CLIPPED_BLOCK)):
+            states.append(self.held(mode, states[-1][None], inputs, reading)[0] @ step.T)
+        return np.array(states)
+
+    def _clips(self, mode: int, q: Array) -> Array:
+        asked = apply(self.equations.gains[mode], q)
+        return np.asarray(((asked < self._limits[0]) | (asked > self._limits[1])).any(axis=(1, 2)))
 
 
 def apply(matrix: Array, vectors: Array) -> Array:

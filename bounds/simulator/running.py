@@ -10,6 +10,7 @@ from bounds.core.signals import Signal, schedule
 from bounds.numeric.model import Model
 from bounds.numeric.undelayed import time_scale
 from bounds.runtime.deadline import Deadline
+from bounds.simulator.clipping import ClippedEquations
 from bounds.simulator.equations import Equations
 from bounds.simulator.sampling import run_sampled
 from bounds.simulator.start import Course, Start
@@ -21,6 +22,7 @@ MOST_STORED = 200_000
 FINE = 1e-4  # of the loop's time scale
 
 _equations_of = lru_cache(maxsize=1)(Equations)
+_clipped_equations_of = lru_cache(maxsize=1)(ClippedEquations)
 
 
 def run(
@@ -32,16 +34,21 @@ def run(
     marks: Sequence[float] | Array = (),
     resolution: int = 50,
     most_periods: int = MOST_PERIODS,
+    clipped: bool = False,
 ) -> Iterator[Window]:
     """Simulate to the horizon, with an edge at each of `marks`.
 
     A span much shorter than the dynamics is crossed many at a time, so windows need not be adjacent; at
-    least `resolution` cells come out.
+    least `resolution` cells come out. Any limits apply only if the run is `clipped`, and it then has one solution.
     """
     unit, (starts, modes) = model.time_unit, schedule(signal, horizon)
     course = Course(starts / unit, modes, np.asarray(marks) / unit, horizon / unit, resolution)
-    method = run_sampled if follows_readings(model, horizon, most_periods) else run_continuous
-    yield from method(_equations_of(model, start.frequencies), course, start, deadline)
+    clipped = clipped and bool(model.loop.controller.limits)
+    if follows_readings(model, horizon, most_periods):
+        yield from run_sampled(_equations_of(model, start.frequencies), course, start, deadline, clipped)
+    else:
+        equations = (_clipped_equations_of if clipped else _equations_of)(model, start.frequencies)
+        yield from run_continuous(equations, course, start, deadline)
 
 
 def follows_readings(model: Model, horizon: float, most_periods: int = MOST_PERIODS) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from bounds.core.exact import Array
 from bounds.runtime.deadline import Deadline
 from bounds.simulator.equations import MOST_DOUBLES, Equations, SimulationFailed
-from bounds.simulator.periods import Periods, apply
+from bounds.simulator.periods import ClippedPeriods, Periods, apply
 from bounds.simulator.start import Course, Start
 from bounds.simulator.window import Window, quadrature
 
@@ -81,12 +81,14 @@ def _sliding_sums(values: Array, count: int) -> Array:
     return sums.reshape(-1, values.shape[1])
 
 
-def run_sampled(equations: Equations, course: Course, start: Start, deadline: Deadline) -> Iterator[SampledWindow]:
+def run_sampled(
+    equations: Equations, course: Course, start: Start, deadline: Deadline, clipped: bool = False
+) -> Iterator[SampledWindow]:
     model, solutions = equations.model, start.states.shape[1]
     if model.period * MOST_DOUBLES < equations.m * (equations.g + 4 * solutions) * model.delayed:
         raise SimulationFailed("the stored input is too long for a system of this size")
     with np.errstate(over="ignore", invalid="ignore"):
-        stepper = _Stepper(_periods_of(equations), course)
+        stepper = _Stepper(ClippedPeriods(equations) if clipped else _periods_of(equations), course)
     stored, width = stepper.periods.stored, stepper.periods.size + equations.m * len(stepper.periods.lags)
     deadline.check(EXPONENTIAL_SECONDS * len(stepper.periods.kinks) * width**3)  # one period's map, made in one go
     past = start.scaled_history(model, np.maximum((np.arange(-stored, 0) + 0.5) * model.period, -1)).mT
@@ -95,6 +97,8 @@ def run_sampled(equations: Equations, course: Course, start: Start, deadline: De
         size = np.maximum(np.abs(x).max(axis=1), np.abs(past).max(axis=(0, 2)))
         size[size == 0] = 1
         log_scale = log_scale + np.log(size)
+        if isinstance(stepper.periods, ClippedPeriods):
+            stepper.periods.rescale(log_scale)
         with np.errstate(over="ignore", invalid="ignore"):
             inputs, edges, x = stepper.window(reading, x / size[:, None], past / size[:, None], deadline)
         if not np.maximum(np.abs(edges.x).max(), np.abs(inputs).max()) < 1e140:

@@ -10,6 +10,7 @@ import numpy as np
 from bounds.core.exact import Array
 from bounds.runtime.deadline import Deadline
 from bounds.simulator.cells import Cells
+from bounds.simulator.clipping import ClippedEquations, Clipper
 from bounds.simulator.equations import MOST_DOUBLES, Equations, SimulationFailed
 from bounds.simulator.history import DEGREE, NODES, TO_SERIES, History, merged, truncation
 from bounds.simulator.start import Course, Start
@@ -28,6 +29,8 @@ def run_continuous(equations: Equations, course: Course, start: Start, deadline:
     events = np.unique(np.concatenate([echoes.ravel(), course.marks, [end]]))
     solutions = start.states.shape[1]
     x, log_scale = start.scaled_state(model), np.zeros(solutions)
+    clipper = Clipper(equations) if isinstance(equations, ClippedEquations) else None
+    x = clipper.first_state(x) if clipper else x
     # Cells no wider than this cannot hide an oscillation between their nodes.
     widest = max(min(4 / max(equations.fastest_turn, 1e-9), max(end / resolution, 1 / 64)), 1e-4)
     even = np.linspace(0, 1, 2 ** max(0, math.ceil(-math.log2(widest))) + 1)
@@ -51,23 +54,32 @@ def run_continuous(equations: Equations, course: Course, start: Start, deadline:
             for passes in count():
                 deadline.check()
                 edges = history.edges
-                active = course.modes_at(index + (edges[:-1] + edges[1:]) / 2)
+                middles = (edges[:-1] + edges[1:]) / 2
+                modes = course.modes_at(index + middles)
+                active = clipper.with_patterns(modes, middles) if clipper else modes
                 values, inputs, present, allowed, finer = _attempt(cells, active, history, x, passes, deadline)
                 if len(finer) == len(edges):
-                    break
+                    if not clipper or (corrected := clipper.corrected(edges, active, values)) is None:
+                        break
+                    finer = corrected
                 history = history.on(finer)
 
         shown = len(active) if index < last else max(int(np.argmin(np.abs(edges - (end - index)))), 1)
-        yield SpanWindow(model, log_scale, index, shown, active, values, history, present)
+        yield SpanWindow(model, log_scale, index, shown, modes, values, history, present)
         x, history = values[-1, -1, : cells.n], present.coarsened(inputs, allowed, widest, cells.fixed_edges, index % 2)
         index += 1
+        if clipper:
+            clipper.next_span()
         if len(edges) == len(cells.fixed_edges) and first == beyond and first < len(events):
             free = min(min(math.floor(events[first]), last) - index, math.floor(end / resolution) - 1)
-            if free > 0:
+            while free > 0:
                 skipped, jump = strides.across(int(active[0]), free)
                 joined = jump @ np.vstack([x, history.series.reshape(-1, solutions)])
-                x, index = joined[: cells.n], index + skipped
-                history = History(history.edges, joined[cells.n :].reshape(history.series.shape))
+                if not clipper or clipper.keeps_pattern(joined):
+                    x, index = joined[: cells.n], index + skipped
+                    history = History(history.edges, joined[cells.n :].reshape(history.series.shape))
+                    break
+                free = skipped // 2
 
 
 def _attempt(

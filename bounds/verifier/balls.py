@@ -29,6 +29,11 @@ def require_positive(value: arb, failure: str) -> None:
         raise Refuted(failure) if value <= 0 else NotProved(failure)
 
 
+def require_diagonal(matrix: arb_mat, failure: str) -> None:
+    size = range(matrix.nrows())
+    require(all(matrix[i, j] == 0 for i in size for j in size if i != j), failure)
+
+
 def ball(value: Fraction | float) -> arb:
     return arb(fmpq(value.numerator, value.denominator)) if isinstance(value, Fraction) else arb(value)
 

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bounds.core.exact import Array
-from bounds.core.statement import DelayRange
+from bounds.core.statement import DelayRange, Starts
 from bounds.methods.functional.signals import Signals, Space
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model
 from bounds.verifier.quadratic.course import DIFFERENCE, has_difference_equation
+from bounds.verifier.quadratic.dynamics import CUT_OFF
+from bounds.verifier.quadratic.imperfections.delay_error import MAIN_IN_REGION, START_IN_REGION
 from bounds.verifier.quadratic.imperfections.difference import MEAN_SLOPE
 
 Products = list[tuple[Array, Array]]  # with a weight N, the form Σ aᵀNb over these (a, b)
@@ -23,13 +25,16 @@ class Imperfection(NamedTuple):
     """`weights` gives, for each weight N, the diagonal d for which dNd is its value in the user's units.
 
     A weight of size 1 stands for a multiple of the identity. `terms` gives each weight's products, and for each
-    variable the signal that bounds it.
+    variable the signal that bounds it. The weights in `diagonal` must be so. With no stored input, a weight N adds
+    aᵀNa to the constant c, where a is its map in `initial` times x(0).
     """
 
     variables: dict[str, int]
     weights: dict[str, Array]
     terms: Callable[[Space, Signals], tuple[dict[str, Products], dict[str, Array]]]
     moments: int = 0
+    diagonal: tuple[str, ...] = ()
+    initial: tuple[tuple[str, Array], ...] = ()
 
 
 def imperfections_of(goal: Goal) -> list[Imperfection]:
@@ -39,9 +44,11 @@ def imperfections_of(goal: Goal) -> list[Imperfection]:
     if model.straight and has_difference_equation(model.loop):
         found.append(difference(model))
     if goal.delays is not None and not model.loop.scheduled:
-        found.append(delay_slope(model, goal.delays))
+        found.append(delay_slope(model, goal.delays, goal.region))
     if goal.delays is not None and not goal.delays.varying:
         found.append(delay_moments(model, goal.delays))
+    if goal.region:
+        found.append(clipping(model))
     if goal.gain:
         found.append(disturbance(model, goal.gain))
     if goal.radius:
@@ -73,19 +80,32 @@ def difference(model: Model) -> Imperfection:
         slope, growth = C[0] @ signals.velocity, math.exp(space.rate * model.period)
         means = slope.copy()
         means[~straight] = mean = space.variable(MEAN_SLOPE, C.shape[1] - len(H))
-        now, bound = slope[straight], slope[~straight] * growth
+        now, bound = (slope + C[0] @ space.tracked)[straight], slope[~straight] * growth
         later = (now + model.period * H @ means) * growth
         return {DIFFERENCE: _below(now, later), MEAN_SLOPE: _below(mean, bound)}, {MEAN_SLOPE: bound}
 
     units = _reading_scale(model) * math.sqrt(model.time_unit)
     weights = {DIFFERENCE: units[straight], MEAN_SLOPE: units[~straight]}
-    return Imperfection({MEAN_SLOPE: len(weights[MEAN_SLOPE])}, weights, terms)
+    initial = ((DIFFERENCE, H @ C[0] * math.sqrt(model.period)),)
+    return Imperfection({MEAN_SLOPE: len(weights[MEAN_SLOPE])}, weights, terms, initial=initial)
 
 
-def delay_slope(model: Model, delays: DelayRange) -> Imperfection:
+def clipping(model: Model) -> Imperfection:
+    """From any start. `region.py` adds the sector of a region."""
+    m = model.loop.inputs
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        return {CUT_OFF: [(2 * space.variable(CUT_OFF, m), signals.taps[0])]}, {}
+
+    return Imperfection({CUT_OFF: m}, {CUT_OFF: np.full(m, model.time_unit**-0.5)}, terms, diagonal=(CUT_OFF,))
+
+
+def delay_slope(model: Model, delays: DelayRange, clipped_from: Starts | None) -> Imperfection:
     m, h, gaps = model.loop.inputs, model.loop.sample_time, _names(model, "gap")
     window = math.ceil(delays.reach / h) * h if h else delays.reach
-    size = math.sqrt(window * (delays.high - delays.low if delays.varying else delays.reach) * SLOPE_ALLOWANCE)
+    lasting = delays.high - delays.low if delays.varying else delays.reach
+    main = MAIN_IN_REGION if clipped_from and clipped_from.bounds else 1
+    size = math.sqrt(window * lasting * main * SLOPE_ALLOWANCE)
 
     def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
         weighting = math.exp(space.rate * float(delays.reach + h) / model.time_unit)
@@ -95,7 +115,9 @@ def delay_slope(model: Model, delays: DelayRange) -> Imperfection:
         return {name: _below(space.variable(name, m), bound) for name in gaps}, sizes
 
     weights = dict.fromkeys(gaps, np.full(m, model.time_unit**-0.5))
-    return Imperfection({"slope e": m, **dict.fromkeys(gaps, m)}, weights, terms)
+    jump = model.F[0] * math.sqrt(START_IN_REGION * lasting / model.time_unit)
+    diagonal, initial = tuple(gaps) if clipped_from else (), tuple((name, jump) for name in gaps)
+    return Imperfection({"slope e": m, **dict.fromkeys(gaps, m)}, weights, terms, 0, diagonal, initial)
 
 
 def delay_moments(model: Model, delays: DelayRange) -> Imperfection:

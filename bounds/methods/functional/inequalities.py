@@ -84,9 +84,10 @@ class Posed:
         sizes = {name: len(units) for own in self.imperfections for name, units in own.weights.items()}
         for name in products[0]:
             size = sizes.get(name, 1 if name in ("r", SLOPE_WEIGHT) else model.loop.inputs)
-            units = _symmetric_units(size)
+            diagonal = any(name in own.diagonal for own in self.imperfections)
+            rows, columns = np.diag_indices(size) if diagonal else np.triu_indices(size)
+            units = _symmetric_units(size, rows, columns)
             forms = np.array([self._form(own[name], units) for own in products])
-            rows, columns = np.triu_indices(size)
             if name in sizes:
                 norms = np.linalg.norm(forms[:, rows == columns], axis=(2, 3)).max(axis=0)
                 scale = np.where(norms > 0, norms, 1) ** -0.5
@@ -198,9 +199,8 @@ def _filled(parts: list[Array], q: int, scalar: int) -> Array:
     return block
 
 
-def _symmetric_units(m: int) -> Array:
-    """A basis of the symmetric m × m matrices."""
-    rows, columns = np.triu_indices(m)
+def _symmetric_units(m: int, rows: Array, columns: Array) -> Array:
+    """A basis of the symmetric m × m matrices with these entries."""
     units = np.zeros((len(rows), m, m))
     units[np.arange(len(rows)), rows, columns] = units[np.arange(len(rows)), columns, rows] = 1
     return units

@@ -14,12 +14,11 @@ from bounds.runtime.failures import NumericalFailure, finite
 from bounds.sdp.problem import Proposal
 from bounds.verifier.balls import ball, balls, midpoints
 from bounds.verifier.quadratic.course import DIFFERENCE, Course
-
-EPSILON = 2.0**-52
+from bounds.verifier.stepped.law import rounding_of
 
 
 def claim_of(posed: Posed, proposal: Proposal, ceiling: Array | None = None) -> Claim:
-    goal, functional = posed.goal, _functional(posed, proposal)
+    goal, functional = posed.goal, functional_of(posed, proposal)
     if goal.radius:
         weights = dict(functional.weights)
         first, second = (float(weights.pop(name)[0, 0]) for name in ("error A", "error B"))
@@ -67,7 +66,7 @@ def decay_claim(model: Model, functional: Functional, ceiling: Array | None = No
     return Claim(proof, decay_rate=functional.rate, overshoot=round_up(float(overshoot) * detour * 1.0001, 4))
 
 
-def _functional(posed: Posed, proposal: Proposal) -> Functional:
+def functional_of(posed: Posed, proposal: Proposal) -> Functional:
     model, space, unit, m = posed.goal.model, posed.space, posed.goal.model.time_unit, posed.goal.model.loop.inputs
     values = {name: own.value(finite(proposal.scalars, "the solution")) for name, own in posed.weights.items()}
     segments = [
@@ -111,4 +110,4 @@ def _rounding_weight(posed: Posed, P: Array) -> Array:
     of_state = np.abs(model.state_unmap[n:]) @ x / model.period
     source = np.linalg.norm(np.vstack([np.abs(model.F).max(axis=0) @ x, of_state]), axis=1)
     units = np.concatenate([np.full(model.loop.inputs, 1 / unit), np.full(size - n, unit)])
-    return np.diag((effect + 1) / (EPSILON * (source + 1)) * units)
+    return np.diag((effect + 1) / (float(rounding_of(model.loop)[0]) * (source + 1)) * units)

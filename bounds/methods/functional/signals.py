@@ -10,7 +10,9 @@ from scipy.linalg import expm
 
 from bounds.core.exact import Array
 from bounds.numeric.galerkin import Projection, project, project_kernels
+from bounds.numeric.limits import tracking_of
 from bounds.numeric.model import Model
+from bounds.verifier.quadratic.dynamics import CUT_OFF
 
 # Room for the difference between our quadrature of the remainder δ and the verifier's enclosure.
 DELTA_FACTOR, DELTA_FLOOR = 1.001, 1e-7
@@ -60,7 +62,7 @@ class Space:
         C, L = model.reading
         lag = self.variable("hold y", C.shape[1])
         late = model.reading_gain @ lag if model.straight else self.variable("hold u", m)
-        taps = [projection.gain[law] @ self.z + remainder - late]
+        taps = [projection.gain[law] @ self.z + remainder - late - self.variable(CUT_OFF, m)]
         taps += [self.variable(f"v{k}", m) for k in range(1, len(model.taps))]
         flow = projection.drift[mode] @ self.z + np.hstack(list(projection.from_tap[mode])) @ np.vstack(taps)
         gaps = [self.variable(f"gap {k}", m) for k in range(1, len(self.plant_taps) + 1)]
@@ -70,6 +72,7 @@ class Space:
         flow[:n] += model.state_map[:n, :n] @ errors * model.time_unit
         misread = (C[law] - C[mode]) @ self.x - lag
         flow[: loop.size] += L @ misread + model.W[mode] @ self.variable("disturbance", loop.disturbances)
+        flow[: loop.size] -= self.tracked
         moving = [self.rate * self.variable(name, m) - gap for name, gap in zip(self.moments, gaps)]
         return Signals(mode, law, taps, flow[: loop.size] - self.rate * self.x, np.vstack([flow, *moving]))
 
@@ -80,6 +83,11 @@ class Space:
         return (
             self.model.F[law] @ signals.velocity + Gamma[law] @ self.z + at_taps @ np.vstack(signals.taps) + remainder
         )
+
+    @cached_property
+    def tracked(self) -> Array:
+        """What the anti-windup takes from ẋ."""
+        return tracking_of(self.model) @ self.variable(CUT_OFF, self.model.loop.inputs)
 
     @cached_property
     def _slope_kernels(self) -> tuple[Array, Array]:

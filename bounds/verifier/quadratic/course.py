@@ -20,7 +20,9 @@ def has_difference_equation(loop: Loop) -> bool:
 
 
 class Course:
-    """ẋ_c = flowing·x_c + held·r(kh) + the inputs' terms. The reading r is y, or (y, x_c) if any state is `straight`.
+    """ẋ_c = flowing·x_c + held·r(kh) − tracking·q + the inputs' terms, where q is cut off by the limits.
+
+    The reading r is y, or (y, x_c) if any state is `straight`.
 
     Those are the coded states. Or they are all the states of a held controller, joined from sample to sample by lines.
     """
@@ -33,9 +35,11 @@ class Course:
         self._joined = differenced and not controller.coded
         self.straight = tuple(range(len(controller.A))) if self._joined else controller.coded
         self.flowing, self.held = controller.A_flowing, balls(controller.L)
+        self.tracking = balls(controller.tracking)
         if self._joined:
             mean = held(balls(controller.A), loop.sample_time)[1] * ball(1 / loop.sample_time)
             self.held, self.flowing = mean * _beside(self.held, balls(controller.A)), self.flowing * 0
+            self.tracking = mean * self.tracking
         elif self.straight:
             self.held = _beside(self.held, balls(controller.A_held))
 

@@ -16,6 +16,8 @@ from bounds.verifier.quadratic.basis import Basis
 from bounds.verifier.quadratic.course import Course
 from bounds.verifier.quadratic.law import ProjectedLaw
 
+CUT_OFF = "cut off"  # the part q of the law's value that the limits remove
+
 
 class Signals(NamedTuple):
     """While the plant is in `mode`, and the controller runs the law of the mode `law`."""
@@ -74,7 +76,8 @@ class Dynamics:
         # "hold u" is the whole lag of U, unless the controller's states have lags of their own, which then give it.
         read = reading if self.course.straight else stacked(balls(loop.modes[law].C) * self.X, self.x_c)
         ideal = own.F * read + own.Gamma * self.eta + self.variable("e", m) * own.delta
-        taps = [ideal - self.variable("hold u", m) + self.variable("rounding u", m)]
+        cut_off = self.variable(CUT_OFF, m)
+        taps = [ideal - self.variable("hold u", m) + self.variable("rounding u", m) - cut_off]
         taps += [self.variable(f"v{k}", m) for k in range(1, len(loop.taps))]
         gaps = [self.variable(f"gap {k}", m) for k in range(1, len(loop.plant_delays) + 1)]
 
@@ -84,6 +87,7 @@ class Dynamics:
             plant += self._feed(mode.B, mode.delays, delay) * (taps[loop.taps.index(delay)] + gap)
         inner = balls(self.course.flowing) * self.x_c + self.course.held * reading
         inner += balls(controller.B_now) * self.unscale * taps[0] + self.variable("rounding x", self.x_c.nrows())
+        inner -= self.course.tracking * self.unscale * cut_off
         for delay, tap in zip(loop.taps, taps):
             inner += self._feed(controller.B, controller.delays, delay) * tap
         velocity = stacked(plant, inner)

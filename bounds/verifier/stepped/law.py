@@ -3,8 +3,9 @@
 With y_k the reading at t = kh, and N = `remembered(loop)`, the controller that runs is
 
     U_k     = a y_k + b x_c,k + Σ_{i=1..N} c_i U_{k−i}       (a, b and c are those of the mode at kh)
-    x_c,k+1 = Φ x_c,k + Γ y_k + Σ_{i=0..N} g_i U_{k−i}
+    x_c,k+1 = Φ x_c,k + Γ y_k + Σ_{i=0..N} g_i U_{k−i} − e q_k
 
+With limits, q_k is cut off the first sum, and U_k is what is left.
 Every proof about a sampled loop holds for all coefficients within `rounding_error` of the exact ones.
 """
 
@@ -36,8 +37,15 @@ def remembered(loop: Loop) -> int:
     return loop.periods_covering(max(loop.assumed_delays, default=Fraction(0)))
 
 
-def rounding_error(exact: arb) -> arb:
-    return abs(exact) * arb(2) ** -52 + arb(2) ** -1000
+def rounding_of(loop: Loop) -> tuple[arb, arb]:
+    """ε and ε₀, for the precision in which the controller runs."""
+    relative, absolute = (-23, -126) if loop.controller.single else (-52, -1000)
+    return arb(2) ** relative, arb(2) ** absolute
+
+
+def rounding_error(loop: Loop, exact: arb) -> arb:
+    relative, absolute = rounding_of(loop)
+    return abs(exact) * relative + absolute
 
 
 def held(A: arb_mat, duration: Fraction) -> tuple[arb_mat, arb_mat]:
@@ -84,12 +92,17 @@ def update_matrix(loop: Loop) -> arb_mat:
     return result
 
 
+def tracking_matrix(loop: Loop) -> arb_mat:
+    """e."""
+    return held(balls(loop.controller.A_flowing), loop.sample_time)[1] * balls(loop.controller.tracking)
+
+
 def coefficients(loop: Loop, tick: Tick = lambda: None) -> Coefficients:
-    """Doubles that are each within `rounding_error` of the exact coefficient. NotProved if there are none."""
+    """Numbers of the controller's precision, each within `rounding_error`. NotProved if there are none."""
     m, (states, readings), stored = loop.inputs, loop.controller.L.shape, remembered(loop)
     width = readings + states
-    outputs = np.array([_doubles(output_matrix, loop, law, tick) for law in loop.controller.laws])
-    update = _doubles(update_matrix, loop)
+    outputs = np.array([nearest(output_matrix, loop, law, tick) for law in loop.controller.laws])
+    update = nearest(update_matrix, loop)
     c = outputs[:, :, width:].reshape(len(outputs), m, stored, m).transpose(0, 2, 1, 3)
     g = update[:, width:].reshape(states, stored + 1, m).transpose(1, 0, 2)
     a, b = outputs[:, :, :readings], outputs[:, :, readings:width]
@@ -113,12 +126,14 @@ def _weights(gain: arb_mat, term: Predictor, j: int, h: Fraction, tick: Tick) ->
     return weights
 
 
-def _doubles(enclose: Callable[..., arb_mat], *arguments: object) -> Array:
+def nearest(enclose: Callable[..., arb_mat], loop: Loop, *arguments: object) -> Array:
+    """The matrix that `enclose` gives for the loop, as the controller that runs has it."""
     # An entry that cancels to 0 needs more than 1000 bits.
     for bits in (128, 1400, 6000):
         with precision(bits):
-            matrix = enclose(*arguments)
-            nearest = midpoints(matrix)
-            if all(abs(x - y) <= rounding_error(x) for x, y in zip(matrix.entries(), nearest.ravel().tolist())):
-                return nearest
+            matrix = enclose(loop, *arguments)
+            with np.errstate(over="ignore"):
+                near = midpoints(matrix).astype(np.float32 if loop.controller.single else float).astype(float)
+            if all(abs(x - y) <= rounding_error(loop, x) for x, y in zip(matrix.entries(), near.ravel().tolist())):
+                return near
     raise NotProved("a coefficient of the controller is beyond the range of floating point")

@@ -6,6 +6,7 @@ A phase is the time since the last sample.
 
 import math
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 from flint import arb, arb_mat
@@ -13,7 +14,7 @@ from flint import arb, arb_mat
 from bounds.core.exact import filled
 from bounds.core.loop import Loop, Mode
 from bounds.verifier.balls import Tick, assemble, balls, eye, require
-from bounds.verifier.stepped.law import held, output_matrix, remembered, rounding_error, update_matrix
+from bounds.verifier.stepped.law import held, output_matrix, remembered, rounding_error, tracking_matrix, update_matrix
 
 MOST_NUMBERS = 400
 MOST_STEPS = 10**15  # in one power of a matrix
@@ -48,9 +49,13 @@ class Stepping:
         require(self.size <= MOST_NUMBERS, "the loop stores too many inputs to be stepped")
         self.X = eye(loop.states, self.size)
         self.into_X = self.X.transpose()
-        widen = _widened if rounded else arb_mat
+        widen = partial(_widened, loop) if rounded else arb_mat
         update = widen(update_matrix(loop))
         outputs = [widen(output_matrix(loop, law, tick)) for law in loop.controller.laws]
+        # How the part that the limits cut off a new input changes w, just after the sample.
+        passed_on = update * eye(loop.inputs, update.ncols(), loop.controller.direct.shape[1]).transpose()
+        changes = [(loop.states, 0, passed_on + widen(tracking_matrix(loop))), (loop.size, 0, eye(loop.inputs))]
+        self.cut_off = -assemble(self.size, loop.inputs, changes)
         self.samples = [
             self._sample(mode, outputs[index if len(outputs) > 1 else 0], update)
             for index, mode in enumerate(loop.modes)
@@ -90,6 +95,6 @@ class Stepping:
         return result
 
 
-def _widened(matrix: arb_mat) -> arb_mat:
-    entries = [x + rounding_error(x) * arb(0, 1) for x in matrix.entries()]
+def _widened(loop: Loop, matrix: arb_mat) -> arb_mat:
+    entries = [x + rounding_error(loop, x) * arb(0, 1) for x in matrix.entries()]
     return arb_mat(matrix.nrows(), matrix.ncols(), entries)

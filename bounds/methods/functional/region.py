@@ -1,0 +1,57 @@
+"""Poses the level set of a clipped loop beside a functional's conditions: docs/theory/clipping.md, "The search"."""
+
+import numpy as np
+
+from bounds.core.claims import Claim
+from bounds.core.exact import Array
+from bounds.methods.functional.inequalities import Posed
+from bounds.methods.functional.readout import functional_of
+from bounds.methods.level_set import LevelSet, widest_region
+from bounds.numeric.goal import Goal
+from bounds.runtime.deadline import Deadline
+from bounds.sdp import interior_point
+from bounds.sdp.problem import Outcome
+from bounds.verifier.clipped.functional import ClippedProof
+from bounds.verifier.quadratic.dynamics import CUT_OFF
+
+
+def clipped_claim(goal: Goal, posed: Posed, deadline: Deadline, widest: bool) -> Claim | None:
+    """From any start, or for a multiple of the goal's region: the `widest`, or the first found that holds it."""
+    assert goal.region is not None
+    loop = goal.model.loop
+    if goal.region.bounds:
+        found = widest_region(goal, _level_set(posed), deadline, widest)
+        if found is None:
+            return None
+        proof = ClippedProof(functional_of(posed, found.proposal), found.sector, found.ceiling)
+        return Claim(proof, **{**goal.said, "region": found.starts})
+    proposal = interior_point.solve(posed.problem, deadline)
+    if proposal.outcome is not Outcome.FEASIBLE:
+        return None
+    nothing = np.zeros((loop.inputs, len(posed.T)))
+    return goal.claim(ClippedProof(functional_of(posed, proposal), nothing, np.zeros(loop.states)))
+
+
+def _level_set(posed: Posed) -> LevelSet:
+    problem, model, p = posed.problem, posed.goal.model, len(posed.T)
+    n, m, scalars = model.loop.states, model.loop.inputs, len(problem.start)
+    from_X, weight = model.state_map[:, :n], posed.weights[CUT_OFF]
+    owed, multipliers = np.zeros((scalars, n, n)), np.zeros((m, scalars))
+    for name, first in (pair for own in posed.imperfections for pair in own.initial):
+        own = posed.weights[name]
+        scaled = own.scale[:, None] * first @ from_X
+        owed[own.place] += scaled.T @ own.units @ scaled
+    multipliers[:, weight.place] = np.diag(weight.scale**2)
+    cut_off: Array = posed.space.variable(CUT_OFF, m) @ posed.onto_w
+    return LevelSet(
+        problem=problem,
+        clipping=np.flatnonzero(posed.is_flow),
+        cut_off=cut_off,
+        y=posed.T @ posed.onto_w[:p],
+        multipliers=multipliers,
+        nodes=np.arange(problem.nodes),
+        floor=problem.constants[np.argmax(posed.is_size), :, :p, :p],
+        start=posed.T[:, : model.loop.size] @ from_X,
+        owed=owed,
+        time_unit=1.0,
+    )

@@ -1,0 +1,1 @@
+"""Checks claims about a loop whose input is clipped: docs/theory/clipping.md."""
