@@ -243,7 +243,7 @@ class Loop:
             return False
         return bool((self.law[0].A == self.centre.A).all() and (self.law[0].B == self.centre.B).all())
 
-    @property
+    @cached_property
     def epsilon(self) -> float:
         """ε = max_i max(|A_i − Ā|, |B_i − B̄|)."""
         return max(norm(own - shared) for plant in self.plants for own, shared in zip(plant, self.centre))
