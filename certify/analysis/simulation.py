@@ -10,6 +10,7 @@ import numpy as np
 
 from bounds.core.exact import Array, floats
 from bounds.core.loop import Loop
+from bounds.core.set_point import following
 from bounds.core.signals import Signal, random_signal
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
 from bounds.runtime.deadline import Deadline, OutOfTime
@@ -47,6 +48,7 @@ class Trajectory:
     outputs: Array
     performance: Array
     labels: dict[str, Any] = field(default_factory=dict, repr=False)
+    set_point: tuple[float, ...] = ()
 
     @property
     def growth_rate(self) -> float | None:
@@ -60,7 +62,8 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
         signal = signal_of(problem, horizon)
         check_simulation_length(problem.loop, signal, horizon)
         try:
-            model = build_model(problem.loop)
+            loop, start = _with_set_point(problem)
+            model = build_model(loop)
             if horizon < (least := SHORTEST * model.time_unit * max(model.period, 1)):
                 raise bad("simulation.horizon", f"{horizon:g} is too short to resolve; use at least {2 * least:.1g}")
             if model.sensitivity > TOO_SENSITIVE / 1000 and horizon > float(problem.loop.span):
@@ -72,10 +75,8 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
             # Enough cells to show every swing, even where many delays are crossed at a time.
             radians = horizon / model.time_unit * float(np.abs(model.poles.imag).max())
             cells = int(np.clip(2 * radians, 100, MOST_CELLS))
-            recorded = record(
-                problem.name, run(model, signal, start_of(problem), horizon, deadline, (), cells), horizon
-            )
-            return as_described(problem, recorded, problem.settings.get("u0"))
+            recorded = record(problem.name, run(model, signal, start, horizon, deadline, (), cells), horizon)
+            return as_described(problem, _set_point_apart(problem, recorded), problem.settings.get("u0"))
         except OutOfTime:
             raise bad(
                 "simulation.horizon", "not reached within the time limit; shorten it or raise the limit"
@@ -104,6 +105,24 @@ def start_of(problem: Problem) -> Start:
     # A pure dead time has no state to start from.
     xc0 = given.get("xc0", np.full(size - n, float(not n and "u0" not in given)))
     return constant_start(problem.loop, given.get("x0", (-1.0) ** np.arange(n)), xc0, given.get("u0"))
+
+
+def _with_set_point(problem: Problem) -> tuple[Loop, Start]:
+    """The loop to simulate, and its start. Under a set point, what is not given starts at 0, as in a step test."""
+    given, loop, n = problem.settings, problem.loop, problem.blueprint.plant_states
+    if "set_point" not in given or problem.set_point is None:
+        return loop, start_of(problem)
+    tracking, r = following(loop, problem.set_point), floats(given["set_point"])
+    first = np.concatenate([floats(given.get("x0", [0] * n)), floats(given.get("xc0", [0] * (loop.size - n)))])
+    own = np.append(first[loop.states :], r)[: tracking.size - tracking.states]
+    return tracking, constant_start(tracking, np.append(first[: loop.states], r), own, given.get("u0"))
+
+
+def _set_point_apart(problem: Problem, run: Trajectory) -> Trajectory:
+    """Without the states that only hold the set point."""
+    loop, given = problem.loop, tuple(map(float, problem.settings.get("set_point", ())))
+    own = run.controller_states[: loop.size - loop.states]
+    return replace(run, states=run.states[: loop.states], controller_states=own, set_point=given)
 
 
 def as_described(problem: Problem, run: Trajectory, u0: Any = None) -> Trajectory:

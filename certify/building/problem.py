@@ -7,12 +7,14 @@ from functools import cached_property
 from typing import Any
 
 from bounds.core.loop import Loop
+from bounds.core.set_point import SetPoint
 from bounds.core.signals import Signal, switch_count
 from bounds.numeric.undelayed import time_scale
 from certify.building.blueprint import Blueprint, build
+from certify.building.set_point import set_point_of
 from certify.building.shifting import at_true_delay
 from certify.common import limits
-from certify.common.text import exact_json
+from certify.common.text import counted, exact_json
 from certify.reading.document import check_document
 from certify.reading.values import Document, bad
 
@@ -62,6 +64,19 @@ class Problem:
         return tuple((mode - 1, duration and float(duration)) for mode, duration in entries) or None
 
     @cached_property
+    def _set_point_or_reason(self) -> SetPoint | str:
+        return set_point_of(self.document, self.blueprint)
+
+    @property
+    def set_point(self) -> SetPoint | None:
+        """How a set point enters the controller, if one can."""
+        return found if isinstance(found := self._set_point_or_reason, SetPoint) else None
+
+    @property
+    def why_no_set_point(self) -> str | None:
+        return found if isinstance(found := self._set_point_or_reason, str) else None
+
+    @cached_property
     def text(self) -> str:
         """A system file, with every number exact."""
         return exact_json(self.document) + "\n"
@@ -85,7 +100,18 @@ def read_problem(description: Any, default_name: str, notes: tuple[str, ...] = (
     problem = Problem(document.get("name") or default_name, document, build(document), notes)
     if "horizon" in problem.settings:
         check_simulation_length(problem.loop, problem.user_signal or (), float(problem.settings["horizon"]))
+    if "set_point" in problem.settings:
+        _check_set_point(problem, len(problem.settings["set_point"]))
     return problem
+
+
+def _check_set_point(problem: Problem, count: int) -> None:
+    place = "simulation.set_point"
+    if problem.set_point is None:
+        remedy = "give performance one row for each input, for outputs that the inputs can hold at any level"
+        raise bad(place, f"{problem.why_no_set_point}; {remedy}")
+    if count != problem.set_point.size:
+        raise bad(place, f"expected {counted(problem.set_point.size, 'number')}, one for each output, found {count}")
 
 
 def signal_list(signal: Signal) -> list[list[Any]]:

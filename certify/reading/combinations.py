@@ -95,21 +95,22 @@ def _feedback(controller: Document, kind: str, predictor: str) -> None:
 
 def _channels(document: Document, sizes: Sizes) -> None:
     modes = document["modes"]
-    if not has_disturbance(document):
+    disturbed, feeds_back = has_disturbance(document), kind_in(document["controller"]) not in COMPENSATORS
+    if not disturbed:
         remedy = 'add "disturbance": "input", or a matrix W'
         for prefix, part in [("", document), *((f"modes[{k}].", mode) for k, mode in enumerate(modes, 1))]:
-            if "performance" in part:
+            if "performance" in part and not (feeds_back and "set_point" in document.get("simulation", {})):
+                remedy += ", or a simulation.set_point for it to follow" * feeds_back
                 raise bad(f"{prefix}performance", f"has no effect without a disturbance; remove it, or {remedy}")
         if "disturbance_gain" in document.get("require", {}):
             raise bad("require.disturbance_gain", f"there is no disturbance to have a gain; {remedy}")
-        return
     for key, axis, what, default in zip(CHANNELS, (1, 0), ("columns", "rows"), (sizes.inputs, sizes.outputs)):
         if key in document and all(key in mode for mode in modes):
             raise bad(key, "has no effect, as every mode has its own; remove it")
         values = [mode.get(key, document.get(key)) for mode in modes]
         counts = [value.shape[axis] if hasattr(value, "shape") else default for value in values]
         for index, (value, count) in enumerate(zip(values, counts), 1):
-            if value is None and key == "disturbance":
+            if value is None and key == "disturbance" and disturbed:
                 raise bad(f"modes[{index}].{key}", "missing, while another mode has one; add it, with zeros for none")
             if count != counts[0]:
                 problem = f"expected as many {what} as in mode 1, which has {counts[0]}; found {count}"

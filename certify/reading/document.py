@@ -105,7 +105,7 @@ def _labels(value: Any, sizes: Sizes) -> Document:
 
 
 def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
-    given = fields(value, "simulation", (), ("x0", "u0", "xc0", "horizon", "seed", "signal"))
+    given = fields(value, "simulation", (), ("x0", "u0", "xc0", "set_point", "horizon", "seed", "signal"))
     settings: Document = {}
     for key, length in (("x0", n), ("u0", m)):
         if key in given:
@@ -121,6 +121,10 @@ def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
         long = is_list(given["xc0"]) and len(given["xc0"]) > limits.STATES
         entries = items(given["xc0"], place, most, "entries") if long else vector(given["xc0"], place, 0)
         settings["xc0"] = [number(entry, f"{place}[{k}]") for k, entry in enumerate(entries, 1)]
+    if "set_point" in given:
+        place = "simulation.set_point"
+        entries = vector(given["set_point"], place, 0)
+        settings["set_point"] = [number(entry, f"{place}[{k}]") for k, entry in enumerate(entries, 1)]
     if "horizon" in given:
         settings["horizon"] = at_least_zero(given["horizon"], "simulation.horizon", positive=True)
     if "seed" in given:

@@ -45,6 +45,8 @@ def response_figure(response: Trajectory, shown: bool = False) -> Figure:
         response.name, [1.9, 1.3, 1.5, 0.7], shown, right=_right_edge(response, 0.88)
     )
     draw_rows([(states, *_most_telling(response, growing=False)), (inputs, "u", "input", response.inputs)], response)
+    for level in response.set_point if not response.exponent.any() else ():
+        states.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
     norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2)
     decades(norm, norm_label(len(response.controller_states) > 0))
     draw_signal(modes, response)
@@ -110,6 +112,8 @@ def draw_rows(panels: Sequence[tuple[Axes, str, str, Array]], run: Trajectory, u
 
 def _most_telling(response: Trajectory, growing: bool) -> tuple[str, str, Array]:
     """The outputs if there are any, as their user thinks in them; but a cancelled pole grows only in the states."""
+    if response.set_point and len(response.performance):
+        return "z", "performance", response.performance
     choices = [
         ("y", "outputs", response.outputs),
         ("x", "states", response.states),

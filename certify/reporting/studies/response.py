@@ -16,6 +16,7 @@ FURTHER_SIGNALS = {"outputs": "y", "performance": "z", "controller_states": "xc"
 def response_dict(run: Trajectory) -> dict[str, Any]:
     arrays = {key: getattr(run, key).tolist() for key in ("time", "states", "inputs", "modes", "exponent")}
     further = {key: rows.tolist() for key in FURTHER_SIGNALS if len(rows := getattr(run, key))}
+    further |= {"set_point": list(run.set_point)} if run.set_point else {}
     return {"format": 1, "name": run.name, **arrays, **further, "growth_rate": run.growth_rate}
 
 
@@ -25,6 +26,9 @@ def response_summary(run: Trajectory, as_read: Sequence[str]) -> str:
 
     lines = [f"{plain(run.name)}: simulated to t = {run.time[-1]:g}", *as_read, f"Final state: {final(run.states)}"]
     lines += [f"Final output: {final(run.outputs)}"] if len(run.outputs) else []
+    if run.set_point:
+        lines += [f"Final performance: {final(run.performance)}"] if len(run.performance) else []
+        return "\n  ".join([*lines, f"Set point: {', '.join(f'{value:g}' for value in run.set_point)}"])
     lines += [] if (rate := run.growth_rate) is None else [f"Growth rate over the second half: {rate:.5g}"]
     return "\n  ".join(lines)
 

@@ -1,0 +1,1 @@
+"""What a design review measures: margins, the peak sensitivity and step responses. Nothing here is a proof."""
