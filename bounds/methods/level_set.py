@@ -8,6 +8,7 @@ import numpy as np
 from bounds.core.exact import Array, floats, round_down
 from bounds.core.statement import Starts
 from bounds.numeric.goal import Goal
+from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 from bounds.sdp import interior_point
 from bounds.sdp.problem import Inequalities, Outcome, Proposal
@@ -16,6 +17,7 @@ from bounds.verifier.clipped.level import headroom
 # The solver's one slack is to measure the level. So the other blocks are magnified, and their traces hardly count.
 # They keep a slack of the level over `magnified`, which must pay for whatever the solver leaves out.
 MAGNIFIED, MAGNIFIED_IF_SINGLE, OTHER_WEIGHT = 1e7, 1e3, 1e-11
+SOLVES = 5  # what the search for a region costs, in those of a plain one
 MOST_SOLVES, MOST_FAILURES, SMALL_STEP = 10, 3, 0.06
 
 
@@ -42,13 +44,20 @@ class Found(NamedTuple):
     ceiling: Array
 
 
-def widest_region(goal: Goal, level_set: LevelSet, deadline: Deadline, widest: bool) -> Found | None:
-    """A multiple of the goal's region. Unless the `widest` is wanted, the search ends at one that holds it.
-
-    The level set needs T²/level, which is bounded by its tangent at a guess. The guess moves towards each solution.
-    """
+def recovery(goal: Goal, level_set: LevelSet, deadline: Deadline, widest: bool) -> Found | None:
+    """From any start, or from a multiple of the goal's region: the `widest`, or the first found that holds it."""
     assert goal.region is not None
-    model, bounds = goal.model, goal.region.bounds
+    if goal.region.bounds:
+        return _multiple(goal.model, goal.region.bounds, level_set, deadline, widest)
+    proposal = interior_point.solve(level_set.problem, deadline)
+    sector, ceiling = np.zeros((len(level_set.cut_off), len(level_set.y))), np.zeros(goal.model.loop.states)
+    return Found(goal.region, proposal, sector, ceiling) if proposal.outcome is Outcome.FEASIBLE else None
+
+
+def _multiple(
+    model: Model, bounds: tuple[Fraction, ...], level_set: LevelSet, deadline: Deadline, widest: bool
+) -> Found | None:
+    """The level set needs T²/level, which is bounded by its tangent at a guess. Each solution moves the guess."""
     limits = floats(headroom(model.loop)) * model.input_scale
     if not limits.any():
         return None

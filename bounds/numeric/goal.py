@@ -40,7 +40,9 @@ class Goal(Statement):
 
 
 class Attempt(Protocol):
-    """A claim for the verifier to judge, or None. With `least_overshoot` it may spend more for a smaller one."""
+    """A claim for the verifier to judge, or None. With `least_overshoot` it may spend more for a smaller one,
+    or for a wider region.
+    """
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None: ...
 

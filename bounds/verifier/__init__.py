@@ -12,6 +12,9 @@ from bounds.core.exact import precision
 from bounds.core.loop import Loop
 from bounds.core.statement import Statement
 from bounds.verifier.balls import NotProved, Refuted, Tick
+from bounds.verifier.clipped.functional import ClippedProof, check_clipped
+from bounds.verifier.clipped.lost import LostStart, check_lost
+from bounds.verifier.clipped.stepped import ClippedPeriodicProof, check_clipped_periodic
 from bounds.verifier.closed_form import check_closed_form
 from bounds.verifier.features import CONTINUOUS, LINEAR, features_of
 from bounds.verifier.instability.cycle import CycleProof, check_cycle
@@ -52,6 +55,9 @@ CHECKS: dict[type, Check] = {
     RootDisc: Check(check_root, GROWTH, set(), CONTINUOUS),
     CycleProof: Check(check_cycle, GROWTH, set(), CONTINUOUS),
     SampledGrowth: Check(check_sampled_root, GROWTH, set(), LINEAR),
+    ClippedProof: Check(check_clipped, {"region"}, {"spread", "delays"}, LINEAR),
+    ClippedPeriodicProof: Check(check_clipped_periodic, {"region"}, {"spread", "delays"}, LINEAR),
+    LostStart: Check(check_lost, GROWTH | {"region"}, set(), LINEAR),
 }
 
 

@@ -33,10 +33,13 @@ CONTINUOUS = {
 LINEAR = CONTINUOUS | {"sampling", "a difference equation"}
 
 # The fields that the features above describe. Any other is a feature of its own name, unless it has its default.
+# Only a claim with a region is about the clipping, so the others need not know of it. All of sampling's read `single`.
+CLIPPING = {"limits", "anti_windup"}
 DESCRIBED = {
     Loop: {"modes", "delay", "dwell_time", "controller", "centre"},
     Mode: {"A", "B", "delays", "C", "W", "Z"},
-    Controller: {"A", "L", "B_now", "B", "delays", "direct", "laws", "sample_time", "coded", "recode"},
+    Controller: {"A", "L", "B_now", "B", "delays", "direct", "laws", "sample_time", "coded", "recode", "single"}
+    | CLIPPING,
 }
 
 

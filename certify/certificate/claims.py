@@ -5,6 +5,9 @@ from typing import Any
 
 from bounds.core.claims import Claim, ClosedFormProof, Functional, FunctionalProof, RadiusProof
 from bounds.core.statement import Statement
+from bounds.verifier.clipped.functional import ClippedProof
+from bounds.verifier.clipped.lost import LostStart
+from bounds.verifier.clipped.stepped import ClippedPeriodicProof
 from bounds.verifier.instability.cycle import CycleProof
 from bounds.verifier.instability.root import RootDisc
 from bounds.verifier.maximum import Maximum, MaximumProof
@@ -40,6 +43,10 @@ KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "root": (RootDisc, GROWTH),
     "cycle": (CycleProof, GROWTH),
     "sampled-growth": (SampledGrowth, GROWTH),
+    # Each of these has a region too.
+    "clipped": (ClippedProof, ()),
+    "clipped-periodic": (ClippedPeriodicProof, ()),
+    "lost-start": (LostStart, GROWTH),
 }
 # The kinds of format 1 hold their proof's keys beside the claim's.
 _FLAT = {

@@ -1,5 +1,6 @@
 """The loop that a certificate is about, in exact numbers. Whatever is as in an ideal loop is left out."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +11,7 @@ from bounds.core.loop import Controller, Law, Loop, Mode, Plant, Predictor
 from certify.certificate.codec import damaged
 from certify.common import limits
 from certify.reading.matrices import grid
-from certify.reading.values import fields, integer, is_list, items, number
+from certify.reading.values import choice, fields, integer, is_list, items, number
 
 _OWN = ("A", "L", "B_now", "B", "delays")  # of a controller with states
 
@@ -31,13 +32,17 @@ def system_dict(loop: Loop) -> dict[str, Any]:
         "modes": [_mode_dict(mode, loop.delay) for mode in loop.modes],
         **({"law": laws[0]} if len(laws) == 1 else {"mode_laws": laws}),
         **({"controller": own} if own else {}),
+        **({"limits": exact(controller.limits)} if controller.limits else {}),
+        **({"anti_windup": controller.tracking} if controller.tracking.any() else {}),
+        **({"precision": "single"} if controller.single else {}),
         "centre": loop.centre._asdict(),
     }
 
 
 def system_format(loop: Loop) -> int:
     """The oldest format, of those still written, that can hold this loop."""
-    return 4 if loop.controller.coded else 2
+    controller = loop.controller
+    return 4 if controller.coded or controller.limits or controller.single else 2
 
 
 def _mode_dict(mode: Mode, delay: Fraction) -> dict[str, Any]:
@@ -52,7 +57,7 @@ def _predictor_dict(term: Predictor, delay: Fraction) -> dict[str, Any]:
 
 def read_system(value: Any) -> Loop:
     required, optional = ("delay", "dwell_time", "modes", "centre"), ("law", "mode_laws", "controller", "sample_time")
-    given = fields(value, "system", required, optional)
+    given = fields(value, "system", required, (*optional, "limits", "anti_windup", "precision"))
     delay, dwell_time, period = (number(given.get(k, 0), f"system.{k}") for k in ("delay", "dwell_time", "sample_time"))
     listed = items(given["modes"], "system.modes", limits.MODES, "modes")
     found = fields(given["centre"], "system.centre", Plant._fields)
@@ -66,6 +71,7 @@ def read_system(value: Any) -> Loop:
         raise damaged("system.modes", "C, W or Z differ in size between the modes")
     laws = _laws(given, len(modes), n, m, delay)
     controller = _controller(given.get("controller"), laws, len(modes[0].C), m, period)
+    controller = _as_run(controller, given)
     reads_X = all(np.array_equal(mode.C, identity(n)) for mode in modes)
     if laws[0] and not (len(controller.A) == n or (reads_X and not len(controller.A))):
         raise damaged("system", "a predictor needs X or an estimate of it")
@@ -118,6 +124,20 @@ def _controller(value: Any, laws: tuple[Law, ...], outputs: int, m: int, period:
     coded = tuple(integer(state, f"{place}.coded", 1, size) - 1 for state in listed)
     A, L, B_now, B, delays, direct = (parts[key] for key in (*_OWN, "direct"))
     return Controller(A, L, B_now, B, delays, direct, laws, period, coded)
+
+
+def _as_run(controller: Controller, given: dict[str, Any]) -> Controller:
+    """With any limits, anti-windup and precision."""
+    size, m = controller.B_now.shape
+    pairs = _matrix(given["limits"], "system.limits", m, 2) if "limits" in given else ()
+    if any(not low <= 0 <= high for low, high in pairs) or ("anti_windup" in given and not (size and len(pairs))):
+        raise damaged("system", "its limits exclude 0, or its anti-windup has no limits or no states")
+    return replace(
+        controller,
+        limits=tuple((low, high) for low, high in pairs),
+        anti_windup=_matrix(given["anti_windup"], "system.anti_windup", size, m) if "anti_windup" in given else None,
+        single=choice(given.get("precision", "double"), "system.precision", ("double", "single")) == "single",
+    )
 
 
 def _matrix(value: Any, place: str, rows: int | None, columns: int | None) -> Exact:

@@ -6,30 +6,18 @@ from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.readout import functional_of
-from bounds.methods.level_set import LevelSet, widest_region
+from bounds.methods.level_set import LevelSet, recovery
 from bounds.numeric.goal import Goal
 from bounds.runtime.deadline import Deadline
-from bounds.sdp import interior_point
-from bounds.sdp.problem import Outcome
 from bounds.verifier.clipped.functional import ClippedProof
 from bounds.verifier.quadratic.dynamics import CUT_OFF
 
 
 def clipped_claim(goal: Goal, posed: Posed, deadline: Deadline, widest: bool) -> Claim | None:
-    """From any start, or for a multiple of the goal's region: the `widest`, or the first found that holds it."""
-    assert goal.region is not None
-    loop = goal.model.loop
-    if goal.region.bounds:
-        found = widest_region(goal, _level_set(posed), deadline, widest)
-        if found is None:
-            return None
-        proof = ClippedProof(functional_of(posed, found.proposal), found.sector, found.ceiling)
-        return Claim(proof, **{**goal.said, "region": found.starts})
-    proposal = interior_point.solve(posed.problem, deadline)
-    if proposal.outcome is not Outcome.FEASIBLE:
+    if (found := recovery(goal, _level_set(posed), deadline, widest)) is None:
         return None
-    nothing = np.zeros((loop.inputs, len(posed.T)))
-    return goal.claim(ClippedProof(functional_of(posed, proposal), nothing, np.zeros(loop.states)))
+    proof = ClippedProof(functional_of(posed, found.proposal), found.sector, found.ceiling)
+    return Claim(proof, **{**goal.said, "region": found.starts})
 
 
 def _level_set(posed: Posed) -> LevelSet:

@@ -1,7 +1,7 @@
 """The templates of a quadratic functional, with what each would cost. It accepts every goal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +12,8 @@ from bounds.methods.functional.clocks import Tracks, clock_tracks, common_tracks
 from bounds.methods.functional.imperfections import Imperfection, imperfections_of
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.readout import claim_of
+from bounds.methods.functional.region import clipped_claim
+from bounds.methods.level_set import SOLVES
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, eigen_cost, project, segment_orders
 from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
 from bounds.numeric.model import Model
@@ -52,6 +54,8 @@ class QuadraticFunctional:
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
         tracks = self.tracks(goal.model) if not goal.radius else common_tracks(1)
         posed = Posed(goal, self.order, tracks)
+        if goal.region:
+            return clipped_claim(goal, posed, deadline, widest=least_overshoot)
         if least_overshoot:
             problem, weights = posed.for_least_overshoot()
             proposal = interior_point.solve(problem, deadline, 0.75, weights)
@@ -91,7 +95,9 @@ def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
         for level, knots, orders in levels
         for extra in (orders if model.delayed else orders[:1])
     ]
-    if templates[0].seconds > RICCATI_FROM_SECONDS and not goal.radius:
+    if goal.region and goal.region.bounds:
+        templates = [replace(template, seconds=SOLVES * template.seconds) for template in templates]
+    if templates[0].seconds > RICCATI_FROM_SECONDS and not (goal.radius or goal.region):
         templates += [_riccati_template(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
     return sorted(templates, key=lambda template: template.seconds)
 

@@ -39,7 +39,7 @@ class PiecewiseQuadratic:
 def beyond_quadratic(goal: Goal) -> bool:
     """Whether a V that is not quadratic could prove more: the loop switches, and has more than one direction."""
     model = goal.model
-    return not goal.radius and len(model.A) > 1 and (model.loop.size > 1 or model.delayed)
+    return not (goal.radius or goal.region) and len(model.A) > 1 and (model.loop.size > 1 or model.delayed)
 
 
 def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:

@@ -101,8 +101,7 @@ class Conditions:
         else:
             self.add(square(before, identity), square(after, step, -1))
 
-    def solve(self, deadline: Deadline) -> Array | None:
-        """The unknowns, for a multiplier of 1."""
+    def problem(self) -> Inequalities:
         terms = [(block, *term) for block, terms in enumerate(self.blocks) for term in terms]
         count, p, q = len(self.blocks), self._size, max(left.shape[1] for _, _, left, _ in terms)
         constants = np.zeros((count, int(bool(self._constants)), q, q))
@@ -114,9 +113,13 @@ class Conditions:
             left[index, :, : L.shape[1]], right[index, :, : R.shape[1]] = L, R
         blocks, unknowns = np.array([term[:2] for term in terms]).T
         shape, start = np.broadcast_to(0.0, (count, p, q)), np.ones(constants.shape[1])
-        problem = Inequalities(shape, constants, blocks, unknowns, right, start, term_left=left)
+        return Inequalities(shape, constants, blocks, unknowns, right, start, term_left=left)
+
+    def solve(self, deadline: Deadline) -> Array | None:
+        """The unknowns, for a multiplier of 1."""
+        problem = self.problem()
         if self._measured:
-            weights = np.where(np.arange(count) < self._unknowns, 1, OTHER_WEIGHT)
+            weights = np.where(np.arange(len(self.blocks)) < self._unknowns, 1, OTHER_WEIGHT)
             proposal = interior_point.solve(problem, deadline, 0.6, weights)
         else:
             proposal = interior_point.solve(problem, deadline, 0.2)

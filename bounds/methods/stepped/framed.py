@@ -1,6 +1,7 @@
 """Poses the inequalities of a `PeriodicProof` in few unknowns, and turns a solution into Bézier curves."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import count, islice
 from typing import NamedTuple
@@ -22,6 +23,7 @@ FAST = 2.5  # poles beyond this, per cell, are left out of a frame
 CHECKED = np.linspace(0, 1, 13).tolist()  # shares of a stage at which a solution is tried
 DEGREES = (2, 3, 4, 6, 8, 11, 14, 18)
 REFINEMENTS = 4
+Solver = Callable[[Conditions, Deadline], Array | None]
 Block = tuple[list[Term], Array | None]
 
 
@@ -68,21 +70,22 @@ class FramedForms:
         ]
         self._ends, self._unknowns = [points[-1] for points in self._points], next(fresh)
         self._order, self._posed = order, ((1 - np.cos(np.linspace(0, np.pi, order + 2))) / 2).tolist()
+        self.samples = [
+            (self._ends[index], stages[index].then, mode)
+            for index in self._last
+            for mode in (stages[index].modes if loop.scheduled else stages[index].modes[:1])
+        ]
 
-    def solve(self, deadline: Deadline, measure: Array | None) -> Array | None:
+    def solve(self, deadline: Deadline, measure: Array | None, solver: Solver = Conditions.solve) -> Array | None:
         conditions = Conditions(self._unknowns, len(self._T), measure)
-        for index in self._last:
-            stage = self._stages[index]
-            for mode in stage.modes if self._goal.model.loop.scheduled else stage.modes[:1]:
-                conditions.add_shrinking(
-                    self._ends[index], stage.then, self._T @ self._steps.samples[mode] @ self._to_w
-                )
+        for before, after, mode in self.samples:
+            conditions.add_shrinking(before, after, self._T @ self._steps.samples[mode] @ self._to_w)
         for index in range(len(self._stages)):
             deadline.check()
             for terms, constant in (block for at in self._posed for block in self._blocks(index, at)):
                 conditions.add(*terms, constant=constant)
         for _ in range(REFINEMENTS):
-            if (P := conditions.solve(deadline)) is None:
+            if (P := solver(conditions, deadline)) is None:
                 return None
             posed = len(conditions.blocks)
             for index in range(len(self._stages)):

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.claims import Claim
+from bounds.methods.stepped.clipped import ClippedSamples
 from bounds.methods.stepped.conditions import coordinates, overshoot_of, user_measure
 from bounds.methods.stepped.framed import FramedForms
 from bounds.methods.stepped.stages import clock_stages, common_stages, shifts_of
@@ -33,7 +34,11 @@ class Periodic:
             return None
         stages = clock_stages(count, self.knots, self.barred) if self.barred else common_stages(count, self.knots)
         forms = FramedForms(goal, self.knots, stages, ends, T, self.order)
-        P = forms.solve(deadline, user_measure(ends[0], T) if least_overshoot else None)
+        clipped = ClippedSamples(goal, ends[0], T, forms.samples, widest=least_overshoot)
+        if goal.region:
+            P = forms.solve(deadline, None, clipped.solve)
+        else:
+            P = forms.solve(deadline, user_measure(ends[0], T) if least_overshoot else None)
         if P is None:
             return None
         basis = T @ ends[0].scale
@@ -41,6 +46,6 @@ class Periodic:
             basis, self.knots, stages, forms.bezier(P, deadline), forms.lower(P, np.linalg.inv(basis))
         )
         if not goal.has_envelope:
-            return goal.claim(proof)
+            return clipped.claim(proof) if goal.region else goal.claim(proof)
         overshoot = overshoot_of(lambda: Forms(loop, proof, deadline.check).overshoot(goal.decay_rate))
         return goal.claim(proof, overshoot)

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
+from bounds.methods.level_set import SOLVES
 from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
 from bounds.methods.stepped.stays import Stays
@@ -40,7 +42,7 @@ def _accepts(goal: Goal) -> bool:
 def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
     loop = goal.model.loop
     size = state_size(loop, shifts_of(goal)[1])
-    point = goal.delays is None and not goal.gain and goal.spread[0] == goal.spread[1]
+    point = goal.has_envelope and goal.spread[0] == goal.spread[1]
     if point and len(loop.modes) == 1:
         return [
             Template(Complexity(Family.STEPPED, 0, 0), 0.005 + 9 * _check_seconds(size), 2e3 * size**2, Stays(1, 1))
@@ -93,7 +95,8 @@ def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Template | None]:
         cells, order = len(attempt.knots) - 1, attempt.order
         families = stages * (1 + motions * count / forms) + cells * forms * (forms - 1)
         blocks, checks = families * (order + 2) * (order + 1) * 1.5, families * (6 + 12 * min(turn / cells, 1.5))
-        return _template(name, attempt, size, stages * order + stages // cells, order + 1, blocks, checks)
+        found = _template(name, attempt, size, stages * order + stages // cells, order + 1, blocks, checks)
+        return replace(found, seconds=SOLVES * found.seconds) if found and goal.region and goal.region.bounds else found
 
     for level, (cells, order) in enumerate(COMMON):
         # Where the stays have a proof of their own, this one is only for stiff modes and for very many.
