@@ -2,20 +2,23 @@
 
 import math
 from collections import Counter
-from time import process_time
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.linalg import expm
 from scipy.signal import tf2ss
 
+from bounds.methods.functional.templates import functional_templates
+from bounds.numeric.goal import Goal
+from bounds.numeric.model import build_model
+from bounds.proving.prover import Prover
 from bounds.runtime.deadline import Deadline
 from certify.analysis.check.verdict import gather
 from certify.analysis.runtime import numerical_work
 from certify.building.problem import read_problem
 
 FORMS = ("hold", "backward", "tustin", "z")
-SECONDS = 10
+SECONDS, TEMPLATES = 10, 3
 
 
 def random_loop(seed, form):
@@ -71,7 +74,7 @@ def roots_outside(plant, delay, num, den, h):
 
 
 def trial(seed, form):
-    """Our status, and how many roots lie outside the circle."""
+    """Our status; whether the functional, asked directly, proves it; and how many roots lie outside the circle."""
     plant, delay, pid, h = random_loop(seed, form)
     num, den = pid_in_z(pid, h, form)
     controller = {"pid": pid, "sample_time": h, "discretisation": form}
@@ -83,13 +86,15 @@ def trial(seed, form):
     loop = read_problem({"modes": [{"tf": plant}], "delay": delay, "controller": controller}, form).loop
     with numerical_work():
         status = gather(loop, None, "auto", Deadline(SECONDS)).status.value
-    return status, roots_outside(plant, delay, num, den, h)
+        goal, prover = Goal(build_model(loop)), Prover(Deadline(SECONDS))
+        proved = any(prover.attempt(goal, template) for template in functional_templates(goal)[:TEMPLATES])
+    return status, proved, roots_outside(plant, delay, num, den, h)
 
 
 def single_loops(count=200):
     for form in FORMS:
-        start = process_time()
-        found = Counter((status, outside > 0) for status, outside in (trial(seed, form) for seed in range(count)))
+        trials = [trial(seed, form) for seed in range(count)]
+        found = Counter((status, outside > 0) for status, _, outside in trials)
         yield {
             "form": form,
             "loops": count,
@@ -98,5 +103,6 @@ def single_loops(count=200):
             "undecided": found["undecided", False] + found["undecided", True],
             "false PASS": found["stable", True],
             "false FAIL": found["unstable", False],
-            "seconds": process_time() - start,
+            "proved by the functional alone": sum(proved and not outside for _, proved, outside in trials),
+            "its false proofs": sum(proved and outside > 0 for _, proved, outside in trials),
         }

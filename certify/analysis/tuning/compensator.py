@@ -32,7 +32,7 @@ KNEE = 20  # a gain changes by factors down to its size over this, and below tha
 
 
 def compensator_size(problem: Problem) -> float:
-    return _peak(_compensator(problem.document["controller"], problem), _lowest_frequency(problem.loop))
+    return _peak(_compensator(problem.document["controller"], problem), _lowest_frequency(problem.loop), problem.loop)
 
 
 class CompensatorTuning:
@@ -80,7 +80,7 @@ class CompensatorTuning:
         return _compensator(self._with(factors), self._problem)
 
     def _excess(self, compensator: Compensator) -> float:
-        return max(_peak(compensator, self._lowest) / self._max_gain / INSIDE, 1.0)
+        return max(_peak(compensator, self._lowest, self._problem.loop) / self._max_gain / INSIDE, 1.0)
 
 
 @dataclass(frozen=True)
@@ -178,11 +178,15 @@ def _lowest_frequency(loop: Loop) -> float:
     return float(np.abs(np.linalg.eigvals(floats(loop.centre.A))).max()) or 1.0
 
 
-def _peak(compensator: Compensator, lowest: float) -> float:
+def _peak(compensator: Compensator, lowest: float, loop: Loop) -> float:
     A, B, C, D, E = (floats(matrix) for matrix in compensator[:5])
     poles = np.linalg.eigvals(A)
     ringing = np.abs(poles[(poles.real < -1e-6 * np.abs(poles)) & (np.abs(poles) > lowest)])
     s = 1j * np.concatenate([lowest * np.geomspace(1 + 1e-7, 1e4, 80), ringing])
+    if loop.controller.coded:
+        # A difference equation has (z − 1)/h in place of s, with z on the unit circle short of −1.
+        h = float(loop.sample_time)
+        s = np.expm1(1j * np.minimum(np.append(s.imag * h, np.pi), np.pi * INSIDE)) / h
     responses = C @ np.linalg.solve(np.multiply.outer(s, np.eye(len(A))) - A, B) + D
     corner = DERIVATIVE_RANGE * lowest
     responses += np.multiply.outer(s / (1 + s / corner), E)

@@ -19,6 +19,7 @@ from benchmarks.coded import FORMS, trial
 from bounds.runtime.deadline import NEVER
 from bounds.verifier.stepped.law import coefficients
 from certify.analysis.check.verdict import gather
+from certify.analysis.tuning.compensator import compensator_size
 from certify.analysis.verification import audit
 
 HEATER, PID = "0.5*exp(-10s)/(120s + 1)", {"kp": 10, "ki": 0.2, "kd": 30, "filter": 2}
@@ -57,8 +58,8 @@ def test_the_reference_loops(name, rate):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("seed", range(4))
 def test_verdicts_agree_with_the_polynomial_in_z(seed, form):
-    status, outside = trial(seed, form)
-    assert status == ("unstable" if outside else "stable")
+    status, proved, outside = trial(seed, form)
+    assert status == ("unstable" if outside else "stable") and not (proved and outside)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +139,11 @@ def test_at_another_period_a_design_in_s_is_coded_again():
     for key in ("A", "L", "direct", "B", "delays", "coded", "sample_time"):
         assert np.array_equal(getattr(moved, key), getattr(tustin(3).problem.loop.controller, key))
     assert not audit("", tustin(3).problem.loop, [], tustin(1).problem, NEVER).matched
+
+
+def test_the_peak_gain_of_a_difference_equation_is_at_half_the_sampling_rate():
+    given = system({"pid": {"kp": 1, "kd": 3, "filter": 0.1}, "sample_time": 1, "discretisation": "tustin"})
+    assert compensator_size(given.problem) == pytest.approx(31, rel=1e-3)
 
 
 def test_the_first_unstable_period_of_an_integrator_in_z_has_its_closed_form():
