@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from scipy.linalg import expm
 from scipy.signal import tf2ss
 
-from bounds.methods.functional.templates import functional_templates
+from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -87,7 +87,7 @@ def trial(seed, form):
     with numerical_work():
         status = gather(loop, None, "auto", Deadline(SECONDS)).status.value
         goal, prover = Goal(build_model(loop)), Prover(Deadline(SECONDS))
-        proved = any(prover.attempt(goal, template) for template in functional_templates(goal)[:TEMPLATES])
+        proved = any(prover.attempt(goal, template) for template in FUNCTIONAL.templates(goal, None)[:TEMPLATES])
     return status, proved, roots_outside(plant, delay, num, den, h)
 
 
