@@ -17,7 +17,7 @@ def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:
     """None for any loop but an ideal one under the average predictor."""
     if not (loop.is_ideal and loop.is_average_predictor):
         return None
-    return norms.constants(loop.plants, loop.law[0].K, loop.delay, loop.dwell_time, loop.centre, Q)
+    return norms.constants(loop.plants, loop.law[0].K, loop.delay, loop.rules.dwell_time, loop.centre, Q)
 
 
 def closed_form_claim(loop: Loop, constants: Constants | None) -> Claim | None:

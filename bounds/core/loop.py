@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bounds.core.exact import Exact, filled, identity, norm
+from bounds.core.rules import Rules, Stay, others
 
 ZERO = Fraction(0)
 
@@ -32,7 +33,10 @@ class Plant(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """One mode of the plant. `delays` has the shape of B. W has no columns, and Z no rows, without a disturbance."""
+    """One mode of the plant. `delays` has the shape of B. W has no columns, and Z no rows, without a disturbance.
+
+    `stay` and `next` are given only where the mode has its own. `Loop.rules` has those in force.
+    """
 
     A: Exact
     B: Exact
@@ -40,6 +44,8 @@ class Mode:
     C: Exact
     W: Exact
     Z: Exact
+    stay: Stay | None = None
+    next: tuple[int, ...] | None = None
 
     @classmethod
     def plain(cls, plant: Plant, delay: Fraction) -> "Mode":
@@ -139,6 +145,7 @@ class Loop:
 
     `delay` is the figure that stands for the plant's delays: when it changes, they all shift by as much.
     `centre` is the plant from which spread, ε and the radius are measured.
+    `dwell_time` is only the least stay of the modes that have none of their own: ask `rules` what is allowed.
     """
 
     modes: tuple[Mode, ...]
@@ -146,6 +153,17 @@ class Loop:
     dwell_time: Fraction
     controller: Controller
     centre: Plant
+
+    @cached_property
+    def rules(self) -> Rules:
+        count = len(self.modes)
+        following = (others(k, count) if mode.next is None else mode.next for k, mode in enumerate(self.modes))
+        stays = tuple(mode.stay or Stay(self.dwell_time) for mode in self.modes)
+        return Rules(stays, tuple(tuple(sorted(set(own))) for own in following))
+
+    def with_any_switching(self, modes: Sequence[Mode]) -> "Loop":
+        """These modes in place of its own, under no rule at all."""
+        return replace(self, modes=tuple(replace(mode, stay=None, next=None) for mode in modes), dwell_time=ZERO)
 
     @property
     def sample_time(self) -> Fraction:

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
+from bounds.core.exact import round_down
 from bounds.core.loop import ZERO, Loop, Plant, Predictor
+from bounds.core.rules import Stay
 
 
 class Scan(NamedTuple):
@@ -133,10 +135,34 @@ class DwellTime(Quantity):
         return loop.dwell_time
 
     def why_fixed(self, loop: Loop) -> str | None:
-        return "there is only one mode" if len(loop.modes) == 1 else None
+        if len(loop.modes) == 1:
+            return "there is only one mode"
+        return "every mode has its own stay" if all(mode.stay for mode in loop.modes) else None
 
     def _changed(self, loop: Loop, value: Fraction) -> Loop:
         return replace(loop, dwell_time=value)
+
+
+class LongestStay(Quantity):
+    """A factor on all the longest stays at once. One that it would put below its mode's least stops there."""
+
+    name, title, swept_as = "longest_stay", "Longest stay (factor)", "the factor on the modes' longest stays"
+    monotone, only_limits_switching, always_listed = True, True, False
+
+    def least(self, loop: Loop) -> Fraction:
+        """Below it nothing changes, or a stay is next to nothing."""
+        ratios = (least / longest for least, longest in loop.rules.stays if longest)
+        return max(round_down(min(ratios, default=Fraction(1)), 3), Fraction(1, 1000))
+
+    def why_fixed(self, loop: Loop) -> str | None:
+        return None if loop.rules.bounded else "no mode has a longest stay"
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        modes = (
+            replace(mode, stay=Stay(least, max(least, longest * value))) if longest else mode
+            for mode, (least, longest) in zip(loop.modes, loop.rules.stays)
+        )
+        return replace(loop, modes=tuple(modes))
 
 
 class SampleTime(Quantity):
@@ -152,6 +178,6 @@ class SampleTime(Quantity):
 
 
 SPREAD, TRUE_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME = Spread(), TrueDelay(), Delay(), DwellTime(), SampleTime()
-SHORTER_DELAY, LONGER_DELAY = ShorterDelay(), LongerDelay()
-MARGINS = (SPREAD, SHORTER_DELAY, LONGER_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME)
+SHORTER_DELAY, LONGER_DELAY, LONGEST_STAY = ShorterDelay(), LongerDelay(), LongestStay()
+MARGINS = (SPREAD, SHORTER_DELAY, LONGER_DELAY, DELAY, DWELL_TIME, LONGEST_STAY, SAMPLE_TIME)
 SWEPT = tuple(quantity for quantity in (*MARGINS, TRUE_DELAY) if quantity.swept_as)

@@ -88,7 +88,8 @@ def bracket(
 def find_edge(search: GrowthSearch, proved_as_given: bool) -> None:
     """Step away from the given value until stability changes, and close in on that place."""
     given, quantity = search.given, search.quantity
-    if not proved_as_given and quantity.only_limits_switching and search.destabilises(given, SEEDS_ONLY):
+    may_hold = quantity.only_limits_switching and search.loop.rules.held
+    if not proved_as_given and may_hold and search.destabilises(given, SEEDS_ONLY):
         return  # a held mode grows, so no value helps
     decays = proved_as_given or not (search.destabilises(given) or search.rates[-1][1] >= 0)
     search.decaying = given if decays else None

@@ -1,11 +1,15 @@
 """What the searches for a growing signal hand back, and how hard they look."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
+from bounds.core.rules import Rules
 from bounds.core.signals import Signal
+
+MOST_CYCLES = 6
 
 
 class Candidate(NamedTuple):
@@ -30,8 +34,17 @@ THOROUGH = Effort(32, 600, (3, 4, 5, 6, 8), 5, 3)
 
 
 class Worst(NamedTuple):
-    held: tuple[Candidate, ...]  # one for each mode
+    """If no mode may be held, there is a cycle."""
+
+    held: tuple[Candidate, ...]  # one for each mode that may be held
     cycles: tuple[Candidate, ...]  # fastest first
+    roots: tuple[Candidate, ...] = ()  # one for each mode, as if it were held
+
+    @classmethod
+    def under(cls, rules: Rules, roots: Sequence[Candidate], cycles: Iterable[Candidate] = ()) -> "Worst":
+        """Of cycles that grow about equally fast, the shortest is the easiest to understand."""
+        ranked = sorted(cycles, key=lambda cycle: 1e-4 * abs(cycle.rate) * len(cycle.signal) - cycle.rate)
+        return cls(tuple(roots[mode] for mode in rules.held), tuple(ranked[:MOST_CYCLES]), tuple(roots))
 
     @property
     def overall(self) -> Candidate:

@@ -69,7 +69,7 @@ class Model:
 
     @property
     def dwell(self) -> float:
-        return float(self.loop.dwell_time) / self.time_unit
+        return float(self.loop.rules.dwell_time) / self.time_unit
 
     @property
     def period(self) -> float:

@@ -44,7 +44,7 @@ def rate_from_slack(model: Model, prover: Prover, stable: Claim, limit: float) -
 def _at_rate(model: Model, stable: Claim, rate: Fraction) -> Claim | None:
     proof = stable.proof
     if isinstance(proof, FunctionalProof):
-        return decay_claim(model, replace(proof.functional, rate=rate))
+        return decay_claim(model, replace(proof.functional, rate=rate + proof.functional.lead))
     if isinstance(proof, MaximumProof):
         proof = replace(proof, maximum=replace(proof.maximum, functional=replace(proof.maximum.functional, rate=rate)))
     elif isinstance(proof, PiecewiseProof):

@@ -11,7 +11,7 @@ FLAT = 1e-8  # a step that promises less than this ends the ascent
 
 
 def ascend(
-    function: Callable[[Array], tuple[float, Array]], x: Array, low: float, high: float, evaluations: int
+    function: Callable[[Array], tuple[float, Array]], x: Array, low: Array, high: Array, evaluations: int
 ) -> tuple[float, Array]:
     """`function` gives a value and its gradient."""
     value, gradient = function(x)

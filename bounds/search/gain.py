@@ -9,7 +9,7 @@ from bounds.core.signals import Signal
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import HALF, Deadline
-from bounds.runtime.failures import finite
+from bounds.runtime.failures import NumericalFailure, finite
 from bounds.search.cycles.fastest import worst_signals
 from bounds.search.held.response import NOISE, Response
 from bounds.search.periodic_gain import largest_periodic_gain
@@ -33,14 +33,20 @@ class AttainedGain:
 
 def largest_gain(model: Model, deadline: Deadline) -> AttainedGain:
     """For a stable loop with a disturbance. Cycles get at most half of the time."""
-    roots = [complex(held.rate, held.frequency) for held in worst_signals(model, SEEDS_ONLY, deadline).held]
-    peaks = [_peak(model, mode, root * model.time_unit, deadline) for mode, root in enumerate(roots)]
-    held, frequencies, directions = zip(*peaks)
-    mode = int(np.argmax(held))
+    rules, roots = model.loop.rules, worst_signals(model, SEEDS_ONLY, deadline).roots
+    peaks = [
+        _peak(model, k, complex(own.rate, own.frequency) * model.time_unit, deadline) for k, own in enumerate(roots)
+    ]
+    gains, frequencies, directions = zip(*peaks)
+    # A mode that cannot be held attains nothing alone, but its peak is still a frequency to try.
+    held = tuple(gain if mode in rules.held else 0.0 for mode, gain in enumerate(gains))
+    mode = max(rules.held, key=held.__getitem__, default=0)
     best: tuple[float, Signal, float, Array] = (held[mode], ((mode, None),), frequencies[mode], directions[mode])
-    if len(held) > 1:
+    if rules.circuits:
         with deadline.stage(HALF) as share:
             best = largest_periodic_gain(model, held[mode], np.array(frequencies), share) or best
+    if len(best[1]) == 1 and not rules.held:
+        raise NumericalFailure("no cycle's gain could be measured")
     gain, signal, frequency, direction = best
     direction = direction / np.linalg.norm(direction) * np.exp(-1j * np.angle(direction[np.abs(direction).argmax()]))
     return AttainedGain(gain, signal, frequency / model.time_unit, direction, held)

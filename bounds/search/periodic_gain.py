@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.exact import Array
-from bounds.core.signals import Signal, period, switch_count
+from bounds.core.signals import Signal, period, switch_count, within_rules
 from bounds.numeric.basis import gauss
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.galerkin import project, search_order
@@ -15,6 +15,7 @@ from bounds.numeric.model import TOO_SENSITIVE, Model
 from bounds.runtime.deadline import Deadline
 from bounds.search.cycles.fastest import duration_range, worst_signals
 from bounds.search.cycles.flows import Flows, split
+from bounds.search.stays import Limits
 from bounds.simulator import Disturbance, SimulationFailed, Start, run
 
 HARMONICS = np.arange(-6, 7)
@@ -34,25 +35,29 @@ def largest_periodic_gain(
     if not worst.overall.rate < 0 or model.sensitivity > TOO_SENSITIVE:
         return None
     settling = SETTLING / -worst.overall.rate
-    shortest, finest, longest = duration_range(model, Flows(project(model, search_order(model)).closed()))
-    shortest = max(shortest, finest / 3, model.period / 2, 2 * settling / model.time_unit / MOST_SWITCHES)
-    rng, count, starts = np.random.default_rng(0), len(model.A), []
+    floor, finest, longest = duration_range(model, Flows(project(model, search_order(model)).closed()))
+    floor = max(floor, finest / 3, model.period / 2, 2 * settling / model.time_unit / MOST_SWITCHES)
+    rules, rng, count, starts = model.loop.rules, np.random.default_rng(0), len(model.A), []
+    limits = Limits.under(rules, model.time_unit, floor, 4 * longest, deadline)
     cycles = [split(cycle.signal, model.time_unit) for cycle in worst.cycles[:3]] * 8
     for length in rng.choice([2, 2, 3] if count > 2 else [2], SAMPLES):
-        stays = shortest + np.exp(rng.uniform(math.log(finest / 4), math.log(2 * longest), length))
-        cycles.append((rng.permutation(count)[:length].tolist(), stays))
-    for modes, stays in cycles:
+        extras = np.exp(rng.uniform(math.log(finest / 4), math.log(2 * longest), length))
+        if not rules.may_cycle(modes := rng.permutation(count)[:length].tolist()):
+            modes = list(rules.circuits[rng.integers(len(rules.circuits))])
+        cycles.append((modes, limits.shortest[modes] + np.resize(extras, len(modes))))
+    for modes, stays in (cycle for cycle in cycles if rules.may_cycle(cycle[0])):
         deadline.check()
-        stays = np.maximum(stays, shortest)
+        stays = np.clip(stays, limits.shortest[modes], limits.longest[modes])
         omega = rng.choice([rng.choice(peaks), 0, np.pi / stays.sum(), rng.uniform(0, np.pi / stays.sum())])
         starts.append((harmonics.gain(modes, stays, omega), modes, stays, omega))
     starts.sort(key=lambda start: -start[0])
-    refined = (harmonics.refined(*start[1:], shortest, shortest + 4 * longest, deadline) for start in starts[:REFINED])
+    refined = (harmonics.refined(*start[1:], limits) for start in starts[:REFINED])
     predicted, modes, stays, omega = max(refined, key=lambda found: found[0])
     if not predicted > ADVANTAGE * held_gain:
         return None
 
-    signal = _signal(model, modes, stays)
+    if not (signal := _signal(model, modes, stays)):
+        return None
     stays = split(signal, model.time_unit)[1]
     # The peak is usually at a whole multiple of half the cycle's frequency.
     plain = round(omega * stays.sum() / np.pi) * np.pi / stays.sum()
@@ -107,17 +112,17 @@ class _Harmonics:
         return float(np.linalg.norm(matrix, 2)) if np.isfinite(matrix).all() else 0.0
 
     def refined(
-        self, modes: list[int], stays: Array, omega: float, shortest: float, longest: float, deadline: Deadline
+        self, modes: list[int], stays: Array, omega: float, limits: Limits
     ) -> tuple[float, list[int], Array, float]:
         """ω moves in units of the cycle's frequency, since the peaks do."""
         from scipy.optimize import minimize  # slow to import, and most checks have no disturbance
 
         def point(x: Array) -> tuple[Array, float]:
-            moved = np.clip(stays * np.exp(x[1:]), shortest, longest)
+            moved = np.clip(stays * np.exp(x[1:]), limits.shortest[modes], limits.longest[modes])
             return moved, (omega * stays.sum() + x[0]) / moved.sum()
 
         def loss(x: Array) -> float:
-            deadline.check()
+            limits.deadline.check()
             return -math.log(self.gain(modes, *point(x)) + 1e-300)
 
         simplex = 0.3 * np.eye(len(stays) + 2, len(stays) + 1, -1)
@@ -127,12 +132,14 @@ class _Harmonics:
 
 
 def _signal(model: Model, modes: Sequence[int], stays: Array) -> Signal:
-    """In the user's time. With sampling it lasts whole periods, or the response would not repeat."""
+    """In the user's time. With sampling it lasts whole periods, or the response would not repeat; or is empty."""
     loop = model.loop
-    exact = [max(Fraction(f"{stay * model.time_unit:.4g}"), loop.dwell_time) for stay in stays]
+    short = tuple((mode, float(f"{stay * model.time_unit:.4g}")) for mode, stay in zip(modes, stays))
+    exact = [stay for _, stay in within_rules(loop.rules, short)]
     if loop.sampled:
-        exact[int(stays.argmax())] += -sum(exact, Fraction(0)) % loop.sample_time
-    return tuple(zip(modes, map(float, exact)))
+        longest = max(range(len(modes)), key=lambda k: (modes[k] in loop.rules.held, stays[k]))
+        exact[longest] += -sum(exact, Fraction(0)) % loop.sample_time
+    return () if loop.rules.breach(list(zip(modes, exact))) else tuple(zip(modes, map(float, exact)))
 
 
 def _measured(

@@ -52,18 +52,21 @@ class Flows:
         """controller × (the worst held mode, then each cycle)."""
         closed = self._closed(population)
         step = self.time_scale / 4
-        held = log_radius(exponential(closed * step), 18).max(axis=1) / step
+        each = log_radius(exponential(closed * step), 18) / step
+        held = each[:, self.plants.loop.rules.held].max(axis=1, initial=-np.inf)
         if not cycles:
             return held[:, None]
         # The shift keeps long products in range.
-        closed -= held[:, None, None, None] * np.eye(self.size)
+        shifts = np.maximum(each, held[:, None])
+        closed -= shifts[..., None, None] * np.eye(self.size)
         modes, stays = (np.array(part) for part in zip(*(stay for cycle in cycles for stay in cycle)))
         steps = exponential(closed.swapaxes(0, 1)[modes] * stays[:, None, None, None])
         ends = np.cumsum([len(cycle) for cycle in cycles])
         products = np.array([reduce(np.matmul, part[::-1]) for part in np.split(steps, ends[:-1])])
         periods = np.diff(np.cumsum(stays)[ends - 1], prepend=0)
         squarings = 13 + max(0, int(np.log2(self.time_scale / periods.min())))
-        return np.column_stack([held, (log_radius(products, squarings) / periods[:, None] + held).T])
+        shifted = np.add.reduceat(shifts[:, modes] * stays, np.append(0, ends[:-1]), axis=1)
+        return np.column_stack([held, (log_radius(products, squarings).T + shifted) / periods])
 
     def _closed(self, population: Population) -> Array:
         loop = self.plants.loop

@@ -81,7 +81,7 @@ class PlantResponse:
         }
         self._from_disturbance = resolvent @ plants.W[:, None]
         self._resolved = np.inf if order is None else RADIANS_PER_ORDER * order
-        self._taps = floats(plants.loop.taps)
+        self._taps, self._held = floats(plants.loop.taps), plants.loop.rules.held
         self._ends = np.array([low for low, high in pairwise([*self._taps, np.inf]) if high > APART * low])
 
     def figures(self, controller: ControllerResponse, with_disturbance: bool) -> Figures:
@@ -102,13 +102,17 @@ class PlantResponse:
             squares = (
                 outputs.conj().mT @ outputs if outputs.shape[-1] < outputs.shape[-2] else outputs @ outputs.conj().mT
             )
-            gain = np.sqrt(radius(squares).max(axis=(1, 2)))
+            gain = np.sqrt(self._worst(radius(squares)))
         return Figures(
-            fast_rate=np.log(echo.max(axis=(1, 2))) / self._span,
-            delay_error=1 / (radius(closing @ through_plant) * weight).max(axis=(1, 2)),
-            period=np.pi / 2 / (radius(closing @ total) * weight).max(axis=(1, 2)),
+            fast_rate=np.log(self._worst(echo)) / self._span,
+            delay_error=1 / self._worst(radius(closing @ through_plant) * weight),
+            period=np.pi / 2 / self._worst(radius(closing @ total) * weight),
             disturbance_gain=gain,
         )
+
+    def _worst(self, values: Array) -> Array:
+        """Over the frequencies, and the modes that may be held. If none may, all must stand in."""
+        return (values[:, self._held] if self._held else values).max(axis=(1, 2))
 
     def _is_late(self, delay: float) -> Array:
         longest = self._ends[np.searchsorted(self._ends, delay * (1 - 1e-9))]

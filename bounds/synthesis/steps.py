@@ -30,9 +30,10 @@ class Steps:
         """controller × (the worst held mode, then each cycle)."""
         laws, own = self._controller_maps(population)
         held = [self._step(laws, own, ((mode, 1.0),)) for mode in range(len(self.plants.A))]
-        growth = log_radius(np.array(held), 18).max(axis=0)
+        each = log_radius(np.array(held), 18)
+        growth = each[list(self.plants.loop.rules.held)].max(axis=0, initial=-np.inf)
         # The shift keeps long products in range.
-        shift = np.maximum(growth, -5)
+        shift = np.maximum(np.maximum(growth, each.min(axis=0)), -5)
         rates = [growth]
         for cycle in cycles:
             if cycle not in self._runs:

@@ -41,7 +41,9 @@ PRECISIONS = (96, 320, 1280)
 ENVELOPE, GROWTH = {"overshoot"}, {"growth_rate", "stays"}
 DECAY, THROUGHOUT = {"decay_rate", "spread"}, {"decay_rate", "spread", "delays", "gain"}
 CHECKS: dict[type, Check] = {
-    ClosedFormProof: Check(check_closed_form, ENVELOPE, {"decay_rate"}, {"a delay", "a disturbance"}),
+    ClosedFormProof: Check(
+        check_closed_form, ENVELOPE, {"decay_rate"}, {"a delay", "a disturbance", "switching rules"}
+    ),
     FunctionalProof: Check(check_envelope, ENVELOPE, DECAY, LINEAR),
     Functional: Check(check_functional, set(), THROUGHOUT, LINEAR),
     RadiusProof: Check(check_radius, {"radius"}, set(), LINEAR - {"scheduling"}),
@@ -74,6 +76,8 @@ def objection(loop: Loop, claim: Claim, tick: Tick = lambda: None) -> str | None
     """
     if min(loop.delay, loop.dwell_time, loop.sample_time, loop.taps[0]) < 0:
         return "a delay, the dwell time or the sample time is negative"
+    if not loop.rules.consistent:
+        return "the switching rules contradict each other"
     check = CHECKS.get(type(claim.proof))
     if check is None:
         return "no theorem has a proof of this kind"
@@ -81,6 +85,8 @@ def objection(loop: Loop, claim: Claim, tick: Tick = lambda: None) -> str | None
         return f"a proof of this kind needs its {unsaid[0].replace('_', ' ')} to be claimed"
     if unknown := unknown_to(type(claim.proof), loop, claim):
         return f"a proof of this kind does not cover {unknown[0].replace('_', ' ')}"
+    if claim.stays and (breach := loop.rules.breach(claim.stays)):
+        return breach
     for bits in PRECISIONS:
         try:
             with precision(bits):

@@ -13,7 +13,7 @@ from bounds.verifier.claimed import require_overshoot
 
 def check_closed_form(loop: Loop, claim: Claim, proof: ClosedFormProof, _tick: Tick) -> None:
     require(loop.is_average_predictor, "the closed form covers only the average predictor")
-    require(loop.dwell_time > 0, "the closed form needs a dwell time")
+    require(loop.rules.dwell_time > 0, "the closed form needs a dwell time")
     require(proof.P.shape == loop.centre.A.shape, "P does not have the size of this system")
     require(np.array_equal(proof.P, proof.P.T), "P is not symmetric")
     require(claim.decay_rate >= 0 and proof.b > 0, "the decay rate or b is negative")
@@ -32,7 +32,7 @@ def check_closed_form(loop: Loop, claim: Claim, proof: ClosedFormProof, _tick: T
     M_B = _largest([norm_bound(B) for _, B in plants])
     M_H = _largest([norm_bound(A + B * K) for A, B in plants])
 
-    intervals = math.ceil(loop.delay / loop.dwell_time) + 1
+    intervals = math.ceil(loop.delay / loop.rules.dwell_time) + 1
     growth = (M_A * D).exp()
     delta1 = epsilon * intervals * D * growth * (epsilon * D).exp()
     delta2 = epsilon * growth * ((epsilon * D).exp() * D * M_B * (1 + growth * intervals) + 1)

@@ -17,6 +17,7 @@ FEATURES: dict[str, Callable[[Loop], Any]] = {
     "a direct gain": lambda loop: loop.controller.direct.any() or not loop.law,
     "scheduling": lambda loop: loop.scheduled,
     "a disturbance": lambda loop: loop.disturbances,
+    "switching rules": lambda loop: not loop.rules.plain,
     "sampling": lambda loop: loop.sampled,
     "a difference equation": lambda loop: loop.controller.coded,
 }
@@ -29,6 +30,7 @@ CONTINUOUS = {
     "a direct gain",
     "scheduling",
     "a disturbance",
+    "switching rules",
 }
 LINEAR = CONTINUOUS | {"sampling", "a difference equation"}
 
@@ -37,7 +39,7 @@ LINEAR = CONTINUOUS | {"sampling", "a difference equation"}
 CLIPPING = {"limits", "anti_windup"}
 DESCRIBED = {
     Loop: {"modes", "delay", "dwell_time", "controller", "centre"},
-    Mode: {"A", "B", "delays", "C", "W", "Z"},
+    Mode: {"A", "B", "delays", "C", "W", "Z", "stay", "next"},
     Controller: {"A", "L", "B_now", "B", "delays", "direct", "laws", "sample_time", "coded", "recode", "single"}
     | CLIPPING,
 }

@@ -49,7 +49,7 @@ def check_polynomial(loop: Loop, claim: Claim, proof: PolynomialProof, tick: Tic
         require_definite(norm * proof.upper - congruent(P[i], to_y), "V is not shown to be small enough")
         flow = dynamics.signals(mode, i).flow
         change = P[i] * arb_mat(monomials.flow(flow.tolist()))
-        after = congruent(P[i], arb_mat(monomials.mapped((flow * ball(loop.dwell_time)).exp().tolist())))
+        after = congruent(P[i], arb_mat(monomials.mapped((flow * ball(loop.rules.dwell_time)).exp().tolist())))
         for j, before in enumerate(P):
             tick()
             shift = _vanishing_part(monomials, balls(proof.shifts[i, j]))

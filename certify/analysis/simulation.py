@@ -11,7 +11,7 @@ import numpy as np
 from bounds.core.exact import Array, floats
 from bounds.core.loop import Loop
 from bounds.core.set_point import following
-from bounds.core.signals import Signal, random_signal
+from bounds.core.signals import Signal, allowed_signal, typical_stay
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import BeyondDoubles
@@ -61,6 +61,8 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
         horizon = horizon_of(problem)
         signal = signal_of(problem, horizon)
         check_simulation_length(problem.loop, signal, horizon)
+        if not problem.loop.rules.plain and (breach := signal_warning(problem)):
+            warnings.warn(breach, stacklevel=3)
         try:
             loop, start = _with_set_point(problem)
             model = build_model(loop)
@@ -89,14 +91,23 @@ def horizon_of(problem: Problem) -> float:
     scale = time_scale(problem.loop)
     return float(
         problem.settings.get("horizon")
-        or f"{max(10 * scale, min(6 * float(problem.loop.dwell_time), 100 * scale)):.2g}"
+        or f"{max(10 * scale, min(6 * typical_stay(problem.loop.rules), 100 * scale)):.2g}"
     )
 
 
 def signal_of(problem: Problem, horizon: float) -> Signal:
     loop, rng = problem.loop, np.random.default_rng(problem.settings.get("seed", 0))
     typical = max(time_scale(loop) / 2, horizon / 20_000)
-    return problem.user_signal or random_signal(rng, len(loop.modes), float(problem.loop.dwell_time), typical, horizon)
+    return problem.user_signal or allowed_signal(rng, loop.rules, typical, horizon)
+
+
+def signal_warning(problem: Problem) -> str | None:
+    """If the file's own signal is not one of those that it allows."""
+    rules, signal = problem.loop.rules, problem.settings.get("signal")
+    if not (signal and (breach := rules.breach([(mode - 1, duration) for mode, duration in signal]))):
+        return None
+    fault = "switches faster than the dwell time allows" if rules.plain else f"breaks the switching rules ({breach})"
+    return f"simulation.signal {fault}, so no verdict covers it"
 
 
 def start_of(problem: Problem) -> Start:

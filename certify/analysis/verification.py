@@ -64,15 +64,18 @@ def _objection(loop: Loop, claims: Sequence[Claim], deadline: Deadline) -> str |
 def _difference(first: Loop, second: Loop) -> str | None:
     parts = {
         "delay": "delay",
-        "dwell_time": "dwell time",
         "modes": "set of modes",
         "sample_time": "sample time",
         "controller": "controller",
         "centre": "average",
     }
+    # The same rules can be written in several ways.
+    bare = [loop.with_any_switching(loop.modes) for loop in (first, second)]
     for key, name in parts.items():
-        if not _equal(getattr(first, key), getattr(second, key)):
+        if not _equal(*(getattr(loop, key) for loop in bare)):
             return name
+    if first.rules != second.rules:
+        return "dwell time" if first.rules.plain and second.rules.plain else "rule for switching"
     return None
 
 

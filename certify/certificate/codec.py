@@ -16,7 +16,7 @@ from certify.reading.values import bad, describe, integer, is_list, is_object, l
 LARGEST_INTEGER = 10**15  # each check bounds its own integers
 _DIMENSIONS = {Functional: {"input_scale": 1, "basis": 2, "P": 3, "S": 2, "R": 2}, Segment: {"S": 2, "R": 2}}
 _SHAPES = ("a finite number", "a list", "a matrix", "a list of matrices")
-_SINCE_FORMAT_2 = ("older", "weights")
+_OPTIONAL = ("older", "weights", "lead", "levels")  # each is written only if there is one
 
 
 def damaged(place: str, problem: str) -> InputError:
@@ -27,9 +27,10 @@ def encoded(value: Any) -> Any:
     """What `exact_json` can write."""
     if isinstance(value, Track):
         exits = [[target + 1 for target in targets] for targets in value.exits]
-        return {"mode": value.mode + 1, "knots": value.knots, "nodes": [k + 1 for k in value.nodes], "exits": exits}
+        nodes, levels = [k + 1 for k in value.nodes], {"levels": value.levels} if value.levels else {}
+        return {"mode": value.mode + 1, "knots": value.knots, "nodes": nodes, "exits": exits, **levels}
     if isinstance(value, Functional):
-        return {key: encoded(item) for key, item in vars(value).items() if key not in _SINCE_FORMAT_2 or item}
+        return {key: encoded(item) for key, item in vars(value).items() if key not in _OPTIONAL or item}
     if is_dataclass(value) or hasattr(value, "_fields"):
         return {key: encoded(getattr(value, key)) for key in get_type_hints(type(value))}
     if isinstance(value, dict):
@@ -77,7 +78,7 @@ def keyed(value: Any, place: str, expected: tuple[str, ...]) -> dict[str, Any]:
     """Letter case matters here, since R and r are different things."""
     given = _pairs(value, place)
     for key in (*expected, *given):
-        if key not in expected or (key not in given and key not in _SINCE_FORMAT_2):
+        if key not in expected or (key not in given and key not in _OPTIONAL):
             raise damaged(place, f"{'lacks the' if key in expected else 'has an unknown'} key {describe(key)}")
     return given
 
@@ -94,7 +95,7 @@ def record(kind: type, given: dict[str, Any], place: str, **known: Any) -> Any:
             known[key] = NO_LAYER if given[key] == [] else doubles(given[key], here, 2)
         elif key in _DIMENSIONS.get(kind, ()):
             known[key] = doubles(given[key], here, _DIMENSIONS[kind][key])
-        elif key == "rate":
+        elif key in ("rate", "lead"):
             known[key] = number(given[key], here)
         else:
             known[key] = decoded(own, given[key], here)
@@ -136,9 +137,14 @@ def _track(value: Any, place: str) -> Track:
         here = f"{place}.{key}"
         return tuple(integer(entry, here, 1, limits.NODES) - 1 for entry in _listed(entries, here, None))
 
+    def numbers(key: str) -> tuple[Fraction, ...]:
+        here = f"{place}.{key}"
+        return tuple(number(entry, here) for entry in _listed(given.get(key, []), here, None))
+
     return Track(
         mode=integer(given["mode"], f"{place}.mode", 1, limits.MODES) - 1,
-        knots=tuple(number(knot, f"{place}.knots") for knot in _listed(given["knots"], f"{place}.knots", None)),
+        knots=numbers("knots"),
         nodes=indices(given["nodes"], "nodes"),
         exits=tuple(indices(targets, "exits") for targets in _listed(given["exits"], f"{place}.exits", None)),
+        levels=numbers("levels"),
     )

@@ -8,12 +8,14 @@ import numpy as np
 
 from bounds.core.exact import Exact, exact, filled, identity
 from bounds.core.loop import Controller, Law, Loop, Mode, Plant, Predictor
-from certify.certificate.codec import damaged
+from bounds.core.rules import Rules, Stay, others
+from certify.certificate.codec import damaged, decoded
 from certify.common import limits
 from certify.reading.matrices import grid
 from certify.reading.values import choice, fields, integer, is_list, items, number
 
 _OWN = ("A", "L", "B_now", "B", "delays")  # of a controller with states
+_RULES = ("stay", "next")
 
 
 def system_dict(loop: Loop) -> dict[str, Any]:
@@ -27,9 +29,9 @@ def system_dict(loop: Loop) -> dict[str, Any]:
         own["coded"] = [state + 1 for state in controller.coded]
     return {
         "delay": loop.delay,
-        "dwell_time": loop.dwell_time,
+        "dwell_time": loop.rules.dwell_time,
         **({"sample_time": loop.sample_time} if loop.sampled else {}),
-        "modes": [_mode_dict(mode, loop.delay) for mode in loop.modes],
+        "modes": [_mode_dict(mode, loop.delay) | _rule_dict(loop.rules, k) for k, mode in enumerate(loop.modes)],
         **({"law": laws[0]} if len(laws) == 1 else {"mode_laws": laws}),
         **({"controller": own} if own else {}),
         **({"limits": exact(controller.limits)} if controller.limits else {}),
@@ -42,12 +44,20 @@ def system_dict(loop: Loop) -> dict[str, Any]:
 def system_format(loop: Loop) -> int:
     """The oldest format, of those still written, that can hold this loop."""
     controller = loop.controller
-    return 4 if controller.coded or controller.limits or controller.single else 2
+    return 4 if controller.coded or controller.limits or controller.single or not loop.rules.plain else 2
 
 
 def _mode_dict(mode: Mode, delay: Fraction) -> dict[str, Any]:
     plain = vars(Mode.plain(mode.plant, delay))
-    return {key: part for key, part in vars(mode).items() if key in "AB" or not np.array_equal(part, plain[key])}
+    parts = {key: part for key, part in vars(mode).items() if key not in _RULES}
+    return {key: part for key, part in parts.items() if key in "AB" or not np.array_equal(part, plain[key])}
+
+
+def _rule_dict(rules: Rules, mode: int) -> dict[str, Any]:
+    """What the dwell time leaves unsaid."""
+    stay, following = rules.stays[mode], rules.successors[mode]
+    own: dict[str, Any] = {} if stay == Stay(rules.dwell_time) else {"stay": list(stay)}
+    return own if following == others(mode, len(rules.stays)) else {**own, "next": [k + 1 for k in following]}
 
 
 def _predictor_dict(term: Predictor, delay: Fraction) -> dict[str, Any]:
@@ -83,9 +93,13 @@ def _plant(given: dict[str, Any], place: str, n: int, m: int) -> Plant:
 
 
 def _mode(value: Any, place: str, n: int, m: int, delay: Fraction) -> Mode:
-    given = fields(value, place, ("A", "B"), ("name", "delays", "C", "W", "Z"))
+    given = fields(value, place, ("A", "B"), ("name", "delays", "C", "W", "Z", *_RULES))
     shapes = {"delays": (n, m), "C": (None, n), "W": (n, None), "Z": (None, n)}
-    stated = {key: _matrix(given[key], f"{place}.{key}", *shape) for key, shape in shapes.items() if key in given}
+    stated: dict[str, Any] = {k: _matrix(given[k], f"{place}.{k}", *shape) for k, shape in shapes.items() if k in given}
+    if "stay" in given:
+        stated["stay"] = Stay(*decoded(tuple[Fraction, Fraction | None], given["stay"], f"{place}.stay"))
+    if "next" in given:
+        stated["next"] = tuple(mode - 1 for mode in decoded(tuple[int, ...], given["next"], f"{place}.next"))
     return Mode(**{**vars(Mode.plain(_plant(given, place, n, m), delay)), **stated})
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from bounds.core.claims import Functional
-from bounds.core.exact import Array, precision
+from bounds.core.exact import Array, floats, precision
 from bounds.core.signals import Signal, schedule
 from bounds.numeric.basis import layer_ages, orthonormal
 from bounds.numeric.model import Model
@@ -42,12 +42,15 @@ class FallingCheck:
         self._previous: tuple[Array, Array] | None = None
         tracks, (starts, modes) = functional.tracks, schedule(signal, horizon)
         track = next(track for track in tracks if track.mode == modes[0])
-        self._entered, self._tracks, self._covered = [-math.inf], [track], True
+        # The first stay ends at the track's last knot, or on its tail.
+        first = min(starts[modes != track.mode], default=horizon)
+        entered = -math.inf if track.has_tail(model.loop.rules.stays[track.mode]) else first - float(track.knots[-1])
+        self._entered, self._tracks, self._covered = [entered], [track], True
         for time, mode in zip(starts.tolist(), modes.tolist()):
             if mode == track.mode:
                 continue
             # A stay of exactly the dwell time can come out a rounding error short.
-            piece = bisect_right(track.knots, time - self._entered[-1] + 1e-12 * time) - 1
+            piece = bisect_right(track.knots, time - self._entered[-1] + 1e-12 * (time + float(track.knots[-1]))) - 1
             following = [tracks[target] for target in track.exits[piece] if tracks[target].mode == mode]
             if not following:
                 self._covered = False
@@ -70,8 +73,9 @@ class FallingCheck:
     def _holds_at(self, window: Window, edge: int) -> bool:
         """Whether V is fine at this edge, given its value at the last one asked about."""
         time = float(window.edge_times[edge])
-        value, terms = self._value(window, edge, self._P(time))
-        log_scale = 2 * (window.log_scale + float(self._functional.rate) * time)
+        P, level = self._on_track(time)
+        value, terms = self._value(window, edge, P)
+        log_scale = 2 * (window.log_scale + float(self._functional.decay_rate) * time + level)
         fine = self._covered and (value >= -ALLOWANCE * terms).all()
         if self._previous is not None:
             ceiling, scale_then = self._previous
@@ -81,15 +85,16 @@ class FallingCheck:
         self._previous = (value + ALLOWANCE * terms, log_scale)
         return bool(fine)
 
-    def _P(self, time: float) -> Array:
-        index = bisect_right(self._entered, time) - 1
-        track, clock = self._tracks[index], time - self._entered[index]
+    def _on_track(self, time: float) -> tuple[Array, float]:
+        """P and the level."""
+        index = max(bisect_right(self._entered, time) - 1, 0)
+        track, clock = self._tracks[index], max(time - self._entered[index], 0)
         piece = bisect_right(track.knots, clock) - 1
         points = self._functional.P[list(track.piece(piece))]
         while len(points) > 1:
             share = (clock - float(track.knots[piece])) / float(track.knots[piece + 1] - track.knots[piece])
             points = (1 - share) * points[:-1] + share * points[1:]
-        return points[0]
+        return points[0], float(np.interp(clock, floats(track.knots), floats(track.levels))) if track.levels else 0.0
 
     def _value(self, window: Window, edge: int, P: Array) -> tuple[Array, Array]:
         """V, but for its factor e^{2·rate·t}, and the size of the terms that it sums."""

@@ -1,6 +1,7 @@
 """Poses a functional's conditions for a solver."""
 
 from dataclasses import replace
+from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bounds.core.exact import Array
+from bounds.core.loop import ZERO
 from bounds.methods.functional.clocks import Tracks, flow_conditions, jump_conditions
 from bounds.methods.functional.coordinates import state_coordinates, variable_coordinates
 from bounds.methods.functional.imperfections import Products, imperfections_of
@@ -40,12 +42,13 @@ class Posed:
     interior-point method cannot refute one quickly.
     """
 
-    def __init__(self, goal: Goal, order: int, tracks: Tracks, filler: bool = False) -> None:
+    def __init__(self, goal: Goal, order: int, tracks: Tracks, filler: bool = False, lead: Fraction = ZERO) -> None:
         goal = replace(goal, model=goal.model.stepwise)
         self.goal, self.tracks, self._fillers, model = goal, tracks, int(filler), goal.model
+        self.lead = lead
         self.imperfections = found = imperfections_of(goal)
         variables = {name: size for own in found for name, size in own.variables.items()}
-        shift, moments = float(goal.decay_rate) * model.time_unit, sum(own.moments for own in found)
+        shift, moments = float(goal.decay_rate + lead) * model.time_unit, sum(own.moments for own in found)
         self.space = space = Space(model, order, shift, variables, moments, bool(goal.radius))
 
         modes, lagging = range(len(space.projection.drift)), bool(model.period and model.loop.scheduled)
@@ -112,30 +115,39 @@ class Posed:
         model, p, q = self.goal.model, len(self.T), self.space.width
         y, plain = self.T @ self.onto_w[:p], np.eye(p, q)
         flows = [self.T @ signals.flow @ self.onto_w for signals in self.cases]
-        blocks: list[tuple[int, dict[int, Array]]] = []
+        # Each block has a kind, its terms in the nodes, and a multiple of the least that V's integrals can be.
+        blocks: list[tuple[int, dict[int, Array], float]] = []
         cases_of = {mode: [k for k, case in enumerate(self.cases) if case.mode == mode] for mode in range(len(model.A))}
-        for mode, start, node, slope in flow_conditions(self.tracks):
+        for mode, start, node, slope, climb in flow_conditions(self.tracks, model.loop.rules):
+            growth = float(self.lead - climb) * model.time_unit
             for case in cases_of[mode]:
                 if self.cases[case].law == mode or start < model.loop.sample_time:
                     terms = {other: y * (-weight * model.time_unit / 2) for other, weight in slope.items()}
-                    terms[node] = terms.get(node, 0) - flows[case]
-                    blocks.append((case, terms))
+                    terms[node] = terms.get(node, 0) - flows[case] + y * growth
+                    blocks.append((case, terms, 2 * growth))
         size, jump, *signs = self._other_blocks(falling.shape[1])
-        first = len(falling)
-        blocks += [(first, {node: plain / 2}) for node in range(self.tracks[-1].nodes[-1] + 1)]
-        blocks += [(first + 1, {old: plain / 2, new: -plain / 2}) for old, new in jump_conditions(self.tracks)]
-        blocks += [(first + 2 + k, {0: 0 * plain}) for k in range(len(signs))]
-        kinds = np.array([kind for kind, _ in blocks])
+        first, nodes = len(falling), 1 + max(max(track.nodes) for track in self.tracks)
+        blocks += [(first, {node: plain / 2}, 0) for node in range(nodes)]
+        for old, new, share in jump_conditions(self.tracks):
+            terms = {old: plain / 2}
+            blocks.append((first + 1, {**terms, new: terms.get(new, 0) - plain * (share / 2)}, 1 - share))
+        blocks += [(first + 2 + k, {0: 0 * plain}, 0) for k in range(len(signs))]
+        kinds = np.array([kind for kind, _, _ in blocks])
+        constants = np.concatenate([falling, [size, jump, *signs]])[kinds]
+        in_flow, at_jump = (side.T @ size[:, :p, :p] @ side for side in (y, plain))
+        for index, (kind, _, multiple) in enumerate(blocks):
+            if multiple:
+                constants[index] += multiple * (in_flow if kind < first else at_jump)
         starts = [
             np.einsum("kii->k", own.units) * (0.1 if name in ("r", SLOPE_WEIGHT) else 0.25 if name[0] in "SR" else 1)
             for name, own in self.weights.items()
         ]
         problem = Inequalities(
             left=np.where((kinds < first)[:, None, None], y, plain),
-            constants=np.concatenate([falling, [size, jump, *signs]])[kinds],
-            block=np.array([index for index, (_, terms) in enumerate(blocks) for _ in terms]),
-            node=np.array([node for _, terms in blocks for node in terms]),
-            right=np.array([right for _, terms in blocks for right in terms.values()]),
+            constants=constants,
+            block=np.array([index for index, (_, terms, _) in enumerate(blocks) for _ in terms]),
+            node=np.array([node for _, terms, _ in blocks for node in terms]),
+            right=np.array([right for _, terms, _ in blocks for right in terms.values()]),
             start=np.concatenate([*starts, [0.25] * self._fillers]),
         )
         return problem, kinds < first, kinds == first

@@ -61,9 +61,10 @@ def decay_claim(model: Model, functional: Functional, ceiling: Array | None = No
         upper *= 1 + 1e-9 * float(loop.sample_time / part)  # rounding weighs the whole of the oldest period
     if not lower > 0:
         raise NumericalFailure("V is not positive")
-    overshoot = finite(np.exp(float(functional.rate * loop.span)) * np.sqrt(2 * upper / lower), "the overshoot")
+    exponent = float(functional.rate * loop.span + functional.level_range)
+    overshoot = finite(np.exp(exponent) * np.sqrt(2 * upper / lower), "the overshoot")
     proof = FunctionalProof(functional, float(lower), float(upper))
-    return Claim(proof, decay_rate=functional.rate, overshoot=round_up(float(overshoot) * detour * 1.0001, 4))
+    return Claim(proof, decay_rate=functional.decay_rate, overshoot=round_up(float(overshoot) * detour * 1.0001, 4))
 
 
 def functional_of(posed: Posed, proposal: Proposal) -> Functional:
@@ -85,7 +86,7 @@ def functional_of(posed: Posed, proposal: Proposal) -> Functional:
     return Functional(
         order=first.order,
         layer=first.layer,
-        rate=posed.goal.decay_rate,
+        rate=posed.goal.decay_rate + posed.lead,
         input_scale=model.input_scale,
         basis=posed.T @ units,
         P=proposal.P,
@@ -95,6 +96,7 @@ def functional_of(posed: Posed, proposal: Proposal) -> Functional:
         tracks=posed.tracks,
         older=tuple(older),
         weights=weights,
+        lead=posed.lead,
     )
 
 

@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
 from bounds.core.claims import Claim
-from bounds.core.exact import round_up
-from bounds.methods.functional.clocks import Tracks, clock_tracks, common_tracks
+from bounds.core.loop import ZERO
+from bounds.methods.functional.clocks import Clock, common_tracks
 from bounds.methods.functional.imperfections import Imperfection, imperfections_of
 from bounds.methods.functional.inequalities import Posed
+from bounds.methods.functional.knots import Timing, needs_clock
 from bounds.methods.functional.readout import claim_of
 from bounds.methods.functional.region import clipped_claim
 from bounds.methods.level_set import SOLVES
-from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, eigen_cost, project, segment_orders
+from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, eigen_cost, segment_orders
 from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
@@ -22,7 +22,7 @@ from bounds.sdp import conic, interior_point, riccati
 from bounds.sdp.problem import Outcome
 
 COMMON_ORDERS = (0, 3, 7, 14, 28)
-# (degree, pieces beyond the dwell time, memory, orders above the base order)
+# (degree, pieces beyond the least stay, memory, orders above the base order)
 CLOCKS = (
     (2, 0, 1, (0, 4)),
     (3, 2, 1, (0, 5, 12)),
@@ -38,22 +38,15 @@ SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only templates a
 
 @dataclass(frozen=True)
 class QuadraticFunctional:
-    """One template: `level` 0 is a common P, and level k uses CLOCKS[k − 1]."""
+    """One template. Without a clock it has a common P."""
 
     order: int
-    level: int
-    knots: tuple[Fraction, ...]
+    clock: Clock | None
     second_opinion: bool
 
-    def tracks(self, model: Model) -> Tracks:
-        if not self.level:
-            return common_tracks(len(model.A))
-        degree, _, memory, _ = CLOCKS[self.level - 1]
-        return clock_tracks(len(model.A), self.knots, model.loop.dwell_time, degree, memory)
-
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
-        tracks = self.tracks(goal.model) if not goal.radius else common_tracks(1)
-        posed = Posed(goal, self.order, tracks)
+        tracks = self.clock.tracks() if self.clock else common_tracks(1 if goal.radius else len(goal.model.A))
+        posed = Posed(goal, self.order, tracks, lead=self.clock.lead if self.clock else ZERO)
         if goal.region:
             return clipped_claim(goal, posed, deadline, widest=least_overshoot)
         if least_overshoot:
@@ -80,59 +73,31 @@ class RiccatiFunctional:
 
 
 def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
-    model, clocks = goal.model, not goal.radius
-    base, modes = base_order(model), len(model.A)
-    levels: list[tuple[int, tuple[Fraction, ...], tuple[int, ...]]] = [(0, (Fraction(0),), COMMON_ORDERS)]
-    # If even its eigenvalues take seconds, a loop is far too large for a P that follows a clock.
-    if clocks and modes > 1 and model.dwell > 0 and eigen_cost(model, base)[0] < 1:
-        span, settling = time_scales(model, base, critical_stay)
-        for level, (_, beyond, _, orders) in enumerate(CLOCKS, 1):
-            knots = clock_knots(model.loop.dwell_time, span, settling * 1.5**level, beyond)
-            levels.append((level, _with_stale_law(model, knots), orders))
-    found = imperfections_of(goal)
+    model, base, found = goal.model, base_order(goal.model), imperfections_of(goal)
+    small = eigen_cost(model, base)[0] < 1  # if even its eigenvalues take seconds, no P can follow a clock
+    common = not (small and needs_clock(goal))
+    levels: list[tuple[int, Clock | None, tuple[int, ...]]] = [(0, None, COMMON_ORDERS)] * common
+    rules = model.loop.rules
+    ruled = len(model.A) > 1 and (rules.dwell_time or not rules.plain)
+    if ruled and not goal.radius and small:
+        timing = Timing(goal, base, critical_stay)
+        for level, (degree, beyond, memory, orders) in enumerate(CLOCKS, 1):
+            knots = timing.knots(beyond, 1.5**level)
+            levels.append((level, Clock(rules, knots, degree, memory, timing.levels(knots)), orders))
     templates = [
-        _template(model, found, base, extra, level, knots)
-        for level, knots, orders in levels
+        _template(model, found, base, extra, level, clock)
+        for level, clock, orders in levels
         for extra in (orders if model.delayed else orders[:1])
     ]
     if goal.region and goal.region.bounds:
         templates = [replace(template, seconds=SOLVES * template.seconds) for template in templates]
-    if templates[0].seconds > RICCATI_FROM_SECONDS and not (goal.radius or goal.region):
+    if templates[0].seconds > RICCATI_FROM_SECONDS and common and not (goal.radius or goal.region):
         templates += [_riccati_template(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
     return sorted(templates, key=lambda template: template.seconds)
 
 
-def time_scales(model: Model, order: int, critical_stay: float | None) -> tuple[float, float]:
-    """How long after the dwell time a switch is still worth telling apart, and how long a mode takes to settle."""
-    centre = np.abs(np.linalg.eigvals(project(model, order, at_centre=True).closed()))
-    half_turn = math.pi / max(centre.min(), 1e-6 * centre.max(), 1e-100) * model.time_unit
-    slowest = abs(np.linalg.eigvals(project(model, order).closed()).real.max())
-    settling = max(2 * model.time_unit / max(slowest, 1e-100), 2 * float(model.loop.span))
-    return half_turn if critical_stay is None else critical_stay + 0.4 * max(
-        critical_stay - float(model.loop.dwell_time), 0
-    ), settling
-
-
-def clock_knots(dwell: Fraction, span: float, settling: float, beyond: int) -> tuple[Fraction, ...]:
-    """Even pieces up to the dwell time, then `beyond` more. A P that has settled needs no more clock."""
-    reach = min(dwell, round_up(settling, 3))
-    within = max(1, min(math.ceil(float(reach) * max(beyond, 1) / span), 2 * beyond or 2))
-    knots = [reach * k / within for k in range(within + 1)]
-    if reach == dwell:
-        knots += [dwell + round_up(span * k / beyond, 4) for k in range(1, beyond + 1)]
-    return tuple(knots)
-
-
-def _with_stale_law(model: Model, knots: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
-    """A first piece for the time after a switch in which a sampled controller may still run the old mode's law."""
-    period = model.loop.sample_time
-    if not (period and model.loop.scheduled):
-        return knots
-    return tuple(sorted({*knots, max(period, min(knots[1], model.loop.dwell_time) / 200)}))
-
-
 def _template(
-    model: Model, imperfections: list[Imperfection], base: int, extra: int, level: int, knots: tuple[Fraction, ...]
+    model: Model, imperfections: list[Imperfection], base: int, extra: int, level: int, clock: Clock | None
 ) -> Template:
     modes, m = len(model.A), model.loop.inputs
     order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
@@ -141,12 +106,11 @@ def _template(
     weights = [m, m] * len(model.widths) + [len(units) for own in imperfections for units in own.weights.values()]
     unknowns, scalars = p * (p + 1) / 2, sum(size * (size + 1) / 2 for size in weights) + 2
     nodes, entries, jumps = 1, 1, 0
-    if level:
-        degree, _, memory, _ = CLOCKS[level - 1]
-        beyond = sum(knot > model.loop.dwell_time for knot in knots)
-        entries = modes * min(memory, beyond + 1)
-        nodes = entries * (degree * (len(knots) - 1) + 1)
-        jumps = entries * (degree * beyond + 1) * (modes - 1)
+    if clock:
+        entries = sum(clock.copies)
+        nodes = sum(copies * (clock.degree * (len(knots) - 1) + 1) for copies, knots in zip(clock.copies, clock.knots))
+        for copies, pieces, following in zip(clock.copies, clock.open_pieces, clock.rules.successors):
+            jumps += copies * (clock.degree * (len(pieces) - 1) + 1) * len(following)
     blocks = 2.3 * nodes + modes + jumps
     if model.period and model.loop.scheduled:
         blocks += (5 * entries if level else modes) * (modes - 1)
@@ -155,7 +119,7 @@ def _template(
     per_block = 3e-4 + 2e-8 * q**3 * (1 + scalars / 4)
     seconds = 0.008 + nodes * per_node + blocks * per_block + 2e-10 * (entries * unknowns) ** 3
     doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * q**2
-    attempt = QuadraticFunctional(order, level, knots, seconds < SECOND_OPINION_SECONDS and not imperfections)
+    attempt = QuadraticFunctional(order, clock, seconds < SECOND_OPINION_SECONDS and not imperfections)
     return Template(
         Complexity(Family.QUADRATIC, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, attempt
     )

@@ -7,7 +7,7 @@ from bounds.core.claims import Claim
 from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.imperfections import imperfections_of
 from bounds.methods.functional.inequalities import Posed
-from bounds.methods.functional.templates import time_scales
+from bounds.methods.functional.knots import half_turn, needs_clock
 from bounds.methods.piecewise.readout import piecewise_claim
 from bounds.methods.piecewise.refinement import refine
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, segment_orders
@@ -39,7 +39,8 @@ class PiecewiseQuadratic:
 def beyond_quadratic(goal: Goal) -> bool:
     """Whether a V that is not quadratic could prove more: the loop switches, and has more than one direction."""
     model = goal.model
-    return not (goal.radius or goal.region) and len(model.A) > 1 and (model.loop.size > 1 or model.delayed)
+    several = len(model.A) > 1 and (model.loop.size > 1 or model.delayed)
+    return several and not (goal.radius or goal.region or needs_clock(goal))
 
 
 def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
@@ -65,7 +66,7 @@ def _switches_fast(model: Model, critical_stay: float | None) -> bool:
     """Whether the dwell time is too short to be worth a clock alone."""
     if not model.dwell:
         return True
-    return model.loop.dwell_time <= SHORT_DWELL * (critical_stay or time_scales(model, base_order(model), None)[0] / 2)
+    return model.loop.rules.dwell_time <= SHORT_DWELL * (critical_stay or half_turn(model, base_order(model)) / 2)
 
 
 def block_sizes(goal: Goal, order: int) -> tuple[int, int, int]:

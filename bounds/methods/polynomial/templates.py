@@ -14,7 +14,7 @@ def _accepts(goal: Goal) -> bool:
     """Decay alone, of a continuous switched loop with a dwell time, no delay and more than one state."""
     loop = goal.model.loop
     only_decay = goal.has_envelope and goal.spread[0] == goal.spread[1]
-    switched = loop.dwell_time > 0 and len(loop.modes) > 1
+    switched = loop.rules.dwell_time > 0 and len(loop.modes) > 1
     return only_decay and switched and loop.size > 1 and not loop.span and not loop.sampled
 
 

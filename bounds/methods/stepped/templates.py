@@ -49,13 +49,16 @@ def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
         ] * (size <= MOST_HELD)
     if size > MOST_POSED:
         return []
-    found = [*(_stays(goal, size, critical_stay) if point and loop.dwell_time else ()), *_periodic(goal, size, point)]
+    found = [
+        *(_stays(goal, size, critical_stay) if point and loop.rules.dwell_time else ()),
+        *_periodic(goal, size, point),
+    ]
     return [template for template in found if template]
 
 
 def _stays(goal: Goal, size: int, critical_stay: float | None) -> Iterator[Template | None]:
     model, loop = goal.model, goal.model.loop
-    count, dwell, n = len(loop.modes), min(loop.in_periods(loop.dwell_time), LONGEST_WAIT), loop.states
+    count, dwell, n = len(loop.modes), min(loop.in_periods(loop.rules.dwell_time), LONGEST_WAIT), loop.states
     fewest, fastest = math.ceil(1 / dwell), float(np.abs(model.A[:, :n, :n]).sum(axis=2).max()) * model.period
     pieces = len(stretches(loop, Fraction(0), loop.sample_time))
 
@@ -100,15 +103,15 @@ def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Template | None]:
 
     for level, (cells, order) in enumerate(COMMON):
         # Where the stays have a proof of their own, this one is only for stiff modes and for very many.
-        if level < 2 or (turn > cells / 8 and not (point and loop.dwell_time >= h)):
+        if level < 2 or (turn > cells / 8 and not (point and loop.rules.dwell_time >= h)):
             knots = knots_for(goal, cells)
             yield template((1, level), Periodic(knots, order), len(knots) - 1, 1)
     tried = set()
-    clocks = count > 1 and loop.dwell_time * 20 > h and not (point and turn < STIFF)
+    clocks = count > 1 and loop.rules.dwell_time * 20 > h and not (point and turn < STIFF)
     for level, (cells, order, most) in enumerate(CLOCKS if clocks else ()):
-        knots = knots_for(goal, cells * math.ceil(h / loop.dwell_time))
+        knots = knots_for(goal, cells * math.ceil(h / loop.rules.dwell_time))
         cells = len(knots) - 1
-        barred = min(loop.dwell_time, h * math.ceil(most / cells))
+        barred = min(loop.rules.dwell_time, h * math.ceil(most / cells))
         if (attempt := Periodic(knots, order, barred)) not in tried:
             tried.add(attempt)
             yield template((4, level), attempt, count * cells * (1 + math.ceil(barred / h * cells)), count)

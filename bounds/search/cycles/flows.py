@@ -1,9 +1,9 @@
 """The growth rate of a cycle on the Galerkin model, and its local optimisation."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
@@ -14,19 +14,12 @@ from bounds.core.signals import Signal
 from bounds.runtime.deadline import Deadline
 from bounds.runtime.failures import NumericalFailure, finite
 from bounds.search.ascent import ascend
+from bounds.search.stays import Limits
 
 TINY = 1e-300
 SMALL, WELL_APART = 32, 1e5
 
 Cycle = tuple[list[int], Array]  # modes, and durations in the model's time
-
-
-class Limits(NamedTuple):
-    """On a stay, and on the time spent."""
-
-    shortest: float
-    longest: float
-    deadline: Deadline
 
 
 def split(signal: Signal, time_unit: float) -> Cycle:
@@ -35,12 +28,18 @@ def split(signal: Signal, time_unit: float) -> Cycle:
 
 
 class Flows:
-    """The modes' ODEs ż = M_i z, shifted so that no held mode grows and long products stay in range."""
+    """The modes' ODEs ż = M_i z, shifted so that none grows and long products stay in range.
 
-    def __init__(self, matrices: Array) -> None:
+    The `shift` is the fastest rate of the modes that may be `held`. Any other is shifted by its `excess` further.
+    """
+
+    def __init__(self, matrices: Array, held: Sequence[int] | None = None) -> None:
         self.eigenvalues, self._vectors = np.linalg.eig(matrices)
-        self.shift = float(self.eigenvalues.real.max())
-        self.matrices = matrices - self.shift * np.eye(matrices.shape[1])
+        rates = self.eigenvalues.real.max(axis=1)
+        self.shift = float(max(rates if held is None else rates[list(held)], default=rates.min()))
+        self.excess = np.maximum(rates - self.shift, 0)
+        self._shifts = (self.shift + self.excess)[:, None]
+        self.matrices = matrices - self._shifts[:, None] * np.eye(matrices.shape[1])
         # About how many times slower a cycle is to evaluate than on a small loop.
         self.relative_cost = max((matrices.shape[1] / SMALL) ** 2.5, 1.0)
 
@@ -56,21 +55,23 @@ class Flows:
         if self._covectors is None:
             return expm(self.matrices[modes] * durations[:, None, None])
         # The floor keeps clear of subnormal numbers, which are slow.
-        decay = np.exp((self.eigenvalues[modes] - self.shift) * durations[:, None]) + 1e-100
+        decay = np.exp((self.eigenvalues[modes] - self._shifts[modes]) * durations[:, None]) + 1e-100
         return np.ascontiguousarray(((self._vectors[modes] * decay[:, None]) @ self._covectors[modes]).real)
 
     def table(self, grid: Array, deadline: Deadline) -> Array:
-        """The step of each mode over each duration."""
+        """The step of each mode over each duration in its row of the grid."""
         table = []
         for mode in range(len(self.matrices)):
             deadline.check()
-            table.append(self.steps([mode] * len(grid), grid))
+            table.append(self.steps([mode] * grid.shape[1], grid[mode]))
         return np.array(table)
 
-    def rates(self, steps: Array, periods: Array) -> Array:
+    def rates(self, steps: Array, modes: Array, durations: Array) -> Array:
         """The growth rate of each row of steps."""
         radii = np.abs(np.linalg.eigvals(_product(steps))).max(axis=-1)
-        return np.log(radii + TINY) / periods + self.shift
+        return (np.log(radii + TINY) + (self.excess[modes] * durations).sum(axis=1)) / durations.sum(
+            axis=1
+        ) + self.shift
 
     def dominant(self, modes: list[int], durations: Array) -> tuple[float, Array, Array, Array]:
         """A cycle's growth rate, its gradient in the durations, and the right and left eigenvectors."""
@@ -83,11 +84,12 @@ class Flows:
         overlap = backward[0] @ forward[-1]
         pulls = np.array(backward[:0:-1])[:, None] @ self.matrices[modes] @ np.array(forward[:-1])[:, :, None]
         slopes = (pulls.ravel() / overlap).real if abs(overlap) > 1e-200 else np.zeros(len(modes))
-        rate = math.log(radius + TINY) / length
-        return rate + self.shift, (slopes - rate) / length, right, left
+        rate = (math.log(radius + TINY) + float(self.excess[modes] @ durations)) / length
+        return rate + self.shift, (slopes + self.excess[modes] - rate) / length, right, left
 
     def optimise(self, modes: list[int], durations: Array, limits: Limits) -> tuple[float, Array]:
-        durations = np.clip(durations, limits.shortest, limits.longest)
+        shortest, longest = limits.shortest[modes], limits.longest[modes]
+        durations = np.clip(durations, shortest, longest)
         scale = float(durations.sum())
 
         def growth(logs: Array) -> tuple[float, Array]:
@@ -96,7 +98,7 @@ class Flows:
             return (rate - self.shift) * scale, gradient * np.exp(logs) * scale
 
         evaluations = int((16 + 8 * min(len(modes), 8)) / self.relative_cost**0.5)
-        best, logs = ascend(growth, np.log(durations), np.log(limits.shortest), np.log(limits.longest), evaluations)
+        best, logs = ascend(growth, np.log(durations), np.log(shortest), np.log(longest), evaluations)
         return self.shift + best / scale, np.exp(logs)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 from bounds.core.claims import NO_LAYER, Claim, Functional, Segment
-from bounds.core.exact import Array, fraction, precision, round_down
-from bounds.core.signals import Signal, period
+from bounds.core.exact import Array, precision, round_down
+from bounds.core.signals import Signal, period, within_rules
 from bounds.numeric.galerkin import segments_of
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
@@ -58,7 +58,7 @@ def prove_cycle(
     With `quickly`, it leaves out the orders that would take more than a few seconds to verify.
     """
     loop = model.loop
-    stays = tuple((mode, max(fraction(duration), loop.dwell_time)) for mode, duration in signal)
+    stays = within_rules(loop.rules, signal)
     for multiple, least, share in TRIES:
         claimed = round_down(rate * share, 2)
         functional = _functional(model, min(max(round(order * multiple), least), HIGHEST_ORDER), -claimed)

@@ -4,23 +4,26 @@ import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from itertools import combinations, groupby, product
+from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
 
 from bounds.core.exact import Array, fraction
 from bounds.core.loop import Loop
-from bounds.core.signals import Signal
+from bounds.core.rules import Rules
+from bounds.core.signals import Signal, random_cycles
 from bounds.numeric.candidates import Effort
 from bounds.numeric.steps import Steps
 from bounds.runtime.deadline import Deadline
+from bounds.search.stays import Limits, stay_grid
 from bounds.verifier.stepped.growth import Stays
 
 # Switches keep this far from a sample, so that rounding cannot change which mode the controller reads.
 CLEARANCE = 2.0**-10
 PHASES = 4
 SHORTEST = 1 / 64
+MOST_REPEATS = 12  # of a cycle whose stays are too rigid to last whole periods
 
 
 class Cycle(NamedTuple):
@@ -36,7 +39,6 @@ class Monodromies:
 
     def __init__(self, steps: Steps, held_rate: float) -> None:
         self._steps, self._shift = steps, max(held_rate, -5.0)
-        self.shortest = max(float(steps.model.loop.in_periods(steps.model.loop.dwell_time)), SHORTEST)
         kept = max(64, 2_000_000 // steps.size**2)
         self._flow, self._power = lru_cache(kept)(self._flow_of), lru_cache(kept)(self._power_of)
         self._stay = lru_cache(kept)(self._stay_of)
@@ -76,44 +78,52 @@ class Monodromies:
         return self._flow(mode, 0.0, end) @ total if end else total
 
 
-def screen(maps: Monodromies, count: int, extras: Array, effort: Effort, deadline: Deadline) -> list[Cycle]:
-    """Promising cycles whose stays exceed the shortest by one of `extras`: pairs of modes, and random ones."""
-    rng = np.random.default_rng(0)
-    grid = np.unique(np.ceil((maps.shortest + extras) * PHASES)) / PHASES
-    grid = np.concatenate([np.geomspace(maps.shortest, grid[0], 3)[:-1], grid]) if grid[0] < 0.3 else grid
+def screen(
+    maps: Monodromies, rules: Rules, limits: Limits, extras: Array, growing: Array, effort: Effort
+) -> list[Cycle]:
+    """Promising cycles whose stays exceed the shortest by one of `extras`: the rules' circuits, and random ones."""
+    rng, deadline, grids = np.random.default_rng(0), limits.deadline, []
+    for row, shortest in zip(stay_grid(rules, limits, extras, growing), limits.shortest):
+        own = np.array(list(dict.fromkeys(np.ceil(row * PHASES)))) / PHASES
+        grids.append(np.concatenate([np.geomspace(shortest, own[0], 3)[:-1], own]) if own[0] < 0.3 else own)
+    size = max(map(len, grids))
+    grid = np.array([np.resize(own, size) for own in grids])
 
     def best(lists: Sequence[tuple[Sequence[int], Sequence[float]]], keep: int) -> list[Cycle]:
         phases = rng.integers(PHASES, size=len(lists)) / PHASES + CLEARANCE
-        cycles = list({_padded(modes, stays, float(phase)) for (modes, stays), phase in zip(lists, phases)})
+        cycles = list({own for at, phase in zip(lists, phases) for own in _padded(*at, float(phase), limits)})
+        if not cycles:
+            return []
         ranked = [cycles[k] for k in np.argsort(-maps.rates(cycles, deadline))]
         # The best of each length, so that they are not all one peak.
         lengths = [(cycle.modes, round(4 * math.log(sum(cycle.stays)))) for cycle in ranked]
         return [ranked[lengths.index(length)] for length in list(dict.fromkeys(lengths))[:keep]]
 
-    pairs = list(product(combinations(range(count), 2), product(grid.tolist(), repeat=2))) if count < 9 else []
+    twos = [cycle for cycle in rules.circuits if len(cycle) == 2] if len(grid) < 9 else []
+    pairs = [(two, stays) for two in twos for stays in product(*(grids[mode].tolist() for mode in two))]
     pairs *= PHASES if len(pairs) < 2 * effort.samples else 1
     if len(pairs) > 8 * effort.samples:
         pairs = [pairs[k] for k in rng.choice(len(pairs), 8 * effort.samples, replace=False)]
     starts = best(pairs, effort.refined) if pairs else []
-    for length in effort.lengths if pairs else (2, 2, *effort.lengths):
-        modes = np.cumsum(rng.integers(1, count, (effort.samples, length)), axis=1) + rng.integers(count)
-        modes = (modes % count)[(modes[:, 0] - modes[:, -1]) % count != 0]
-        places = rng.integers(0, rng.integers(1, len(grid) + 1, (len(modes), 1)), modes.shape)
-        if len(modes):
-            starts += best(list(zip(modes.tolist(), grid[places].tolist())), max(1, effort.refined - 2))
+    lengths = effort.lengths if pairs else (2, 2, *effort.lengths)
+    drawn = [random_cycles(rng, rules, effort.samples, length) for length in lengths]
+    drawn += [np.tile(cycle, (effort.samples, 1)) for cycle in rules.circuits if len(cycle) > 2][:MOST_REPEATS]
+    for modes in drawn:
+        places = rng.integers(0, rng.integers(1, size + 1, (len(modes), 1)), modes.shape)
+        starts += best(list(zip(modes.tolist(), grid[modes, places].tolist())), max(1, effort.refined - 2))
     return starts
 
 
-def climb(maps: Monodromies, starts: Sequence[Cycle], rounds: int, deadline: Deadline) -> tuple[float, Cycle]:
+def climb(maps: Monodromies, starts: Sequence[Cycle], rounds: int, limits: Limits) -> tuple[float, Cycle]:
     """A pattern search from the best of `starts`. The rate jumps where a switch passes a sample, so slopes mislead."""
-    rates = maps.rates(starts, deadline)
+    rates = maps.rates(starts, limits.deadline)
     rate, cycle = float(rates.max()), starts[int(rates.argmax())]
     # Ever longer stays would only creep up on a held mode.
     typical, longest = float(np.median(cycle.stays)), 3 * sum(cycle.stays) + 2
     step = 2.0 ** math.floor(math.log2(max(typical / 8, 0.25)))
     for _ in range(rounds):
-        nearby = list(_neighbours(cycle, step, maps.shortest))
-        rates = maps.rates(nearby, deadline)
+        nearby = list(_neighbours(cycle, step, limits))
+        rates = maps.rates(nearby, limits.deadline)
         if rates.max() > rate + 1e-5 * abs(rate):
             rate, cycle = float(rates.max()), nearby[int(rates.argmax())]
         else:
@@ -123,7 +133,7 @@ def climb(maps: Monodromies, starts: Sequence[Cycle], rounds: int, deadline: Dea
     return rate, cycle
 
 
-def cycles_near(signal: Signal, h: float, shortest: float) -> list[Cycle]:
+def cycles_near(signal: Signal, h: float, limits: Limits) -> list[Cycle]:
     """Cycles of whole periods that resemble a signal, which may be for another period or none."""
     runs = [(mode, sum(stay or 0.0 for _, stay in run) / h) for mode, run in groupby(signal, key=lambda s: s[0])]
     phase = 0.0
@@ -131,14 +141,15 @@ def cycles_near(signal: Signal, h: float, shortest: float) -> list[Cycle]:
         phase, runs = runs[0][1], [*runs[1:-1], (runs[0][0], runs[0][1] + runs[-1][1])]
     if len(runs) < 2:
         return []
-    modes, stays = tuple(mode for mode, _ in runs), np.array([max(stay, shortest) for _, stay in runs])
-    found = []
+    modes = tuple(mode for mode, _ in runs)
+    shortest = limits.shortest[list(modes)]
+    stays, found = np.clip([stay for _, stay in runs], shortest, limits.longest[list(modes)]), []
     for repeats in (1, 2, 3) if len(runs) == 2 and stays.sum() < 20 else (1,):
-        extra, least = np.tile(stays - shortest + 1e-9, repeats), shortest * len(runs) * repeats
+        extra, least = np.tile(stays - shortest + 1e-9, repeats), shortest.sum() * repeats
         for total in {max(end(round(stays.sum() * repeats, 6)), math.ceil(least)) for end in (math.floor, math.ceil)}:
-            fitted = tuple((shortest + extra * (total - least) / extra.sum()).tolist())
+            fitted = (np.tile(shortest, repeats) + extra * (total - least) / extra.sum()).tolist()
             phases = [phase] + [k / PHASES for k in range(PHASES) if stays.min() < 20]
-            found += [_cleared(Cycle(modes * repeats, fitted, at)) for at in phases]
+            found += [cycle for at in phases for cycle in _padded(modes * repeats, fitted, at, limits)]
     return found
 
 
@@ -152,14 +163,14 @@ def as_signal(cycle: Cycle, loop: Loop) -> Signal:
     def decimal(periods: float) -> Fraction:
         return round(Fraction(periods) * h / unit) * unit
 
-    others = [(last + k) % len(ends) for k in range(1, len(ends))]
-    parts = [(cycle.modes[last], decimal(ends[last] % 1))]
-    parts += [(cycle.modes[k], max(decimal(cycle.stays[k]), loop.dwell_time)) for k in others]
-    parts.append((cycle.modes[last], round(sum(cycle.stays)) * h - sum(stay for _, stay in parts)))
-    # Rounding can have left the split stay too short. The longest then makes up for it.
-    missing = max(loop.dwell_time - parts[0][1] - parts[-1][1], Fraction(0))
-    longest = max(range(1, len(ends)), key=lambda k: parts[k][1])
-    parts[longest], parts[-1] = (parts[longest][0], parts[longest][1] - missing), (parts[-1][0], parts[-1][1] + missing)
+    order = [(last + k) % len(ends) for k in range(len(ends))]
+    modes, allowed = [cycle.modes[k] for k in order], [loop.rules.stays[cycle.modes[k]] for k in order]
+    stays = [own.nearest(decimal(cycle.stays[k])) for own, k in zip(allowed, order)]
+    # Rounding can have left the cycle too short or too long. The split stay makes up for it, or else the longest.
+    for k in sorted(range(len(stays)), key=lambda k: (k > 0, -stays[k])):
+        stays[k] = allowed[k].nearest(stays[k] + round(sum(cycle.stays)) * h - sum(stays))
+    head = min(decimal(ends[last] % 1), stays[0])
+    parts = [(modes[0], head), *zip(modes[1:], stays[1:]), (modes[0], stays[0] - head)]
     return tuple((mode, float(stay)) for mode, stay in parts if stay > 0)
 
 
@@ -175,11 +186,19 @@ def _snapped(time: float) -> float:
     return float(round(time)) if abs(time - round(time)) < 1e-7 else time
 
 
-def _padded(modes: Sequence[int], stays: Sequence[float], phase: float) -> Cycle:
-    """With the longest stay lengthened to make whole periods."""
-    padded = list(stays)
-    padded[padded.index(max(padded))] += -_snapped(sum(stays)) % 1
-    return _cleared(Cycle(tuple(modes), tuple(padded), phase))
+def _padded(modes: Sequence[int], stays: Sequence[float], phase: float, limits: Limits) -> list[Cycle]:
+    """The nearest allowed cycle of whole periods, if there is one. The longest stays are lengthened first."""
+    for repeats in range(1, MOST_REPEATS + 1):
+        own = [*modes] * repeats
+        low, high = limits.shortest[own].tolist(), limits.longest[own].tolist()
+        for end in (math.ceil, math.floor):
+            padded = [min(max(stay, least), most) for stay, least, most in zip([*stays] * repeats, low, high)]
+            total = end(_snapped(sum(padded)))
+            for k in sorted(range(len(own)), key=lambda k: -padded[k]):
+                padded[k] = min(max(padded[k] + (total - _snapped(sum(padded))), low[k]), high[k])
+            if _snapped(sum(padded)) == total > 0:
+                return [_cleared(Cycle(tuple(own), tuple(padded), phase))]
+    return []
 
 
 def _cleared(cycle: Cycle) -> Cycle:
@@ -193,15 +212,17 @@ def _cleared(cycle: Cycle) -> Cycle:
     return cycle._replace(phase=phase)
 
 
-def _neighbours(cycle: Cycle, step: float, shortest: float) -> Iterator[Cycle]:
+def _neighbours(cycle: Cycle, step: float, limits: Limits) -> Iterator[Cycle]:
     modes, stays, phase = cycle
+    low, high = limits.shortest[list(modes)].tolist(), limits.longest[list(modes)].tolist()
     for sign in (1, -1):
         yield _cleared(cycle._replace(phase=phase + sign * min(step, 0.25)))
         for k, stay in enumerate(stays):
-            moved = max(min(sign * step, stay - shortest), shortest - stays[k - 1])
+            moved = min(sign * step, stay - low[k], high[k - 1] - stays[k - 1])
+            moved = max(moved, stay - high[k], low[k - 1] - stays[k - 1])
             if abs(moved) > 1e-9:
                 changed = list(stays)
                 changed[k - 1], changed[k] = stays[k - 1] + moved, stay - moved
                 yield _cleared(Cycle(modes, tuple(changed), phase if k else phase + moved))
-            if (longer := stay + sign * math.ceil(step)) >= shortest:
+            if low[k] <= (longer := stay + sign * math.ceil(step)) <= high[k]:
                 yield _cleared(Cycle(modes, (*stays[:k], longer, *stays[k + 1 :]), phase))

@@ -22,6 +22,7 @@ from bounds.search.sampled.cycles import (
     screen,
 )
 from bounds.search.sampled.held import Characteristic, exponent, root_of_step
+from bounds.search.stays import Limits
 from bounds.verifier.balls import NotProved
 from bounds.verifier.stepped.growth import SampledGrowth, check
 from bounds.verifier.stepped.maps import state_size
@@ -39,28 +40,28 @@ def worst_signals(
     model: Model, effort: Effort, deadline: Deadline, seeds: Sequence[Candidate] = (), unsampled: Worst | None = None
 ) -> Worst:
     """`unsampled` is the worst of the same loop without sampling, which one that is not coarse needs."""
-    count, h = len(model.A), float(model.loop.sample_time)
+    rules, h = model.loop.rules, float(model.loop.sample_time)
     steps = Steps(model) if _steppable(model, HELD) else None
     held = []
-    for mode in range(count):
+    for mode in range(len(model.A)):
         deadline.check()
-        guess = [complex(unsampled.held[mode].rate, unsampled.held[mode].frequency)] if unsampled else []
+        guess = [complex(unsampled.roots[mode].rate, unsampled.roots[mode].frequency)] if unsampled else []
         root = root_of_step(steps, mode) if steps else Characteristic(model, mode, deadline).rightmost(guess)
         held.append(Candidate(root.real, ((mode, None),), root.imag))
-    if count == 1:
-        return Worst(tuple(held), ())
+    if not rules.circuits:
+        return Worst.under(rules, held)
 
-    shortest = max(float(model.loop.dwell_time) / h, SHORTEST)
+    limits = Limits.under(rules, h, SHORTEST, math.inf, deadline)
     known = [*seeds, *(unsampled.cycles[:2] if unsampled else ())]
-    groups = [(seed.rate * h, near) for seed in known if (near := cycles_near(seed.signal, h, shortest))]
+    groups = [(seed.rate * h, near) for seed in known if (near := cycles_near(seed.signal, h, limits))]
     if steps and steps.size <= CYCLED:
-        maps = Monodromies(steps, max(candidate.rate for candidate in held) * h)
-        found = _cycles(maps, model, [near for _, near in groups], effort, deadline)
+        maps = Monodromies(steps, max((held[mode].rate for mode in rules.held), default=0) * h)
+        growing = np.array([candidate.rate > 0 for candidate in held])
+        found = _cycles(maps, model, [near for _, near in groups], growing, effort, limits)
     else:
         found = [(rate, near[0]) for rate, near in groups[len(seeds) :]]
     cycles = {f"{rate:.5g}": Candidate(rate / h, as_signal(cycle, model.loop)) for rate, cycle in found}
-    ranked = sorted(cycles.values(), key=lambda c: 1e-4 * abs(c.rate) * len(c.signal) - c.rate)
-    return Worst(tuple(held), tuple(ranked[:6]))
+    return Worst.under(rules, held, cycles.values())
 
 
 def prove(model: Model, candidate: Candidate, deadline: Deadline) -> tuple[SampledGrowth, Array] | None:
@@ -99,14 +100,14 @@ def _steppable(model: Model, most: int) -> bool:
 
 
 def _cycles(
-    maps: Monodromies, model: Model, groups: list[list[Cycle]], effort: Effort, deadline: Deadline
+    maps: Monodromies, model: Model, groups: list[list[Cycle]], growing: Array, effort: Effort, limits: Limits
 ) -> list[tuple[float, Cycle]]:
     if not is_coarse(model):
-        return [climb(maps, group, 2, deadline) for group in groups[-3:]]
+        return [climb(maps, group, 2, limits) for group in groups[-3:]]
     if effort.grid:
         speeds = np.abs(model.poles) * model.period
         fast = max(float(np.median(speeds)), float(speeds.max()) / 30) or 1.0
         longest = max(7 / max(float(speeds.min()), fast / 30), 2 * model.delayed / model.period, 4)
         extras = np.concatenate([[0], np.geomspace(min(0.15 / fast, math.sqrt(longest)), longest, effort.grid - 1)])
-        groups = groups + [[start] for start in screen(maps, len(model.A), extras, effort, deadline)]
-    return [climb(maps, group, 8 + 3 * effort.refined, deadline) for group in groups]
+        groups = groups + [[start] for start in screen(maps, model.loop.rules, limits, extras, growing, effort)]
+    return [climb(maps, group, 8 + 3 * effort.refined, limits) for group in groups]

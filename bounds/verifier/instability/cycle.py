@@ -59,8 +59,6 @@ class Bound(NamedTuple):
 def check_cycle(loop: Loop, claim: Claim, proof: CycleProof, tick: Tick) -> None:
     functional, stays = proof.functional, claim.stays
     require(0 < claim.growth_rate <= -functional.rate, "the growth rate is not the one proved")
-    require(all(0 <= mode < len(loop.modes) and time > 0 for mode, time in stays), "a stay has no mode or no length")
-    require(all(time >= loop.dwell_time for _, time in stays), "a stay is shorter than the dwell time")
     require(functional.P.ndim == 3 and 0 < len(stays) == len(functional.P), "there is not one P for each stay")
     require(all(np.array_equal(P, P.T) for P in functional.P), "P is not symmetric")
     require(proof.start.shape == functional.basis.shape[:1], "the start does not have the size of this system")

@@ -32,8 +32,7 @@ def check_sampled_root(loop: Loop, claim: Claim, proof: SampledGrowth, tick: Tic
 
 def check_root(loop: Loop, claim: Claim, disc: RootDisc, tick: Tick) -> None:
     require(len(claim.stays) == 1, "a root proves growth only in a held mode")
-    ((mode, duration),) = claim.stays
-    require(0 <= mode < len(loop.modes) and duration > 0, "a stay has no mode or no length")
+    ((mode, _),) = claim.stays
     _require_rate(claim, disc)
     matrix, radius = _characteristic_matrix(loop, mode, tick), arb(disc.radius)
     centre = acb(disc.real, disc.imag)

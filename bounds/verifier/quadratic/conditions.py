@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise, product
 
 import numpy as np
@@ -9,7 +10,7 @@ from flint import arb, arb_mat
 
 from bounds.core.claims import Functional
 from bounds.core.loop import Loop
-from bounds.verifier.balls import Tick, balls, congruent, diagonal, eye, require, require_definite
+from bounds.verifier.balls import Tick, ball, balls, congruent, diagonal, eye, require, require_definite
 from bounds.verifier.quadratic.course import DIFFERENCE, Course
 from bounds.verifier.quadratic.dynamics import Dynamics, Signals
 from bounds.verifier.quadratic.imperfections.base import Imperfection
@@ -94,6 +95,9 @@ class Conditions:
         """The cover, the flow at each of these spreads, and the jumps."""
         loop = self.loop
         check_tracks(loop, self.functional)
+        require(self.functional.decay_rate >= 0, "the lead is above the rate")
+        unfit = self.functional.lead and not all(own.at_all_times for own in self.imperfections)
+        require(not unfit, "an imperfection of this loop or claim is not covered under a lead")
         for spread in set(spreads):
             for index, mode in enumerate(loop.spread(spread).modes):
                 # Until the next sample, the controller may still run the law of any earlier mode.
@@ -101,16 +105,25 @@ class Conditions:
                     where = failure.format(mode=index + 1)
                     self._check_flow(index, self.dynamics.signals(mode, law), f"V is not shown to fall {where}")
         for region in self.regions:
-            check_jumps(self.functional.tracks, region, self.tick)
+            check_jumps(self.functional.tracks, region, self._stored, self.tick)
 
     def _check_flow(self, mode: int, signals: Signals, failure: str) -> None:
         supply, y = self.supply(signals), self.dynamics.y
         for region, track in product(self.regions, (own for own in self.functional.tracks if own.mode == mode)):
-            for start, node, slope in flow_conditions(track, region.P):
+            for start, node, slope, climb in flow_conditions(track, self.loop.rules.stays[mode], region.P):
                 if signals.law == mode or start < self.loop.sample_time:
                     self.tick()
+                    if growth := self.functional.lead - climb:
+                        slope -= (region.P[node] + self._stored) * ball(2 * growth)
                     change = y.transpose() * (region.P[node] * signals.flow + slope * y * 0.5)
                     region.require_positive(-(change + change.transpose() + supply), failure)
+
+    @cached_property
+    def _stored(self) -> arb_mat:
+        """Σ ηᵀ(I⊗S)η, as a form in y. V's integrals are at least this."""
+        blocks = [balls(segment.S) for segment in self.functional.segments for _ in range(segment.order)]
+        moments = [eye(self.loop.inputs) * 0] * len(self.dynamics.moments)
+        return congruent(diagonal(eye(self.loop.size) * 0, *blocks, *moments), self.dynamics.to_z)
 
     def supply(self, signals: Signals) -> arb_mat:
         """A bound on the change of V's integrals, plus the imperfections' terms."""

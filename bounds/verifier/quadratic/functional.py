@@ -22,9 +22,11 @@ Regions = Sequence[Region]
 
 def check_envelope(loop: Loop, claim: Claim, proof: FunctionalProof, tick: Tick, regions: Regions = ()) -> None:
     rate = proof.functional.rate
-    require(0 <= claim.decay_rate <= rate, "the decay rate is not the one proved")
+    require(0 <= claim.decay_rate <= proof.functional.decay_rate, "the decay rate is not the one proved")
     require(0 < proof.lower <= proof.upper < np.inf, "the bounds on V are not positive and in order")
-    overshoot = ball(rate * loop.span).exp() * (2 * ball(proof.upper) / proof.lower).sqrt()
+    overshoot = (
+        ball(rate * loop.span + proof.functional.level_range).exp() * (2 * ball(proof.upper) / proof.lower).sqrt()
+    )
     require_overshoot(claim, overshoot * Course(loop, proof.functional).detour(ball(rate)))
     conditions = Conditions(loop, proof.functional, (), tick, regions)
     conditions.check_above(proof.lower)
@@ -37,7 +39,7 @@ def check_radius(loop: Loop, claim: Claim, proof: RadiusProof, tick: Tick) -> No
     require(len(loop.plant_delays) == 1, "a radius needs one delay for all modes")
     require(len(functional.P) == 1 and functional.rate == 0, "a radius needs one P, at rate 0")
     require(radius >= 0 and min(proof.multipliers) > 0, "the radius or a multiplier is negative")
-    at_centre = replace(loop, modes=loop.spread(ZERO).modes[:1])
+    at_centre = loop.with_any_switching(loop.spread(ZERO).modes[:1])
     held = replace(functional, tracks=(Track(0, (ZERO,), (0,), ((),)),))
     conditions = Conditions(at_centre, held, [mode_error(at_centre, radius, proof.multipliers)], tick)
     conditions.check_above(0.0)
@@ -51,7 +53,7 @@ def check_functional(loop: Loop, claim: Claim, functional: Functional, tick: Tic
         require(loop.disturbances > 0, "the loop has no disturbance")
         require(claim.gain > 0 and functional.rate == 0, "a gain must be positive, and proved at rate 0")
         imperfections.append(disturbance(loop, claim.gain))
-    require(0 <= claim.decay_rate <= functional.rate, "the decay rate is not the one proved")
+    require(0 <= claim.decay_rate <= functional.decay_rate, "the decay rate is not the one proved")
     if claim.delays is not None:
         loop = about(loop, claim.delays)
         imperfections += delay_error(loop, claim.delays)

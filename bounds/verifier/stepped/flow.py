@@ -179,5 +179,5 @@ def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int, tick: Tick
             if target.exits:
                 break
             barred, target = barred + knots[target.cell + 1] - knots[target.cell], stages[target.then]
-        require(bool(target.exits) and barred <= loop.dwell_time, "switches are barred beyond the dwell time")
+        require(bool(target.exits) and barred <= loop.rules.dwell_time, "switches are barred beyond the dwell time")
     _starts(loop, proof)

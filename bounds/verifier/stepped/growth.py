@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import groupby
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
@@ -122,13 +121,10 @@ def _geometric_sum(ratio: acb_mat, terms: int) -> acb_mat:
 
 
 def _require_admissible(loop: Loop, stays: Stays) -> None:
-    valid = all(0 <= mode < len(loop.modes) and duration > 0 for mode, duration in stays)
-    require(bool(stays) and valid, "a stay has no mode or no length")
+    breach = loop.rules.breach(stays)
+    require(breach is None, breach or "")
     require(sum(duration for _, duration in stays) % loop.sample_time == 0, "the cycle is not whole periods long")
     require(all(duration <= MOST_STEPS * loop.sample_time for _, duration in stays), "a stay is too long")
-    # The first stay may be short, and the last goes on in the next round.
-    runs = [sum(duration for _, duration in run) for _, run in groupby(stays * 3, key=lambda stay: stay[0])]
-    require(all(run >= loop.dwell_time for run in runs[1:-1]), "a stay is shorter than the dwell time")
 
 
 def _monodromy(loop: Loop, stays: Stays, tick: Tick) -> arb_mat:

@@ -141,7 +141,9 @@ def _row_lengths(matrix: arb_mat) -> arb_mat:
 def _require_well_formed(loop: Loop, proof: SteppedProof, size: int) -> None:
     nodes, cells, count = proof.nodes, proof.cells, len(loop.modes)
     require(1 <= cells <= MOST_CELLS and 1 <= proof.wait <= MOST_STEPS, "the cells or the wait are out of range")
-    require(count == 1 or proof.wait * loop.sample_time <= cells * loop.dwell_time, "the wait exceeds the dwell time")
+    require(
+        count == 1 or proof.wait * loop.sample_time <= cells * loop.rules.dwell_time, "the wait exceeds the dwell time"
+    )
     require(
         proof.factors.shape[1:] == (size, size) and bool(np.isfinite(proof.factors).all()), "the factors do not fit"
     )

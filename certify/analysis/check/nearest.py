@@ -34,7 +34,7 @@ def nearest_proved(problem: Problem, evidence: Evidence, deadline: Deadline) -> 
     loop, starts = problem.loop, dict[Quantity, list[Fraction]]()
     if not why_no_margin(problem, SPREAD):
         starts[SPREAD] = [Fraction(0)]
-    if len(loop.modes) > 1 and not (evidence.worst and max(held.rate for held in evidence.worst.held) >= 0):
+    if not DWELL_TIME.why_fixed(loop) and not (evidence.worst and any(held.rate >= 0 for held in evidence.worst.held)):
         unit = max(float(loop.dwell_time), time_scale(loop))
         starts[DWELL_TIME] = [rounded(unit * factor, 2) for factor in (2, 8, 64)]
     found: list[Nearest] = []

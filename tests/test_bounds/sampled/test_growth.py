@@ -83,7 +83,7 @@ def test_the_hold_alone_destabilises_a_loop_with_a_million_stored_inputs():
     # The predictor is exact, so the multiplier is that of the loop without delay: 1 − 2.5.
     model = build_model(scalar([0], -2.5e6, 1, 1e-6))
     assert not is_coarse(model)
-    unsampled = Worst((Candidate(-2.5e6, ((0, None),)),), ())
+    unsampled = Worst(roots := (Candidate(-2.5e6, ((0, None),)),), (), roots)
     claim, _ = prove(model, worst_signals(model, QUICK, NEVER, (), unsampled).overall, NEVER)
     assert claim.real == pytest.approx(math.log(1.5) * 1e6)
 

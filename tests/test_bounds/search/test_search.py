@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -5,13 +7,15 @@ from scipy.special import lambertw
 from support import EXPECTED, model, scalar
 
 import certify
+from bounds.core.rules import Rules
 from bounds.numeric.candidates import QUICK, Candidate, Worst
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
 from bounds.search.counterexample import establish
 from bounds.search.cycles.fastest import worst_signals
-from bounds.search.cycles.flows import Flows, Limits
+from bounds.search.cycles.flows import Flows
 from bounds.search.cycles.long import with_more_stays
+from bounds.search.stays import Limits
 
 
 def counterexample(system):
@@ -83,5 +87,6 @@ def test_stays_are_inserted_where_another_mode_pumps_faster():
     """The mean of the modes grows at 1, and any cycle of long stays more slowly."""
     flows = Flows(np.array([[[-1, 4], [0, -1]], [[-1, 0], [4, -1]]], dtype=float))
     start = ([0, 1], np.ones(2))
-    longer = with_more_stays(flows, start, Limits(0.01, 10, NEVER))
+    rules = Rules.of_dwell_time(2, Fraction(0))
+    longer = with_more_stays(flows, rules, start, Limits.under(rules, 1, 0.01, 10, NEVER))
     assert len(longer[0]) > 2 and flows.dominant(*start)[0] < 0.95 < flows.dominant(*longer)[0] <= 1

@@ -49,8 +49,10 @@ def by_slope(loop: Loop, delays: DelayRange, clipped_from: Starts | None = None)
         jumps = (congruent(weights[name], law) for name in names)
         return sum(jumps, arb_mat(loop.size, loop.size)) * ball(START_IN_REGION * lasting)
 
-    sizes = dict.fromkeys(names, m)
-    return Imperfection({"slope e": m, **sizes}, sizes, term, None, initial_state=first_jump if clipped_from else None)
+    sizes, at_first = dict.fromkeys(names, m), first_jump if clipped_from else None
+    # A step's rounding is counted over the period after it, which is over before so late a gap feels that step.
+    late = loop.plant_delays[0] + delays.low - delays.about >= h
+    return Imperfection({"slope e": m, **sizes}, sizes, term, None, initial_state=at_first, at_all_times=late)
 
 
 def by_moments(loop: Loop, delays: DelayRange) -> Imperfection:
@@ -67,7 +69,9 @@ def by_moments(loop: Loop, delays: DelayRange) -> Imperfection:
             total -= congruent(weights[moments[k]], dynamics.moments[k])
         return total
 
-    return Imperfection(dict.fromkeys(gaps, m), dict.fromkeys(arrivals + moments, m), term, None, len(gaps))
+    return Imperfection(
+        dict.fromkeys(gaps, m), dict.fromkeys(arrivals + moments, m), term, None, len(gaps), at_all_times=True
+    )
 
 
 def _names(loop: Loop, kind: str) -> list[str]:

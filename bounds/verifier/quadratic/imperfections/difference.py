@@ -31,4 +31,6 @@ def difference(course: Course) -> Imperfection:
         return course.storage(weights[DIFFERENCE], dynamics.rate)
 
     weights = {DIFFERENCE: len(course.straight), MEAN_SLOPE: len(curved)}
-    return Imperfection({MEAN_SLOPE: len(curved)}, weights, term, nothing_initially, initial_state=stored)
+    return Imperfection(
+        {MEAN_SLOPE: len(curved)}, weights, term, nothing_initially, initial_state=stored, at_all_times=True
+    )

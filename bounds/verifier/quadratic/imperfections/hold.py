@@ -23,4 +23,4 @@ def hold(loop: Loop, straight: bool = False) -> Imperfection:
         return size + growth + growth.transpose()
 
     variables = {name: size for name, size in (("slope e", m), ("hold u", m), ("hold y", p)) if size}
-    return Imperfection(variables, {"hold": m + p, "hold phase": m + p}, term, nothing_initially)
+    return Imperfection(variables, {"hold": m + p, "hold phase": m + p}, term, nothing_initially, at_all_times=True)

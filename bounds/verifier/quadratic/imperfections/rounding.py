@@ -62,7 +62,7 @@ def rounding(loop: Loop) -> Imperfection:
         factors = on_sources(dynamics, weights["rounding"])[size : size + m]
         return sum(factor * dynamics.scale[k, k] ** 2 for k, factor in enumerate(factors)) * whole
 
-    return Imperfection({"rounding u": m, "rounding x": own}, {"rounding": m + own}, term, initial)
+    return Imperfection({"rounding u": m, "rounding x": own}, {"rounding": m + own}, term, initial, at_all_times=True)
 
 
 def _sizes(matrix: arb_mat) -> arb_mat:
