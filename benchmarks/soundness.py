@@ -10,7 +10,8 @@ import numpy as np
 import certify
 from benchmarks.delay_oracle import Subject, crossovers, unstable_roots
 from bounds.core.quantities import LONGER_DELAY, TRUE_DELAY
-from bounds.margins.delay_cover import Pieces
+from bounds.core.statement import DelayRange, Statement
+from bounds.cover.pieces import Pieces
 from bounds.margins.true_delay import delay_margin
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
@@ -56,17 +57,20 @@ def delay_trial(subject, edge):
     """Which claims the prover makes. Those inside the edge show that it comes near enough for a fault to matter."""
     controller = {"K": subject.K, "predictor": "average" if subject.model[1].any() else "none"}
     loop = certify.System(subject.modes, subject.assumed, controller, subject.dwell_time).problem.loop
-    pieces = Pieces(loop, Prover(NEVER))
+    pieces = Pieces(loop, Statement(delays=DelayRange(*[loop.delay] * 3)), Prover(NEVER))
+
+    def between(*ends):
+        return pieces.goal({"spread": (1, 1), "true_delay": tuple(sorted(ends))})
 
     def at(share):
         return Fraction(f"{subject.assumed + share * (edge - subject.assumed):.9f}")
 
     return {
         "past: one delay": proves(at_true_delay(loop, at(PAST))),
-        "past: the whole range": proves(pieces.goal(at(0), at(PAST))),
-        "past: a piece about 96%": proves(pieces.goal(at(0.91), at(PAST))),
+        "past: the whole range": proves(between(at(0), at(PAST))),
+        "past: a piece about 96%": proves(between(at(0.91), at(PAST))),
         "inside: one delay at 96%": proves(at_true_delay(loop, at(0.96))),
-        "inside: the piece from 85% to 95%": proves(pieces.goal(at(0.85), at(0.95))),
+        "inside: the piece from 85% to 95%": proves(between(at(0.85), at(0.95))),
     }
 
 

@@ -1,6 +1,6 @@
 """Closed boxes with named axes, in exact numbers, and what is left of one when others are taken away."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 Box = Mapping[str, tuple[Fraction, Fraction]]
@@ -11,6 +11,15 @@ def contains(box: Box, point: Point) -> bool:
     return all(low <= point[axis] <= high for axis, (low, high) in box.items())
 
 
+def middle(box: Box) -> Point:
+    return {axis: (low + high) / 2 for axis, (low, high) in box.items()}
+
+
+def hull(boxes: Sequence[Box]) -> Box:
+    """The least box that holds them all."""
+    return {axis: (min(box[axis][0] for box in boxes), max(box[axis][1] for box in boxes)) for axis in boxes[0]}
+
+
 def without(box: Box, hole: Box) -> list[Box]:
     """Boxes within `box` that make it up together with `hole`. There are none exactly if `hole` holds all of it."""
     for axis, (low, high) in box.items():
@@ -19,11 +28,11 @@ def without(box: Box, hole: Box) -> list[Box]:
         if not overlaps:
             return [box]
     left: list[Box] = []
-    middle = dict(box)
+    inner = dict(box)
     for axis, (low, high) in box.items():
         start, end = max(low, hole[axis][0]), min(high, hole[axis][1])
-        left += [{**middle, axis: side} for side in ((low, start), (end, high)) if side[0] < side[1]]
-        middle[axis] = (start, end)
+        left += [{**inner, axis: side} for side in ((low, start), (end, high)) if side[0] < side[1]]
+        inner[axis] = (start, end)
     return left
 
 
@@ -47,5 +56,5 @@ def merged(boxes: Iterable[Box]) -> list[Box]:
 
 
 def _union(first: Box, second: Box) -> Box | None:
-    hull = {axis: (min(low, second[axis][0]), max(high, second[axis][1])) for axis, (low, high) in first.items()}
-    return None if uncovered(hull, (first, second)) else hull
+    both = hull((first, second))
+    return None if uncovered(both, (first, second)) else both

@@ -76,6 +76,11 @@ def round_up(value: float | Fraction, digits: int = 5) -> Fraction:
     return rounded(value, digits, ROUND_CEILING)
 
 
+def between(start: Fraction, end: Fraction, share: float, digits: int = 3) -> Fraction:
+    """A short decimal that share of the way, to so many digits of the step."""
+    return end if share == 1 else start + rounded(float(end - start) * share, digits)
+
+
 def mean(matrices: Sequence[Exact]) -> Exact:
     """The element-wise mean, rounded once to the decimal that its nearest double prints as."""
     return exact(floats(np.sum(matrices, axis=0) / len(matrices)))

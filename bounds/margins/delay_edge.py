@@ -1,31 +1,11 @@
 """Where to look for the nearest unstable true delay. The roots of the held modes show the way."""
 
-from contextlib import suppress
 from fractions import Fraction
 
-from bounds.core.exact import rounded
-from bounds.core.loop import Loop
-from bounds.core.quantities import TRUE_DELAY
+from bounds.core.exact import between
 from bounds.margins.growth import GrowthSearch
 from bounds.numeric.candidates import SEEDS_ONLY
-from bounds.numeric.model import build_model
-from bounds.runtime.failures import NUMERICAL_FAILURES
-from bounds.search.held.delay_edge import nearest_unstable_delay
-
-
-def between(start: Fraction, end: Fraction, share: float, digits: int = 3) -> Fraction:
-    """A short decimal that share of the way, to so many digits of the step."""
-    return end if share == 1 else start + rounded(float(end - start) * share, digits)
-
-
-def held_edge(loop: Loop, start: Fraction, limit: Fraction) -> Fraction | None:
-    """About where a held mode first has a root on the axis, on the way from `start`. It ignores any sampling."""
-    if start != limit:
-        with suppress(*NUMERICAL_FAILURES):
-            model = build_model(TRUE_DELAY.at(loop, start).unsampled)
-            if (edge := nearest_unstable_delay(model, 1 if limit > start else -1, float(limit))) is not None:
-                return Fraction(edge)
-    return None
+from bounds.search.held.delay_edge import held_edge
 
 
 def approach(search: GrowthSearch, decaying: Fraction, limit: Fraction, shares: tuple[float, ...]) -> None:

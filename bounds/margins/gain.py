@@ -1,7 +1,5 @@
 """The least bound on the disturbance's L² gain that can be proved."""
 
-from fractions import Fraction
-
 from bounds.core.claims import Claim
 from bounds.core.exact import round_up
 from bounds.numeric.goal import Goal, Template
@@ -14,8 +12,8 @@ TOLERANCE = 0.005
 FIRST_TRIES = ((2, QUICK_SECONDS), (20, QUICK_SECONDS), (20, 3.0), (1000, 30.0))
 
 
-def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction = Fraction(0)) -> Claim | None:
-    """`attained` is the largest gain found. A `required` bound gets every template that there is time for."""
+def gain_bound(model: Model, prover: Prover, attained: float) -> Claim | None:
+    """`attained` is the largest gain found."""
     best: Claim | None = None
     with prover.deadline.stage():
         if first := _any_bound(model, prover, attained):
@@ -26,9 +24,6 @@ def gain_bound(model: Model, prover: Prover, attained: float, required: Fraction
             )
             if proved := search.run(template):
                 best = proved.claim
-        unmet = required > attained and (best is None or best.gain > required)
-        if unmet and (found := prover.prove(Goal(model, gain=required))):
-            best = found[0]
     return best
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from bounds.core.claims import Claim
-from bounds.core.exact import round_down, rounded
+from bounds.core.exact import between, round_down, rounded
 from bounds.core.loop import Loop
 from bounds.core.quantities import TRUE_DELAY
 from bounds.core.statement import DelayRange
-from bounds.margins.delay_edge import approach, between, held_edge
+from bounds.margins.delay_edge import approach
 from bounds.margins.growth import GrowthSearch, Unstable
 from bounds.numeric.candidates import SEEDS_ONLY
 from bounds.numeric.goal import Goal, Template
@@ -17,6 +17,7 @@ from bounds.numeric.model import Model
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.runtime.failures import NUMERICAL_FAILURES
+from bounds.search.held.delay_edge import held_edge
 
 CLOSE = Fraction(5, 100)  # of the delay
 RESOLUTION, NEARLY = 0.02, 0.8

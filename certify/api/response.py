@@ -46,5 +46,5 @@ class Response(Trajectory):
 def simulate(system: System | PathLike, *, time_limit: float = TIME_LIMIT) -> Response:
     """Simulate the loop under its `simulation` settings; without a signal there, under a seeded random one."""
     problem = as_system(system).problem
-    trajectory = trajectory_of(problem, Deadline(checked_time_limit(time_limit)))
+    trajectory = trajectory_of(problem.simulated, Deadline(checked_time_limit(time_limit)))
     return Response(**vars(trajectory), _as_read=tuple(as_read(problem)))

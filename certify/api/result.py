@@ -1,6 +1,7 @@
 """`check` and its `Result`."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 from certify.analysis.check.engine import investigate
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.margins import chosen_margins
+from certify.analysis.check.requirements import weakened
 from certify.analysis.check.verdict import METHODS
 from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, in_order, silent
 from certify.api.margins import Margins
@@ -19,6 +21,7 @@ from certify.common.output import PathLike, write_folder
 from certify.reading.values import choice
 from certify.reporting.check.result_data import result_dict
 from certify.reporting.check.summary import reason, summary
+from certify.reporting.describe import describe_requirement
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,15 +136,26 @@ def check_many(
 
 
 def assert_stable(
-    system: System | PathLike, decay_rate: Any = None, spread: Any = None, *, time_limit: float = TIME_LIMIT
+    system: System | PathLike,
+    decay_rate: Any = None,
+    spread: Any = None,
+    *,
+    time_limit: float = TIME_LIMIT,
+    **require: Any,
 ) -> Result:
-    """Raise `AssertionError` unless the loop passes, with these requirements in place of its own."""
+    """Raise `AssertionError` unless the loop passes. Any key of `require` may be given.
+
+    Each takes the place of the system's own, with a warning if it asks for less than that did.
+    """
     __tracebackhide__ = True  # pytest then points at the caller's line
-    system = as_system(system)
-    given = {key: value for key, value in (("decay_rate", decay_rate), ("spread", spread)) if value is not None}
-    result = check(
-        system.replace(require={**system.problem.requirements, **given}) if given else system, time_limit=time_limit
-    )
+    system, asked = as_system(system), {"decay_rate": decay_rate, "spread": spread, **require}
+    given, own = {key: value for key, value in asked.items() if value is not None}, system.problem.requirements
+    if given:
+        system = system.replace(require={**own, **given})
+    for key in weakened(system.problem, own):
+        dropped = describe_requirement(key, own[key], system.problem.loop)
+        warnings.warn(f"{key} replaces the system's own required {dropped}, which is stricter", stacklevel=2)
+    result = check(system, time_limit=time_limit)
     if not result.passed:
         raise AssertionError(result.summary())
     return result

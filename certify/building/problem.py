@@ -1,12 +1,14 @@
 """A checked description and the exact loop built from it: what every analysis takes."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from bounds.core.boxes import Point
 from bounds.core.loop import Loop
+from bounds.core.points import at_point
 from bounds.core.set_point import SetPoint
 from bounds.core.signals import Signal, switch_count
 from bounds.numeric.undelayed import time_scale
@@ -36,6 +38,17 @@ class Problem:
     def settings(self) -> Document:
         """Of the simulation."""
         return self.document.get("simulation", {})
+
+    @property
+    def simulated_point(self) -> Document:
+        """The settings that move the simulated loop away from the one given."""
+        return {key: value for key, value in self.settings.items() if key == "spread"}
+
+    @cached_property
+    def simulated(self) -> "Problem":
+        """With its loop at that point. It is only for simulation, as its description no longer gives its loop."""
+        point = self.simulated_point
+        return replace(self, blueprint=replace(self.blueprint, loop=at_point(self.loop, point))) if point else self
 
     @property
     def requirements(self) -> dict[str, Any]:
@@ -93,6 +106,12 @@ class Problem:
     def at_true_delay(self, delay: Fraction) -> "Problem":
         """The plant at another delay under the same controller, with no requirements."""
         return self.replace(**at_true_delay(self.document, self.blueprint, delay), require=None)
+
+    def at_point(self, point: Point) -> "Problem":
+        """One that requires and simulates the loop at this point. No file can hold scaled modes under a fixed law."""
+        moved = self if point["true_delay"] == self.loop.delay else self.at_true_delay(point["true_delay"])
+        spread = {"spread": point["spread"]} if point["spread"] != 1 else {}
+        return moved.replace(require={**moved.requirements, **spread} or None, simulation=spread or None)
 
 
 def read_problem(description: Any, default_name: str, notes: tuple[str, ...] = ()) -> Problem:

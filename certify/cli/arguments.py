@@ -88,6 +88,8 @@ def _verify() -> _Parser:
     parser = _Parser("certify verify", "Re-prove a certificate. Exits 0 if it is valid and 1 if it is not.")
     parser.add_argument("certificate", metavar="CERTIFICATE", help="the certificate.json of a report")
     parser.add_argument("file", metavar="FILE", nargs="?", help="also check that it is for this system")
+    strict = "exit 1 unless it proves all that FILE requires, and any exported code beside it is FILE's"
+    parser.add_argument("--strict", action="store_true", help=strict)
     parser.add_shared("the proof")
     return parser
 

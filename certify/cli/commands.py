@@ -18,9 +18,11 @@ FIGURE_FORMATS = ("png", "svg", "pdf")
 
 
 def verify(options: Namespace) -> int:
-    verification = certify.verify(options.certificate, options.file, time_limit=options.time_limit)
+    verification = certify.verify(
+        options.certificate, options.file, strict=options.strict, time_limit=options.time_limit
+    )
     _show(verification, options)
-    return 0 if verification.valid else 1
+    return verification.exit_code
 
 
 def simulate(options: Namespace) -> int:

@@ -9,7 +9,8 @@ from certify.common.output import code_mark
 from certify.common.text import decimal, plain, shortened
 from certify.exporting.law import SteppedLaw
 from certify.reporting.check.guarantee import gaps
-from certify.reporting.describe import describe_delays, describe_loop, describe_requirement
+from certify.reporting.check.requirement_notes import detail, title
+from certify.reporting.describe import describe_delays, describe_loop
 
 WIDTH, NAME_LENGTH = 100, 300
 
@@ -46,7 +47,7 @@ def _section(title: str, points: Iterable[str]) -> Iterator[str]:
 
 
 def _proved(findings: Findings) -> Iterator[str]:
-    loop, claim = findings.problem.loop, findings.evidence.claims[0]
+    loop, claim = findings.problem.loop, findings.figures.envelopes[0]
     dwell = f"that holds each mode for at least {decimal(loop.dwell_time)}" if loop.dwell_time else "however fast"
     signals = f", under any switching {dwell}, also between samples" * (len(loop.modes) > 1)
     yield (
@@ -57,11 +58,10 @@ def _proved(findings: Findings) -> Iterator[str]:
     stored = f", plus the L2 norm of u over the last {decimal(loop.span)}," * bool(loop.span)
     bound = f"{decimal(claim.overshoot)} exp(-{decimal(claim.decay_rate)} t)"
     yield f"There, with no disturbance, the norm of {state}{stored} stays within {bound} times its first value."
-    if findings.gain and findings.gain.certified is not None:
-        yield f"There, from rest, the L2 gain from the disturbance is at most {decimal(findings.gain.certified)}."
+    if (gain := findings.figures.gain) and gain.certified is not None:
+        yield f"There, from rest, the L2 gain from the disturbance is at most {decimal(gain.certified)}."
     for need in findings.requirements:
-        where = ", at the given delay" * (need.key == "spread")
-        yield f"The required {describe_requirement(need.key, need.value, findings.problem.loop)}{where}: {need.detail}."
+        yield f"The required {title(need, findings)}: {detail(need, findings)}."
     if span := findings.tolerated_delay:
         yield f"Tolerated delay: stable at every constant true delay from {decimal(span[0])} to {decimal(span[1])}."
     if loop.plant_delays != (loop.delay,):

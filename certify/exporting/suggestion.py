@@ -61,5 +61,4 @@ def missing_period(problem: Problem, deadline: Deadline, progress: Progress) -> 
 
 
 def _fails_for_good(findings: Findings) -> bool:
-    hurried = findings.cut_short or any(cover.out_of_time for span in findings.ranges for cover in span.covers.values())
-    return findings.refutation is not None or (findings.exit_code == REFUTED_OR_UNMET and not hurried)
+    return findings.refutation is not None or (findings.exit_code == REFUTED_OR_UNMET and not findings.hurried)

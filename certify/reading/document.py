@@ -105,7 +105,7 @@ def _labels(value: Any, sizes: Sizes) -> Document:
 
 
 def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
-    given = fields(value, "simulation", (), ("x0", "u0", "xc0", "set_point", "horizon", "seed", "signal"))
+    given = fields(value, "simulation", (), ("x0", "u0", "xc0", "set_point", "horizon", "seed", "signal", "spread"))
     settings: Document = {}
     for key, length in (("x0", n), ("u0", m)):
         if key in given:
@@ -127,6 +127,8 @@ def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
         settings["set_point"] = [number(entry, f"{place}[{k}]") for k, entry in enumerate(entries, 1)]
     if "horizon" in given:
         settings["horizon"] = at_least_zero(given["horizon"], "simulation.horizon", positive=True)
+    if "spread" in given:
+        settings["spread"] = at_least_zero(given["spread"], "simulation.spread")
     if "seed" in given:
         settings["seed"] = integer(given["seed"], "simulation.seed", 0, 2**63)
     if "signal" in given:

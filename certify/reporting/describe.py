@@ -8,7 +8,6 @@ from bounds.core.claims import Claim, ClosedFormProof
 from bounds.core.exact import fraction
 from bounds.core.loop import Loop
 from bounds.core.signals import Signal
-from bounds.core.statement import ONLY_AS_GIVEN, DelayRange
 from certify.building.problem import Problem, signal_list
 from certify.common.text import counted, decimal, plain
 from certify.reporting.transfer import formulas_read
@@ -72,10 +71,10 @@ def describe_requirement(key: str, value: Any, loop: Loop) -> str:
 
 
 def describe_signal(signal: Signal) -> str:
-    return _describe_stays([(mode, fraction(stay or 0)) for mode, stay in signal])
+    return describe_stays([(mode, fraction(stay or 0)) for mode, stay in signal])
 
 
-def _describe_stays(signal: Sequence[tuple[int, Fraction]]) -> str:
+def describe_stays(signal: Sequence[tuple[int, Fraction]]) -> str:
     if len(signal) == 1:
         return f"mode {signal[0][0] + 1} held for ever"
     return "the repeated cycle " + ", ".join(f"mode {mode + 1} for {decimal(stay)}" for mode, stay in signal)
@@ -89,28 +88,3 @@ def counterexample_dict(found: "Counterexample | None") -> dict[str, Any] | None
 
 def method_of(claim: Claim) -> str:
     return "closed-form" if isinstance(claim.proof, ClosedFormProof) else "functional"
-
-
-def describe_claim(claim: Claim, loop: Loop) -> str:
-    if claim.growth_rate:
-        growth = f"growth at a rate of at least {decimal(claim.growth_rate)}"
-        return f"INSTABILITY: {growth} under {_describe_stays(claim.stays)}"
-    if claim.radius:
-        return f"radius {decimal(claim.radius)}: any modes that close to the centre are stable under any switching"
-    if claim.gain:
-        return (
-            f"disturbance gain at most {decimal(claim.gain)}{_throughout(claim.delays, loop) if claim.delays else ''}"
-        )
-    rate = f"decay rate {decimal(claim.decay_rate)}" if claim.decay_rate else "exponential stability"
-    if claim.delays:
-        return rate + _throughout(claim.delays, loop)
-    low, high = sorted(claim.spread)
-    where = f" at spread {decimal(low)}" if low == high else f" at every spread from {decimal(low)} to {decimal(high)}"
-    return f"{rate} with overshoot {decimal(claim.overshoot)}{'' if claim.spread == ONLY_AS_GIVEN else where}"
-
-
-def _throughout(delays: DelayRange, loop: Loop) -> str:
-    span = f"{decimal(delays.low)} to {decimal(delays.high)}{shift_note(loop, delays.low, delays.high)}"
-    if delays.varying:
-        return f" for a true delay that moves at any speed within {span}"
-    return f" at every constant true delay from {span}"

@@ -1,22 +1,38 @@
 """What a certificate was found to prove, in words."""
 
 import json
+from collections.abc import Iterator
 
-from certify.analysis.verification import Audit, all_of_growth
+from bounds.verifier import judge
+from certify.analysis.audit import Audit
 from certify.common.text import plain, shortened
-from certify.reporting.describe import describe_loop
+from certify.reporting.describe import describe_loop, describe_requirement
+from certify.reporting.ranges import describe_boxes, describe_point
 
 
 def audit_reason(found: Audit) -> str:
     if found.objection is not None:
         return found.objection
-    facts = describe_loop(found.loop)
     if found.given:
-        unjudged = "; its requirements are not judged here" * bool(found.given.requirements)
-        whose = f"the system given ({facts}){unjudged}"
+        place = describe_point(found.point or {}, found.given.loop)
+        whose = f"the system given ({describe_loop(found.given.loop)})" + f", at {place}" * bool(place)
     else:
         quoted = plain(json.dumps(shortened(found.name, 80), ensure_ascii=False))
-        whose = f"its own system ({facts}), which was not compared with a file; it is named {quoted}"
-    if all_of_growth(found.claims):
+        whose = (
+            f"its own system ({describe_loop(found.loop)}), which was not compared with a file; it is named {quoted}"
+        )
+    if found.of_growth:
         return f"this certificate proves INSTABILITY, and is no PASS. Growth is proved for {whose}"
-    return f"every claim is proved for {whose}"
+    return f"every claim is proved for {whose}" + ", but that is no PASS: it requires more" * bool(found.unmet)
+
+
+def requirement_lines(found: Audit) -> Iterator[str]:
+    """Of a valid proof of stability that was compared with a file."""
+    if found.given is None or found.objection is not None or found.of_growth:
+        return
+    loop, unmet = found.given.loop, found.unmet or ()
+    asked = judge.required(found.given.requirements)
+    for key, value in found.given.requirements.items():
+        gaps = [gap for own in asked.get(key, ()) for gap in judge.gaps(loop, found.claims, own)]
+        outcome = "NOT PROVED" + f" at {describe_boxes(gaps, loop)}" * bool(gaps) if key in unmet else "proved"
+        yield f"Required {describe_requirement(key, value, loop)}: {outcome}"

@@ -6,12 +6,16 @@ eigenvalue μ of (I − Q)⁻¹P has |μ| = 1 there, and ωδ is its angle.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
 
 import numpy as np
 
 from bounds.core.exact import Array
-from bounds.numeric.model import Model
-from bounds.runtime.failures import NumericalFailure
+from bounds.core.loop import Loop
+from bounds.core.quantities import TRUE_DELAY
+from bounds.numeric.model import Model, build_model
+from bounds.runtime.failures import NUMERICAL_FAILURES, NumericalFailure
 from bounds.search.held.characteristic import Characteristic, Triangular, delayed_sum, left_divide
 from bounds.search.held.counting import first_grid, spectral_bound, subdivided
 
@@ -83,3 +87,13 @@ def _unit_moduli(eigenvalues: Callable[[Array], Array], grid: Array) -> Array:
     omega = grid[cell] + np.diff(grid)[cell] * level[cell, branch] / (level[cell, branch] - level[cell + 1, branch])
     crossing = eigenvalues(np.nan_to_num(omega))[np.arange(len(cell)), branch]
     return np.array([omega, np.angle(crossing)])[:, np.abs(np.abs(crossing) - 1) < 1e-4]
+
+
+def held_edge(loop: Loop, start: Fraction, limit: Fraction) -> Fraction | None:
+    """About where a held mode first has a root on the axis, on the way from `start`. It ignores any sampling."""
+    if start != limit:
+        with suppress(*NUMERICAL_FAILURES):
+            model = build_model(TRUE_DELAY.at(loop, start).unsampled)
+            if (edge := nearest_unstable_delay(model, 1 if limit > start else -1, float(limit))) is not None:
+                return Fraction(edge)
+    return None

@@ -1,19 +1,16 @@
-"""From a problem to its findings: the verdict, the sharpest claims, the cross-check and the requirements."""
+"""From a problem to its findings, in a straight line. Each step adds evidence, and none changes what came before."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from bounds.core.quantities import Quantity
-from bounds.numeric.model import build_model
 from bounds.runtime.deadline import MOST, NEARLY_ALL, Deadline
 from bounds.simulator import Disturbance
-from certify.analysis.check.delay_ranges import unstable_end
-from certify.analysis.check.findings import Findings, Refutation
+from certify.analysis.check.findings import Findings
 from certify.analysis.check.margins import find_margins
-from certify.analysis.check.nearest import nearest_proved
-from certify.analysis.check.requirements import judge
-from certify.analysis.check.sharpening import sharpened
-from certify.analysis.check.verdict import Status, gather
+from certify.analysis.check.nearest import Nearest, nearest_proved
+from certify.analysis.check.refutation import refutation_of
+from certify.analysis.check.sharpening import Figures, figures_of
+from certify.analysis.check.verdict import Evidence, Status, gather
 from certify.analysis.crosscheck.runs import CrossCheck, cross_check
 from certify.analysis.runtime import Progress, numerical_work
 from certify.building.problem import Problem
@@ -29,57 +26,35 @@ def investigate(
         deadline = Deadline(seconds)
         progress("looking for a counterexample or a proof")
         evidence = gather(problem.loop, problem.document.get("lyapunov_Q"), method, deadline.share(NEARLY_ALL))
-        findings = Findings(problem, method, evidence)
-        if evidence.status is Status.STABLE and evidence.model and method != "closed-form":
-            findings = sharpened(findings, evidence.model, deadline.share(MOST), progress)
+        figures = figures_of(problem, method, evidence, deadline.share(MOST), progress)
         progress("cross-checking by simulation")
-        findings = _refuted(replace(findings, simulation=simulated_check(findings, deadline)), deadline)
-        judged = tuple(judge(findings, key, value) for key, value in problem.requirements.items())
-        findings = replace(findings, requirements=judged)
-        if not margins:
-            return _with_nearest(findings, deadline, progress)
-        known = findings.evidence.claims[0] if findings.evidence.status is Status.STABLE else None
-        return replace(findings, margins=find_margins(problem, margins, seconds, progress, known))
+        simulation = simulated_check(problem, evidence, figures, deadline)
+        refutation = refutation_of(problem, evidence, figures.search, simulation, deadline.share(at_least=LAST_MOMENT))
+        known = figures.envelopes[0] if figures.envelopes and not evidence.counterexample else None
+        edges = find_margins(problem, margins, seconds, progress, known) if margins else None
+        nearest = () if margins or known else _nearest(problem, method, evidence, deadline, progress)
+        return Findings(problem, method, evidence, figures, simulation, refutation, edges, nearest)
 
 
-def simulated_check(findings: Findings, deadline: Deadline, brief: bool = False) -> CrossCheck:
-    evidence = findings.evidence
+def simulated_check(
+    problem: Problem, evidence: Evidence, figures: Figures, deadline: Deadline, brief: bool = False
+) -> CrossCheck:
     if evidence.model is None:
         return CrossCheck(notes=("the loop could not be simulated, as it is too large or beyond floating point",))
-    claims, gain, peak = [*evidence.claims, *findings.range_claims], findings.gain, None
-    if gain and gain.claim:
-        claims.append(gain.claim)
-    if gain and gain.attained:
-        peak = gain.attained.signal, Disturbance((gain.attained.frequency,), gain.attained.direction[None, :, None])
-    found = (claims, evidence.worst, evidence.counterexample)
-    return cross_check(findings.problem, evidence.model, *found, _at_least_a_moment(deadline), brief, peak)
+    attained = figures.gain.attained if figures.gain else None
+    peak = None
+    if attained:
+        peak = attained.signal, Disturbance((attained.frequency,), attained.direction[None, :, None])
+    found = (figures.claims, evidence.worst, evidence.counterexample)
+    return cross_check(problem, evidence.model, *found, deadline.share(at_least=LAST_MOMENT), brief, peak)
 
 
-def _at_least_a_moment(deadline: Deadline) -> Deadline:
-    return deadline.share(at_least=LAST_MOMENT)
-
-
-def _refuted(findings: Findings, deadline: Deadline) -> Findings:
-    """With the counterexample to show: the loop's own, or else one at a required delay."""
-    problem, evidence, check = findings.problem, findings.evidence, findings.simulation
-    if evidence.model is None:
-        return findings
-    if evidence.counterexample:
-        return replace(findings, refutation=Refutation(problem, evidence.model, evidence.counterexample, check.replay))
-    in_ranges = (span.unstable for span in findings.ranges if span.unstable)
-    unstable = next(in_ranges, None) if findings.ranges else unstable_end(problem, _at_least_a_moment(deadline))
-    if unstable is None:
-        return findings
-    there, found = problem.at_true_delay(unstable.value), unstable.counterexample
-    model = build_model(there.loop)
-    replayed = cross_check(there, model, (), None, found, _at_least_a_moment(deadline), brief=True)
-    check = replace(check, violations=(*check.violations, *replayed.violations))
-    return replace(findings, simulation=check, refutation=Refutation(there, model, found, replayed.replay))
-
-
-def _with_nearest(findings: Findings, deadline: Deadline, progress: Progress) -> Findings:
-    hopeless = findings.method == "closed-form" or findings.evidence.model is None
-    if findings.status is not Status.UNDECIDED or hopeless or findings.problem.blueprint.obstacles:
-        return findings
+def _nearest(
+    problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Progress
+) -> tuple[Nearest, ...]:
+    """For a loop that stays undecided."""
+    hopeless = method == "closed-form" or evidence.model is None or problem.blueprint.obstacles
+    if hopeless or evidence.status in (Status.UNSTABLE, Status.INCONSISTENT):
+        return ()
     progress("looking for the nearest loop that can be proved")
-    return replace(findings, nearest=nearest_proved(findings.problem, findings.evidence, deadline))
+    return nearest_proved(problem, evidence, deadline)

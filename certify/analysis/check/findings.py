@@ -1,88 +1,70 @@
-"""All that one check found."""
+"""All that one check found, and the verdict that the judge gives on it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
+from bounds.core.boxes import Point, contains, merged
 from bounds.core.claims import Claim
-from bounds.margins.growth import Unstable
-from bounds.margins.spread_cover import SpreadCover
-from bounds.margins.tolerance import CLOSE, Tolerance
-from bounds.numeric.candidates import Counterexample
-from bounds.numeric.model import Model
+from bounds.core.points import given_point
+from bounds.core.statement import Span, Statement
+from bounds.margins.tolerance import CLOSE
 from bounds.synthesis.gains import is_hurwitz
-from certify.analysis.check.delay_ranges import RequiredRange, Span, span_around
-from certify.analysis.check.gain import Gain
+from bounds.verifier import judge
 from certify.analysis.check.margins import Edges
 from certify.analysis.check.nearest import Nearest
-from certify.analysis.check.verdict import Evidence, Status
+from certify.analysis.check.refutation import Refutation
+from certify.analysis.check.requirements import Requirement, outcomes
+from certify.analysis.check.sharpening import Figures
+from certify.analysis.check.verdict import Evidence, Obstacle, Status
 from certify.analysis.crosscheck.runs import CrossCheck
-from certify.analysis.simulation import Trajectory
 from certify.building.problem import Problem
 from certify.common.text import decimal
 
 EXIT_CODES = {Status.STABLE: 1, Status.UNSTABLE: 1, Status.UNDECIDED: 3, Status.INCONSISTENT: 4}
 
 
-class Requirement(NamedTuple):
-    key: str
-    value: Fraction | list[Fraction]
-    proved: bool
-    detail: str
-
-
-class Refutation(NamedTuple):
-    """`problem` is the one given, or else that one at a required true delay. It grows under `counterexample`."""
-
-    problem: Problem
-    model: Model
-    counterexample: Counterexample
-    replay: Trajectory | None
-
-
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The first of `evidence.claims` is the headline one."""
-
     problem: Problem
     method: str
     evidence: Evidence
-    radius: Claim | None = None
-    spread: SpreadCover | None = None
-    ranges: tuple[RequiredRange, ...] = ()
-    tolerance: Tolerance | None = None
-    gain: Gain | None = None
-    cut_short: bool = False
-    refutation: Refutation | None = None
-    requirements: tuple[Requirement, ...] = ()
-    simulation: CrossCheck = field(default_factory=CrossCheck)
-    margins: Edges | None = None
-    nearest: tuple[Nearest, ...] = ()
+    figures: Figures
+    simulation: CrossCheck
+    refutation: Refutation | None
+    margins: Edges | None
+    nearest: tuple[Nearest, ...]
 
     @cached_property
-    def contradictions(self) -> list[str]:
-        evidence, found = self.evidence, list(self.simulation.violations)
-        if evidence.status is Status.INCONSISTENT:
-            found.insert(0, "there is both a certificate and a counterexample")
-        covering = self.range_claims + (self.margins.range_claims if self.margins else [])
-        for delay, _ in self.unstable_delays:
-            if span_around(covering, delay) or (delay == self.problem.loop.delay and evidence.claims):
-                found.append(f"the true delay {decimal(delay)} is both certified and unstable")
-        if self.gain and not self.gain.consistent:
-            found.append("a disturbance was found whose gain is above the certified one")
-        if self.margins:
-            found += self.margins.contradictions(evidence.status)
-        return found
+    def status(self) -> Status:
+        if self.contradictions:
+            return Status.INCONSISTENT
+        if self.evidence.status is Status.STABLE and not self.figures.envelopes:
+            return Status.UNDECIDED  # a PASS always has a decay rate above 0
+        return self.evidence.status
 
     @property
-    def status(self) -> Status:
-        return Status.INCONSISTENT if self.contradictions else self.evidence.status
+    def obstacle(self) -> Obstacle:
+        """Of an undecided loop."""
+        return Obstacle.NO_RATE if self.evidence.status is Status.STABLE else self.evidence.obstacle
+
+    @cached_property
+    def certified(self) -> list[Claim]:
+        """The claims that go into the certificate. The verdict rests on these alone, as that of `verify` does."""
+        claims = dict.fromkeys([*self.figures.claims, self.evidence.closed_form])
+        return [claim for claim in claims if claim] if self.status is Status.STABLE else []
+
+    @cached_property
+    def unmet(self) -> list[str]:
+        return judge.unmet(self.problem.loop, self.certified, self.problem.requirements)
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        return outcomes(self.problem, self.certified, self.unmet, self.figures.search)
 
     @property
     def passed(self) -> bool:
-        proved = {need.key for need in self.requirements if need.proved}
-        return self.status is Status.STABLE and proved >= self.problem.requirements.keys()
+        return not self.unmet
 
     @property
     def verdict(self) -> str:
@@ -95,22 +77,40 @@ class Findings:
         return 0 if self.passed else EXIT_CODES[self.status]
 
     @property
-    def range_claims(self) -> list[Claim]:
-        required = (claim for span in self.ranges for claim in span.claims)
-        return [*required, *(self.tolerance.claims if self.tolerance else ())]
+    def fastest_rate(self) -> Fraction:
+        """The fastest proved decay rate; 0 without a proof."""
+        return max((claim.decay_rate for claim in self.figures.envelopes), default=Fraction(0))
+
+    @property
+    def hurried(self) -> bool:
+        """Whether the time limit stopped a search for a proof."""
+        return self.figures.cut_short or any(cover.out_of_time for cover in self.figures.covers)
+
+    @cached_property
+    def contradictions(self) -> list[str]:
+        evidence, loop, found = self.evidence, self.problem.loop, list(self.simulation.violations)
+        if evidence.status is Status.INCONSISTENT:
+            found.insert(0, "there is both a certificate and a counterexample")
+        found += self.refutation.violations if self.refutation else ()
+        claims = self.figures.claims + (self.margins.range_claims if self.margins else [])
+        proved = [judge.box_of(loop, claim) for claim in claims if judge.counts(claim, Statement())]
+        for point in self._unstable_points:
+            if any(contains(box, point) for box in proved):
+                place = ", ".join(f"{axis} {decimal(value)}" for axis, value in point.items()).replace("_", " ")
+                found.append(f"the loop at {place} is both certified and unstable")
+        if self.figures.gain and not self.figures.gain.consistent:
+            found.append("a disturbance was found whose gain is above the certified one")
+        return found + (self.margins.contradictions(evidence.status) if self.margins else [])
 
     @property
     def tolerated_delay(self) -> Span | None:
         """The constant true delays that the certificate covers, with the controller unchanged."""
-        return span_around(self.range_claims, self.problem.loop.delay) if self.status is Status.STABLE else None
-
-    @property
-    def unstable_delays(self) -> list[Unstable]:
-        """Every true delay that was found unstable with the controller unchanged, nearest first."""
-        found = [span.unstable for span in self.ranges if span.unstable]
-        found += self.tolerance.unstable if self.tolerance else ()
-        found += self.margins.unstable_delays if self.margins else ()
-        return sorted(found, key=lambda unstable: abs(unstable.value - self.problem.loop.delay))
+        loop, given = self.problem.loop, given_point(self.problem.loop)
+        boxes = (judge.box_of(loop, own) for own in self.certified if own.delays and judge.counts(own, Statement()))
+        lines = (
+            {"": box["true_delay"]} for box in boxes if contains(box, {**given, "true_delay": box["true_delay"][0]})
+        )
+        return next((line[""] for line in merged(lines) if contains(line, {"": loop.delay})), None)
 
     @property
     def typical_delay(self) -> Fraction:
@@ -121,9 +121,10 @@ class Findings:
     @property
     def fragile_at(self) -> list[Fraction]:
         """For a stable loop: the nearest unstable true delay on each side, if that is within 5% of the given one."""
-        given = self.problem.loop.delay
-        close = [delay for delay, _ in self.unstable_delays if abs(delay - given) <= CLOSE * self.typical_delay]
-        sides = {delay > given: delay for delay in reversed(close)}
+        given, delay = given_point(self.problem.loop), self.problem.loop.delay
+        unstable = (point["true_delay"] for point in self._unstable_points if {**point, "true_delay": delay} == given)
+        close = [own for own in unstable if abs(own - delay) <= CLOSE * self.typical_delay]
+        sides = {own > delay: own for own in sorted(close, key=lambda own: -abs(own - delay))}
         return sorted(sides.values()) if self.status is Status.STABLE else []
 
     @cached_property
@@ -135,11 +136,9 @@ class Findings:
         return all(not is_hurwitz(centre, K) and is_hurwitz(centre, -K) for K in blueprint.gains)
 
     @property
-    def certified(self) -> list[Claim]:
-        """The claims that go into the certificate."""
-        if self.status is not Status.STABLE:
-            return []
-        spreads = self.spread.claims if self.spread else []
-        claims: list[Claim | None] = [*self.evidence.claims, self.evidence.closed_form, *spreads, self.radius]
-        claims += [*self.range_claims, self.gain.claim if self.gain else None]
-        return [claim for claim in dict.fromkeys(claims) if claim]
+    def _unstable_points(self) -> list[Point]:
+        """Every one that was found with the controller unchanged."""
+        delays = [*(self.figures.tolerance.unstable if self.figures.tolerance else ())]
+        delays += self.margins.unstable_delays if self.margins else ()
+        given = given_point(self.problem.loop)
+        return [own.point for own in self.figures.search.unstable] + [{**given, "true_delay": d} for d, _ in delays]

@@ -1,5 +1,6 @@
 """The L² gain from the disturbance w to the output z: a proved bound, and the largest gain found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
+from bounds.core.statement import Statement
 from bounds.margins.gain import gain_bound
 from bounds.numeric.model import Model
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import HALF
 from bounds.search.gain import AttainedGain, largest_gain
 from bounds.search.held.response import frequency_response, response_frequencies
+from bounds.verifier.judge import entails
 
 ALLOWANCE = 1e-4  # for the error of the gain found, which is numerical
 MOST_MODES_SHOWN = 12
@@ -36,8 +39,8 @@ class Gain:
         return not (self.claim and self.attained) or self.attained.gain <= self.claim.gain * (1 + ALLOWANCE)
 
 
-def find_gain(model: Model, prover: Prover, required: Fraction) -> Gain:
-    """For a stable loop with a disturbance."""
+def find_gain(model: Model, prover: Prover, known: Sequence[Claim]) -> Gain:
+    """For a stable loop with a disturbance. `known` are verified claims, of which one may have the least bound."""
     attained, frequencies, held = None, np.zeros(0), {}
     with prover.deadline.stage():
         attained = largest_gain(model, prover.deadline.share(HALF))
@@ -46,4 +49,6 @@ def find_gain(model: Model, prover: Prover, required: Fraction) -> Gain:
             prover.deadline.check()
             response = np.nan_to_num(frequency_response(model, mode, frequencies), posinf=0, neginf=0)
             held[mode] = np.linalg.norm(response, 2, axis=(1, 2))
-    return Gain(gain_bound(model, prover, attained.gain if attained else 0.0, required), attained, frequencies, held)
+    found = gain_bound(model, prover, attained.gain if attained else 0.0)
+    here = (own for own in (found, *known) if own and own.gain and entails(model.loop, [own], Statement(gain=own.gain)))
+    return Gain(min(here, key=lambda claim: claim.gain, default=None), attained, frequencies, held)

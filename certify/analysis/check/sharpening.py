@@ -1,102 +1,110 @@
 """Once stability is proved: the requirements, any gain, the fastest decay, the tolerated delay and the radius."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from bounds.core.claims import Claim
 from bounds.core.exact import round_down
-from bounds.margins.spread_cover import SpreadCover
-from bounds.margins.tolerance import tolerance
+from bounds.core.points import given_point, is_envelope
+from bounds.cover.proof import Cover
+from bounds.cover.worst_case import Seen, Shortfall, Unstable, WorstCase
+from bounds.margins.tolerance import Tolerance, tolerance
 from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import Model
 from bounds.proving.decay import faster_rate, rate_from_slack, trade_off
 from bounds.proving.prover import Prover
 from bounds.proving.radius import prove_radius
-from bounds.runtime.deadline import HALF, MOST, NEARLY_ALL, Deadline
-from certify.analysis.check.delay_ranges import prove_ranges
-from certify.analysis.check.findings import Findings
-from certify.analysis.check.gain import find_gain
-from certify.analysis.check.verdict import Obstacle
+from bounds.runtime.deadline import MOST, Deadline
+from certify.analysis.check.gain import Gain, find_gain
+from certify.analysis.check.requirements import covers_of, look_for_growth
+from certify.analysis.check.verdict import Evidence, Status
 from certify.analysis.runtime import Progress
+from certify.building.problem import Problem
 
 SLOW_SECONDS = 1.0  # with a template slower than this, the time may run out before any faster rate is proved
 GRACE_SECONDS = 5.0  # beyond the deadline, so that a late proof of stability still gets its rate
 
 
-def sharpened(findings: Findings, model: Model, deadline: Deadline, progress: Progress) -> Findings:
-    problem, evidence, required = findings.problem, findings.evidence, findings.problem.requirements
-    prover, work = Prover(deadline, evidence.worst and evidence.worst.critical_stay), _Work(findings, model)
-    rate = required.get("decay_rate", Fraction(0))
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """What was found beyond bare stability. `envelopes` are about the loop as given, and the first is the headline."""
+
+    search: WorstCase
+    envelopes: tuple[Claim, ...]
+    covers: tuple[Cover, ...] = ()
+    gain: Gain | None = None
+    tolerance: Tolerance | None = None
+    radius: Claim | None = None
+    cut_short: bool = False
+
+    @property
+    def claims(self) -> list[Claim]:
+        """All have passed the verifier."""
+        pieces = (claim for cover in (*self.covers, self.tolerance) if cover for claim in cover.claims)
+        claims = (*self.envelopes, self.radius, *pieces, self.gain.claim if self.gain else None)
+        return [claim for claim in dict.fromkeys(claims) if claim]
+
+
+def figures_of(problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Progress) -> Figures:
+    search, model = _search_from(problem, evidence), evidence.model
+    if evidence.status is not Status.STABLE or model is None or method == "closed-form":
+        look_for_growth(problem, search, deadline.share(at_least=1.0))
+        return Figures(search, evidence.claims)
+    prover, gain, tolerated = Prover(deadline, evidence.worst and evidence.worst.critical_stay), None, None
+    limit = -(evidence.worst_rate or -float(np.abs(model.poles).max()) / model.time_unit)
+    rate, rates = problem.requirements.get("decay_rate", Fraction(0)), list(evidence.claims)
     if evidence.functional and evidence.functional[1].seconds > SLOW_SECONDS:
-        work.find_any_rate(prover, *evidence.functional)
+        rates += _any_rate(model, prover, *evidence.functional, limit, rates)
     progress("proving the requirements")
-    work.keep(ranges=prove_ranges(problem, prover.within(HALF if "spread" in required else MOST)))
-    if "spread" in required:
-        work.keep(spread=(cover := SpreadCover(required["spread"])))
-        with deadline.stage():
-            cover.prove(model, prover.within(MOST))
+    covers = covers_of(problem, rates, search, prover.within(MOST))
+    rates += (claim for cover in covers for claim in cover.claims if is_envelope(claim))
     if problem.loop.disturbances:
         progress("bounding the disturbance gain")
-        work.keep(gain=find_gain(model, prover.within(MOST), required.get("disturbance_gain", Fraction(0))))
+        gain = find_gain(model, prover.within(MOST), [claim for cover in covers for claim in cover.claims])
+        search.measured += [Shortfall(given_point(problem.loop), "gain", gain.attained.gain)] if gain.attained else []
     if evidence.functional:
         progress("finding the fastest provable decay")
-        work.find_rates(prover.within(MOST), *evidence.functional, rate)
-        work.find_any_rate(prover, *evidence.functional)
+        with deadline.stage(MOST) as stage:
+            rates.extend(_fast_rates(model, replace(prover, deadline=stage), evidence.functional[1], limit, rate))
+        rates += _any_rate(model, prover, *evidence.functional, limit, rates)
         progress("finding the tolerated delay")
-        work.keep(tolerance=tolerance(model, prover.within(MOST), evidence.functional[1]))
+        tolerated = tolerance(model, prover.within(MOST), evidence.functional[1])
     progress("finding the radius")
+    radius = None
     with deadline.stage():
-        work.keep(radius=prove_radius(model, prover))
-    claims = _ranked(work.claims, rate)
-    obstacle = evidence.obstacle if claims else Obstacle.NO_RATE
-    return replace(
-        work.findings, evidence=replace(evidence, claims=claims, obstacle=obstacle), cut_short=deadline.cut_short
-    )
+        radius = prove_radius(model, prover)
+    return Figures(search, _ranked(rates, rate), covers, gain, tolerated, radius, deadline.cut_short)
 
 
-class _Work:
-    """Each step leaves what it has proved in `findings` and `claims`, however it ends."""
+def _search_from(problem: Problem, evidence: Evidence) -> WorstCase:
+    given, found = given_point(problem.loop), evidence.counterexample
+    seen = [Seen(given, evidence.worst)] if evidence.worst else []
+    return WorstCase(problem.loop, seen, [Unstable(given, found)] if found else [])
 
-    def __init__(self, findings: Findings, model: Model) -> None:
-        self.findings, self.model, self.claims = findings, model, list(findings.evidence.claims)
-        self.limit = -(findings.evidence.worst_rate or -float(np.abs(model.poles).max()) / model.time_unit)
 
-    def keep(self, **found: Any) -> None:
-        self.findings = replace(self.findings, **found)
+def _fast_rates(model: Model, prover: Prover, template: Template, limit: float, required: Fraction) -> Iterator[Claim]:
+    if faster := faster_rate(model, prover.within(MOST), template, limit):
+        yield faster[0]
+        yield from trade_off(model, prover, *faster, required)
 
-    def find_rates(self, prover: Prover, fastest: Claim, template: Template, required: Fraction) -> None:
-        with prover.deadline.stage():
-            if faster := faster_rate(self.model, prover.within(MOST), template, self.limit):
-                fastest, template = faster
-            # The search above keeps to a budget. A requirement gets every template there is time for.
-            if fastest.decay_rate < required < self.limit * 1.001:
-                fastest, template = prover.within(NEARLY_ALL).prove(Goal(self.model, decay_rate=required)) or (
-                    fastest,
-                    template,
-                )
-        if fastest.decay_rate:
-            self.claims.insert(0, fastest)
-            with prover.deadline.stage():
-                self.claims.extend(trade_off(self.model, prover, fastest, template, required))
 
-    def find_any_rate(self, prover: Prover, stable: Claim, template: Template) -> None:
-        """A rate above 0, however small, unless there is one already."""
-        if any(claim.decay_rate for claim in self.claims):
-            return
-        patient = Prover(prover.deadline.share(at_least=GRACE_SECONDS + 2 * template.seconds), prover.critical_stay)
-        with prover.deadline.stage():
-            self.claims.insert(0, rate_from_slack(self.model, patient, stable, self.limit))
-            for power in range(1, 7):
-                if self.claims[0].decay_rate:
-                    return
-                found = patient.attempt(
-                    Goal(self.model, decay_rate=round_down(abs(self.limit) / 20**power, 2)), template
-                )
-                if found:
-                    self.claims[0] = found
+def _any_rate(
+    model: Model, prover: Prover, stable: Claim, template: Template, limit: float, known: Sequence[Claim]
+) -> list[Claim]:
+    """A rate above 0, however small, unless one is known."""
+    if any(claim.decay_rate for claim in known):
+        return []
+    patient = Prover(prover.deadline.share(at_least=GRACE_SECONDS + 2 * template.seconds), prover.critical_stay)
+    with prover.deadline.stage():
+        if (found := rate_from_slack(model, patient, stable, limit)).decay_rate:
+            return [found]
+        for power in range(1, 7):
+            if claim := patient.attempt(Goal(model, decay_rate=round_down(abs(limit) / 20**power, 2)), template):
+                return [claim]
+    return []
 
 
 def _ranked(claims: list[Claim], required: Fraction) -> tuple[Claim, ...]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from fractions import Fraction
 
 import numpy as np
 
@@ -82,11 +81,6 @@ class Evidence:
     functional: tuple[Claim, Template] | None = None
     obstacle: Obstacle = Obstacle.CONSERVATIVE
     claims: tuple[Claim, ...] = ()  # those that the chosen method admits
-
-    @property
-    def fastest_rate(self) -> Fraction:
-        """The fastest proved decay rate; 0 without a proof."""
-        return max((claim.decay_rate for claim in self.claims), default=Fraction(0))
 
     @property
     def worst_rate(self) -> float | None:

@@ -41,8 +41,7 @@ def disturbed(
         times.append(samples.times)
         yield window
 
-    delay = model.loop.delay
-    gains = [claim.gain for claim in claims if claim.delays is None or claim.delays.low <= delay <= claim.delays.high]
+    gains = [claim.gain for claim in claims]
     if gains and model.sensitivity < TOO_SENSITIVE / 10:
         time, gain = np.concatenate(times), float(min(gains))
         z = np.exp(np.minimum(np.concatenate(log_z) - math.log(gain), 300))

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bounds.core.claims import Claim
+from bounds.core.points import is_envelope
 from bounds.core.signals import Signal, random_signal, shortest_stay
+from bounds.core.statement import Statement
 from bounds.numeric.candidates import Counterexample, Worst
-from bounds.numeric.model import Model
+from bounds.numeric.model import Model, build_model
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.simulator import Disturbance, SimulationFailed
-from certify.analysis.crosscheck.delay_runs import check_ranges
+from bounds.verifier.judge import SETS, entails
 from certify.analysis.crosscheck.disturbed_runs import disturbed, unit_step
+from certify.analysis.crosscheck.range_runs import check_ranges
 from certify.analysis.crosscheck.replay import replayed
 from certify.analysis.crosscheck.watching import Run, Watcher, capped
 from certify.analysis.simulation import Trajectory, horizon_of, record, signal_of, start_of, with_random_starts
@@ -58,9 +61,9 @@ def cross_check(
 ) -> CrossCheck:
     """Simulate many signals from several starts; if `brief`, only the worst one.
 
-    Decay claims must be about the loop as given. `peak` is the signal and the w of the largest gain found.
+    `peak` is the signal and the w of the largest gain found.
     """
-    watcher = Watcher([claim for claim in claims if claim.overshoot], deadline)
+    watcher = Watcher([claim for claim in claims if is_envelope(claim)], deadline)
     session = _Session(problem, model, watcher, worst)
     try:
         if counterexample:
@@ -68,9 +71,10 @@ def cross_check(
         if not brief:
             session.respond()
         session.try_signals(with_worst=not counterexample, brief=brief)
-        session.try_delays([claim for claim in claims if (claim.delays and not claim.gain)])
+        session.try_ranges([claim for claim in claims if claim.said.keys() & SETS and not claim.gain])
         if model.loop.disturbances and watcher.claims and not brief:
-            session.disturb([claim for claim in claims if claim.gain], peak)
+            gains = (claim for claim in claims if claim.gain)
+            session.disturb([own for own in gains if entails(model.loop, [own], Statement(gain=own.gain))], peak)
     except OutOfTime:
         watcher.note("the time limit cut the simulations short")
     except SimulationFailed as failure:
@@ -104,8 +108,12 @@ class _Session:
 
     def respond(self) -> None:
         signal, horizon, allowed = self._shown(float(np.clip(horizon_of(self.problem), *SHOWN_SCALES * self.scale)))
-        windows = self.watcher.simulate(self.model, signal, self.starts, horizon, cells=100)
-        if allowed:
+        elsewhere = bool(self.problem.simulated_point)
+        model = build_model(self.problem.simulated.loop) if elsewhere else self.model
+        windows = self.watcher.simulate(model, signal, self.starts, horizon, cells=100)
+        if elsewhere:
+            self.watcher.note("the response is drawn at the point that `simulation` names, not for the loop as given")
+        elif allowed:
             label = "your signal" if self.problem.user_signal else "a random signal"
             windows = self.watcher.watch(label, self.model, signal, horizon, windows)
         else:
@@ -127,10 +135,10 @@ class _Session:
             windows = self.watcher.simulate(self.model, signal, self.starts, horizon)
             deque(self.watcher.watch(label, self.model, signal, horizon, windows), maxlen=0)
 
-    def try_delays(self, claims: Sequence[Claim]) -> None:
+    def try_ranges(self, claims: Sequence[Claim]) -> None:
         """A range that was asked for gets each held mode too."""
         held: list[Signal] = [((mode, None),) for mode in range(len(self.model.A))]
-        required = {"delay", "varying_delay"} & self.problem.requirements.keys()
+        required = {"delay", "varying_delay", "spread"} & self.problem.requirements.keys()
         if claims and not required and self.model.loop.size > MANY_STATES:
             self.watcher.note("with so many states, the ends of the tolerated delay were not simulated")
             return

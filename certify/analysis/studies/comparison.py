@@ -75,6 +75,8 @@ def _row(problem: Problem, name: str, controller: dict[str, Any], simulation: di
     try:
         variant = problem.replace(controller=controller)
         findings = investigate(variant, "auto", seconds, (), silent)
-        return Row(name, findings, trajectory_of(variant.replace(simulation=simulation), Deadline(seconds)), None)
+        return Row(
+            name, findings, trajectory_of(variant.replace(simulation=simulation).simulated, Deadline(seconds)), None
+        )
     except InputError as error:
         return Row(name, findings, None, str(error))

@@ -11,9 +11,10 @@ import numpy as np
 
 from bounds.core.exact import Array, rounded
 from bounds.core.quantities import SAMPLE_TIME, Quantity
+from bounds.cover.worst_case import WorstCase
 from bounds.runtime.deadline import Deadline
 from certify.analysis.check.engine import simulated_check
-from certify.analysis.check.findings import Findings
+from certify.analysis.check.sharpening import Figures
 from certify.analysis.check.verdict import Obstacle, Status, gather
 from certify.analysis.runtime import Progress, in_order, numerical_work
 from certify.building.problem import Problem
@@ -116,7 +117,9 @@ def _point(problem: Problem, place: dict[Quantity, Fraction], seconds: float) ->
         loop = quantity.at(loop, value)
     with numerical_work():
         evidence = gather(loop, problem.document.get("lyapunov_Q"), "auto", deadline, prove_cycles=False)
-        contradicted = simulated_check(Findings(problem, "auto", evidence), deadline, brief=True).violations
+        contradicted = simulated_check(
+            problem, evidence, Figures(WorstCase(loop), evidence.claims), deadline, brief=True
+        ).violations
     status = Status.INCONSISTENT if contradicted else evidence.status
     late = status is Status.UNDECIDED and evidence.obstacle is Obstacle.TIME
     return Point(status.value, evidence.closed_form is not None, evidence.worst_rate, late)

@@ -109,7 +109,7 @@ class Designer:
             if result := self._checked(proposal):
                 results.append(result)
                 yield result
-                if result.evidence.fastest_rate >= -0.6 * proposal.rate:
+                if result.fastest_rate >= -0.6 * proposal.rate:
                     break
         return results
 
@@ -124,7 +124,7 @@ class Designer:
         self._progress("certifying the proposal")
         allowed = self._deadline.share(MOST)
         result = investigate(problem, "auto", max(allowed.remaining, 1e-3), (), silent)
-        if result.cut_short or allowed.remaining <= 0:
+        if result.figures.cut_short or allowed.remaining <= 0:
             allowed.note_cut_short()
         return result
 

@@ -23,10 +23,10 @@ def _steps(findings: Findings) -> Iterator[str]:
     if sign_hint(findings):
         yield f"{sign_hint(findings)}. The law here is U = +K·prediction; python-control and MATLAB use −K."
     if findings.status == Status.UNDECIDED and not findings.problem.blueprint.obstacles:
-        yield sentence(evidence.obstacle)
+        yield sentence(findings.obstacle)
     if findings.status == Status.STABLE and findings.method == "closed-form":
         yield "Run again without `--method closed-form`: the functional proves far more."
-    if findings.cut_short or any(cover.out_of_time for span in findings.ranges for cover in span.covers.values()):
+    if findings.hurried:
         yield "Raise `--time-limit`: it stopped the search for sharper claims."
     if evidence.counterexample and evidence.worst:
         if len(evidence.counterexample.signal) == 1:
@@ -36,7 +36,7 @@ def _steps(findings: Findings) -> Iterator[str]:
         else:
             yield "Change the controller, or shorten the delay. The search also found a held mode that does not decay."
     if findings.refutation and not evidence.counterexample:
-        yield "Lower the gain, or narrow the range of delays. `--margins` shows the range that this controller allows."
+        yield "Lower the gain, or narrow the required ranges. `--margins` shows how far each can go alone."
     blueprint = findings.problem.blueprint
     if blueprint.predictor == "none" and blueprint.loop.span and not blueprint.obstacles:
         yield f'Compensate the delay with `"predictor": "{"average" if blueprint.gains else "smith"}"`.'

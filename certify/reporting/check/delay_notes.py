@@ -1,6 +1,7 @@
 """How wrong the delay may be: the proved range, and a warning where that is very little."""
 
 from bounds.core.quantities import TRUE_DELAY
+from bounds.core.statement import Span
 from bounds.margins.tolerance import CLOSE
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
@@ -16,7 +17,12 @@ def tolerance_note(findings: Findings) -> str | None:
     if (span := findings.tolerated_delay) is None:
         return f"none is proved, because {_why_none(findings)}."
     shifted = shift_note(findings.problem.loop, *span)
-    return f"{decimal(span[0])} to {decimal(span[1])}{shifted}, proved with the controller unchanged."
+    spread = " at the given spread," * ("spread" in findings.problem.requirements)
+    sharper = (
+        "the margins below reach further" if _margins_reach_further(findings, span) else "--margins may prove more"
+    )
+    quick = "" if findings.margins and "--" in sharper else f" (a quick bound: {sharper})"
+    return f"{decimal(span[0])} to {decimal(span[1])}{shifted}, proved{spread} with the controller unchanged{quick}."
 
 
 def fragility_warning(findings: Findings) -> str | None:
@@ -33,9 +39,14 @@ def fragility_warning(findings: Findings) -> str | None:
     )
 
 
+def _margins_reach_further(findings: Findings, span: Span) -> bool:
+    claims = findings.margins.range_claims if findings.margins else ()
+    return any(claim.delays and not span[0] <= claim.delays.low <= claim.delays.high <= span[1] for claim in claims)
+
+
 def _why_none(findings: Findings) -> str:
     if findings.method == "closed-form":
         return "the closed form covers only the delay as given; run again without --method closed-form"
-    if findings.tolerance and findings.tolerance.why_none:
-        return findings.tolerance.why_none
+    if findings.figures.tolerance and findings.figures.tolerance.why_none:
+        return findings.figures.tolerance.why_none
     return "only the closed form proved this loop, and it covers only the delay as given"

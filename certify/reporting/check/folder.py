@@ -45,13 +45,13 @@ def _attachments(findings: Findings) -> Iterator[File]:
     if check.response and shows_response(findings):
         yield "response.png", image(response_figure(as_described(problem, check.response, problem.settings.get("u0"))))
     if shows_envelope(findings):
-        yield "envelope.png", image(envelope_figure(problem, check.runs, findings.evidence.claims))
-    if findings.gain and findings.gain.held and findings.status is Status.STABLE:
-        yield "frequency.png", image(frequency_figure(problem.name, findings.gain))
+        yield "envelope.png", image(envelope_figure(problem, check.runs, findings.figures.envelopes))
+    if findings.figures.gain and findings.figures.gain.held and findings.status is Status.STABLE:
+        yield "frequency.png", image(frequency_figure(problem.name, findings.figures.gain))
     if check.step and findings.status is Status.STABLE:
         yield "step.png", image(step_figure(as_described(problem, check.step)))
     if findings.refutation:
-        yield from _counterexample_files(findings.refutation)
+        yield from _counterexample_files(problem, findings.refutation)
     for quantity, value, claim in findings.nearest:
         yield f"certificate-{quantity.name}.json", _certificate_at(problem, quantity, value, [claim])
     if findings.margins:
@@ -60,12 +60,13 @@ def _attachments(findings: Findings) -> Iterator[File]:
             yield from _margin_certificates(findings.margins)
 
 
-def _counterexample_files(refutation: Refutation) -> Iterator[File]:
-    problem, model, found, replay = refutation
+def _counterexample_files(given: Problem, refutation: Refutation) -> Iterator[File]:
+    point, model, found, replay, _ = refutation
+    problem = given.at_point(point)
     horizon = replay_horizon(model, found, REPLAY_GROWTH, REPLAY_TIME_SCALES)
     state, n = [*found.x0, *(() if found.xc0 is None else found.xc0)], problem.blueprint.plant_states
     start = {key: values for key, values in (("x0", state[:n]), ("xc0", state[n:])) if values}
-    simulation = {**start, "horizon": horizon, "signal": signal_list(found.signal)}
+    simulation = {**problem.simulated_point, **start, "horizon": horizon, "signal": signal_list(found.signal)}
     description = f"{SIGNATURE}. Under this signal the loop grows at a rate of about {found.growth_rate:.6g}."
     kept = {key: value for key, value in problem.document.items() if key not in ("$schema", "description")}
     yield "counterexample.json", exact_json({"description": description, **kept, "simulation": simulation}) + "\n"
@@ -75,7 +76,7 @@ def _counterexample_files(refutation: Refutation) -> Iterator[File]:
             image(counterexample_figure(as_described(problem, replay), found, float(problem.loop.span))),
         )
     if found.claim:
-        yield "certificate-unstable.json", certificate_text(problem.name, problem.loop, [found.claim])
+        yield "certificate-unstable.json", certificate_text(problem.name, model.loop, [found.claim])
 
 
 def _margin_certificates(edges: Edges) -> Iterator[File]:

@@ -9,6 +9,7 @@ from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.building.problem import signal_list
 from certify.common.text import decimal
+from certify.reporting.check.requirement_notes import as_given
 from certify.reporting.describe import describe_signal
 from certify.reporting.numbers import json_upper, lower
 
@@ -16,7 +17,7 @@ from certify.reporting.numbers import json_upper, lower
 def gain_dict(findings: Findings) -> dict[str, Any] | None:
     if not findings.problem.loop.disturbances:
         return None
-    gain = findings.gain if findings.status is Status.STABLE else None
+    gain = findings.figures.gain if findings.status is Status.STABLE else None
     found = gain.attained if gain else None
     attaining = found and {
         "signal": signal_list(found.signal),
@@ -35,11 +36,12 @@ def gain_note(findings: Findings) -> str | None:
     """It follows the words "Disturbance gain". None unless the loop is stable, and has a disturbance."""
     if findings.status is not Status.STABLE or not findings.problem.loop.disturbances:
         return None
-    gain = findings.gain
+    gain = findings.figures.gain
     if gain is None:
         return "none is proved, because the closed form gives none; run again without --method closed-form."
     proved = "no bound was proved" if gain.certified is None else f"proved to be at most {decimal(gain.certified)}"
-    return proved + (f"; the largest found is {lower(gain.attained.gain)}." if gain.attained else ".")
+    proved += f" {as_given(findings)}"
+    return proved + (f"; the largest found there is {lower(gain.attained.gain)}." if gain.attained else ".")
 
 
 def attaining_input(found: AttainedGain) -> str:

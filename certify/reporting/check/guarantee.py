@@ -21,7 +21,7 @@ _OWN_STATES = {
 def guarantee(findings: Findings) -> str:
     if findings.status is not Status.STABLE:
         return "nothing. Do not rely on this loop."
-    problem, claim = findings.problem, findings.evidence.claims[0]
+    problem, claim = findings.problem, findings.figures.envelopes[0]
     loop = problem.loop
     delays = describe_delays(loop.plant_delays)
     at = (
@@ -47,7 +47,7 @@ def _terms(problem: Problem) -> Iterator[str]:
     if loop.size > loop.states:
         own = [words for key, words in _OWN_STATES.items() if key in controller]
         own += ["the Smith model's states"] * (problem.predictor == "smith")
-        yield f"x_c is {' and '.join(own)}, so the overshoot is about those too."
+        yield f"x_c is {' and '.join(own)}, so the envelope is about those too."
     if loop.sampled:
         yield (
             f"The controller reads at t = 0 and every {decimal(loop.sample_time)} after, and holds its output; the "
@@ -82,7 +82,7 @@ def gaps(findings: Findings) -> Iterator[str]:
         yield "A controller that learns of a switch late, or takes one mode for another."
     unknown = (
         "Noise, disturbances that enter elsewhere than W"
-        if findings.gain and findings.gain.claim
+        if findings.figures.gain and findings.figures.gain.claim
         else "Disturbances, noise"
     )
     yield f"{unknown}, and any error in the modes that no proved spread or radius covers."

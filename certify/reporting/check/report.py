@@ -8,8 +8,7 @@ from bounds.verifier.piecewise import PiecewiseProof
 from bounds.verifier.stepped.flow import PeriodicProof
 from bounds.verifier.stepped.stays import SteppedProof
 from certify.analysis.check.findings import Findings
-from certify.analysis.check.verdict import Status
-from certify.common.text import decimal, markdown, rough
+from certify.common.text import markdown, rough
 from certify.reporting.check import advice, sections
 from certify.reporting.check.closed_form import formulas
 from certify.reporting.check.closed_form.table import constants_of, threshold
@@ -18,9 +17,11 @@ from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.given.controller import controller_section
 from certify.reporting.check.given.plant import plant_section
 from certify.reporting.check.guarantee import guarantee, not_covered
+from certify.reporting.check.requirement_notes import detail, idle_requirements, title
 from certify.reporting.check.summary import nearest_proved, reason
-from certify.reporting.describe import describe_requirement, describe_signal, method_of
-from certify.reporting.markup import blocks, footer, reading, short, table
+from certify.reporting.describe import describe_signal, method_of
+from certify.reporting.markup import blocks, footer, reading, sentence, short, table
+from certify.reporting.ranges import describe_point
 
 Row = tuple[str, str, str]
 
@@ -31,12 +32,16 @@ def report(findings: Findings, written: bool) -> str:
         f"# {findings.verdict}: {markdown(findings.problem.name)}",
         f"**Status: {findings.status}.** {reason(findings)}",
         reading(findings.problem),
+        _requirements(findings),
+        *(f"**Warning:** {warning}" for warning in idle_requirements(findings.problem)),
         f"**Guaranteed:** {guarantee(findings)}",
         _delay_lines(findings),
         (gain := gain_note(findings)) and f"**Disturbance gain:** {gain}",
         nearest_proved(findings) if findings.nearest else None,
-        table(("Check", "Outcome", "Detail"), list(_checks(findings))),
+        f"**Closed-form bound:** {_closed_form(findings)}.",
         advice.what_to_try(findings),
+        "## Evidence",
+        table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         sections.counterexample(findings, written),
         sections.decay(findings, written),
         sections.disturbance(findings, written),
@@ -56,13 +61,14 @@ def _delay_lines(findings: Findings) -> str | None:
     return note and f"**Tolerated delay:** {note}" + (f" **Warning:** {warning}" if warning else "")
 
 
+def _requirements(findings: Findings) -> str | None:
+    rows = [(sentence(title(own, findings))[:-1], own.outcome, detail(own, findings)) for own in findings.requirements]
+    return table(("Requirement", "Outcome", "Detail"), rows) if rows else None
+
+
 def _checks(findings: Findings) -> Iterator[Row]:
     yield _search(findings)
-    yield _closed_form(findings)
     yield _functional(findings)
-    for need in findings.requirements:
-        name = f"Required {describe_requirement(need.key, need.value, findings.problem.loop)}"
-        yield name, "proved" if need.proved and findings.status == Status.STABLE else "not proved", need.detail
     simulation = findings.simulation
     outcome = "contradiction" if simulation.violations else "consistent" if simulation.count else "not run"
     yield "Simulation", outcome, f"{simulation.count} runs; they can refute a proof, but never give one"
@@ -71,8 +77,8 @@ def _checks(findings: Findings) -> Iterator[Row]:
 def _search(findings: Findings) -> Row:
     evidence, name = findings.evidence, "Counterexample search"
     if findings.refutation:
-        problem, _, found, _ = findings.refutation
-        where = "" if problem is findings.problem else f" at a true delay of {decimal(problem.loop.delay)}"
+        point, _, found, *_ = findings.refutation
+        where = f" at {place}" if (place := describe_point(point, findings.problem.loop)) else ""
         outcome = "found, proved" if found.proved else "found, numerical"
         return name, outcome, f"growth rate about {short(found.growth_rate)}{where}"
     if evidence.worst is None:
@@ -81,19 +87,17 @@ def _search(findings: Findings) -> Row:
     return name, "none found", f"the fastest growth found is {short(worst.rate)}: {describe_signal(worst.signal)}"
 
 
-def _closed_form(findings: Findings) -> Row:
-    values, name = constants_of(findings), "Closed-form bound"
+def _closed_form(findings: Findings) -> str:
+    values = constants_of(findings)
     if values["note"]:
-        return name, "does not apply", values["note"]
+        return f"does not apply; {values['note']}"
     sizes = f"ε = {rough(values['epsilon'])}, ε\\* = {threshold(values)}"
-    return (
-        (name, "verified", sizes) if values["holds"] else (name, "not met", f"{sizes}; this bound is only sufficient")
-    )
+    return f"verified, with {sizes}" if values["holds"] else f"not met, with {sizes}; this bound is only sufficient"
 
 
 def _functional(findings: Findings) -> Row:
     name = "Lyapunov functional"
-    for claim in findings.evidence.claims:
+    for claim in findings.figures.envelopes:
         if method_of(claim) != "closed-form":
             return name, "verified", f"{_shape(claim.proof)}; checked in ball arithmetic"
     if findings.method == "closed-form":

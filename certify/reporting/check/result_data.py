@@ -14,6 +14,7 @@ from certify.common.output import SIGNATURE
 from certify.reporting.check.closed_form.table import constants_of
 from certify.reporting.check.gain_notes import gain_dict
 from certify.reporting.check.margin_notes import margins_dict
+from certify.reporting.check.requirement_notes import detail, idle_requirements
 from certify.reporting.check.summary import reason
 from certify.reporting.describe import counterexample_dict, describe_loop, method_of
 from certify.reporting.numbers import json_lower, json_upper
@@ -33,12 +34,12 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "status": findings.status.value,
         "reason": reason(findings),
         "read": describe_loop(findings.problem.loop),
-        "notes": list(findings.problem.notes),
+        "notes": [*findings.problem.notes, *idle_requirements(findings.problem)],
         "epsilon": findings.problem.loop.epsilon,
         "controller": _controller_dict(findings.problem),
         "closed_form": constants_of(findings),
-        "certificate": _certificate_dict(evidence.claims) if stable else None,
-        "radius": json_lower(findings.radius.radius) if findings.radius and stable else None,
+        "certificate": _certificate_dict(findings.figures.envelopes) if stable else None,
+        "radius": json_lower(findings.figures.radius.radius) if findings.figures.radius and stable else None,
         "counterexample": _counterexample_dict(findings),
         "tolerated_delay": tolerated and [json_upper(tolerated[0]), json_lower(tolerated[1])],
         "fragile_at": [float(delay) for delay in findings.fragile_at],
@@ -48,8 +49,9 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "requirements": {
             need.key: {
                 "required": np.array(need.value, float).tolist(),
-                "proved": need.proved and stable,
-                "detail": need.detail,
+                "proved": need.proved,
+                "outcome": need.outcome.value,
+                "detail": detail(need, findings),
             }
             for need in findings.requirements
         },
@@ -67,8 +69,8 @@ def result_dict(findings: Findings) -> dict[str, Any]:
 def _counterexample_dict(findings: Findings) -> dict[str, Any] | None:
     if findings.refutation is None:
         return None
-    problem, _, found, _ = findings.refutation
-    return {**(counterexample_dict(found) or {}), "delay": float(problem.loop.delay)}
+    point, model, found, *_ = findings.refutation
+    return {**(counterexample_dict(found) or {}), "delay": float(model.loop.delay), "spread": float(point["spread"])}
 
 
 def _certificate_dict(claims: Sequence[Claim]) -> dict[str, Any]:

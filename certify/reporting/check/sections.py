@@ -8,15 +8,17 @@ from certify.common.text import decimal
 from certify.reporting.check.closed_form.table import constants_of, threshold
 from certify.reporting.check.gain_notes import attaining_input
 from certify.reporting.check.margin_notes import margins_table
+from certify.reporting.check.requirement_notes import as_given
 from certify.reporting.describe import describe_signal, method_of
 from certify.reporting.markup import blocks, bullets, figure, sentence, short, table
 from certify.reporting.numbers import disc
+from certify.reporting.ranges import describe_point
 
 
 def counterexample(findings: Findings, written: bool) -> str | None:
     if findings.refutation is None:
         return None
-    problem, _, found, replay = findings.refutation
+    problem, (point, _, found, replay, _) = findings.problem, findings.refutation
     if found.claim is None:
         basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
     elif found.root is not None and found.radius is not None:
@@ -24,7 +26,7 @@ def counterexample(findings: Findings, written: bool) -> str | None:
         basis = f"Instability is proved: ball arithmetic encloses a {root} {disc(found.root, found.radius)}."
     else:
         basis = f"Instability is proved: ball arithmetic shows a rate of at least {decimal(found.claim.growth_rate)}."
-    where = "" if problem is findings.problem else f" at a true delay of {decimal(problem.loop.delay)}"
+    where = f" at {place}" if (place := describe_point(point, problem.loop)) else ""
     return blocks(
         f"## Counterexample{where}",
         f"Under {describe_signal(found.signal)}, the response grows at a rate of about "
@@ -38,32 +40,33 @@ def counterexample(findings: Findings, written: bool) -> str | None:
 def decay(findings: Findings, written: bool) -> str | None:
     if findings.status != Status.STABLE:
         return None
-    claims = sorted(findings.evidence.claims, key=lambda claim: claim.decay_rate)
+    claims = sorted(findings.figures.envelopes, key=lambda claim: claim.decay_rate)
     rows = [
         (
             decimal(claim.decay_rate),
             decimal(claim.overshoot),
-            method_of(claim) + ", quoted above" * (claim is findings.evidence.claims[0]),
+            method_of(claim) + ", quoted above" * (claim is findings.figures.envelopes[0]),
         )
         for claim in claims
     ]
     worst = findings.evidence.worst
     return blocks(
-        "## Decay rate and overshoot",
-        "Each row is a proved envelope ρ·exp(−ξt), in your units. A faster rate costs a larger overshoot."
+        "## Decay rate and envelope",
+        f"Each row is a proved envelope ρ·exp(−ξt) {as_given(findings)}, in your units. The factor ρ bounds how\n"
+        "many times its starting size the response can reach. A faster rate costs a larger factor."
         + (
             f"\nThe slowest signal found decays at about {short(-worst.overall.rate)}, which limits any proof."
             if worst
             else ""
         ),
-        table(("Decay rate ξ", "Overshoot ρ", "Proof"), rows),
-        "The time limit stopped the search for sharper claims." if findings.cut_short else None,
+        table(("Decay rate ξ", "Envelope factor ρ", "Proof"), rows),
+        "The time limit stopped the search for sharper claims." if findings.figures.cut_short else None,
         "`certify verify certificate.json` proves them again, with no solver." if written else None,
     )
 
 
 def disturbance(findings: Findings, written: bool) -> str | None:
-    gain = findings.gain
+    gain = findings.figures.gain
     if gain is None or findings.status is not Status.STABLE:
         return None
     return blocks(
@@ -90,7 +93,7 @@ def margins(findings: Findings, written: bool) -> str | None:
 
 
 def distances(findings: Findings) -> str | None:
-    radius = findings.radius if findings.status == Status.STABLE else None
+    radius = findings.figures.radius if findings.status == Status.STABLE else None
     if not radius and not findings.problem.loop.is_ideal:
         return None
     rows = [
@@ -129,7 +132,7 @@ def simulation(findings: Findings, written: bool) -> str:
     for run in check.runs:
         counts[run.label] += run.log_ratios.shape[1]
     counts.update(check.further)
-    tested = ["Every run was tested against each proved envelope."] if findings.evidence.claims else []
+    tested = ["Every run was tested against each proved envelope."] if findings.figures.envelopes else []
     tested += [f"V was evaluated at {check.V_evaluations} times, and had to fall."] * bool(check.V_evaluations)
     return blocks(
         "## Simulation",

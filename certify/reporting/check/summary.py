@@ -1,13 +1,15 @@
 """The verdict in a sentence, and in a few lines for the terminal."""
 
-from certify.analysis.check.delay_ranges import RANGE_KEYS
 from certify.analysis.check.findings import Findings
+from certify.analysis.check.requirements import Outcome
 from certify.analysis.check.verdict import Obstacle, Status
 from certify.common.text import decimal, plain
 from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.margin_notes import margins_summary
-from certify.reporting.describe import as_read, describe_requirement, describe_signal, method_of
+from certify.reporting.check.requirement_notes import as_given, detail, idle_requirements, in_order_of_cause, title
+from certify.reporting.describe import as_read, describe_signal, method_of
+from certify.reporting.ranges import describe_point
 
 
 def reason(findings: Findings) -> str:
@@ -15,12 +17,11 @@ def reason(findings: Findings) -> str:
     if findings.status is Status.INCONSISTENT:
         return f"The checks contradict each other, which is a fault in certify: {findings.contradictions[0]}."
     if findings.status is Status.STABLE:
-        # A range that fails is the cause of any rate or gain that fails over it.
-        for need in sorted(findings.requirements, key=lambda need: need.key not in RANGE_KEYS):
-            if not need.proved:
-                wanted = describe_requirement(need.key, need.value, findings.problem.loop)
-                return f"The loop is stable, but the required {wanted} is not proved: {need.detail}."
-        kind = "closed-form bound" if method_of(evidence.claims[0]) == "closed-form" else "Lyapunov functional"
+        if unmet := in_order_of_cause(findings):
+            return f"The loop is {status_words(findings)}: {detail(unmet[0], findings)}."
+        kind = (
+            "closed-form bound" if method_of(findings.figures.envelopes[0]) == "closed-form" else "Lyapunov functional"
+        )
         return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal."
     hint = f"; {sign_hint(findings)}" if sign_hint(findings) else ""
     why = "".join(f" {obstacle}" for obstacle in findings.problem.blueprint.obstacles[:1])
@@ -29,11 +30,20 @@ def reason(findings: Findings) -> str:
         growth = f"grows at a rate of about {found.growth_rate:.4g} under {describe_signal(found.signal)}"
         return f"The loop {growth} ({how}){hint}.{why}"
     if findings.refutation:
-        delay = decimal(findings.refutation.problem.loop.delay)
-        why += f" At the required true delay of {delay} it is unstable."
-    explained = findings.problem.blueprint.obstacles and evidence.obstacle is Obstacle.MARGINAL
-    cause = "the loop is on the edge of stability" if explained else evidence.obstacle
+        place = describe_point(findings.refutation.point, findings.problem.loop)
+        why += f" At {place}, which the file requires, it is unstable."
+    explained = findings.problem.blueprint.obstacles and findings.obstacle is Obstacle.MARGINAL
+    cause = "the loop is on the edge of stability" if explained else findings.obstacle
     return f"Undecided, because {cause}{hint}.{why}"
+
+
+def status_words(findings: Findings) -> str:
+    """A stable loop that fails needs its reason beside it."""
+    if findings.status is not Status.STABLE or findings.passed:
+        return findings.status.value
+    first = in_order_of_cause(findings)[0]
+    outcome = "is refuted" if first.outcome is Outcome.REFUTED else "is not proved"
+    return f"stable, but the required {title(first, findings)} {outcome}"
 
 
 def sign_hint(findings: Findings) -> str | None:
@@ -50,16 +60,21 @@ def nearest_proved(findings: Findings) -> str:
 
 def summary(findings: Findings) -> str:
     lines = [
-        f"{findings.verdict} ({findings.status.value}): {plain(findings.problem.name)}",
+        f"{findings.verdict} ({status_words(findings)}): {plain(findings.problem.name)}",
         reason(findings),
         *as_read(findings.problem),
+        *(
+            f"Required {title(need, findings)}: {need.outcome}; {detail(need, findings)}."
+            for need in findings.requirements
+        ),
+        *(f"Warning: {warning}" for warning in idle_requirements(findings.problem)),
     ]
     if findings.status is Status.STABLE:
-        claims, radius = findings.evidence.claims, findings.radius
-        fastest = findings.evidence.fastest_rate
-        rates = f"decay rate {decimal(claims[0].decay_rate)} with overshoot {decimal(claims[0].overshoot)}"
+        claims, radius = findings.figures.envelopes, findings.figures.radius
+        fastest = findings.fastest_rate
+        rates = f"decay rate {decimal(claims[0].decay_rate)} with envelope factor {decimal(claims[0].overshoot)}"
         lines.append(
-            f"Proved: {rates}; fastest rate {decimal(fastest)}"
+            f"Proved {as_given(findings)}: {rates}; fastest rate {decimal(fastest)}"
             + (f"; radius {decimal(radius.radius)}." if radius else ".")
         )
     if note := tolerance_note(findings):

@@ -64,7 +64,7 @@ def _table(found: Alternatives, style: str) -> str:
 
 def _cells(row: Row) -> list[str]:
     data = _row_dict(row)
-    proved = lower(row.findings.evidence.fastest_rate) if row.findings and data["decay_rate"] is not None else "–"
+    proved = lower(row.findings.fastest_rate) if row.findings and data["decay_rate"] is not None else "–"
     epsilon, *rates = (short(data[key], 6) for key in ("epsilon", "worst_rate", "simulated_rate"))
     tolerated = " to ".join(map(decimal, (row.findings and row.findings.tolerated_delay) or ())) or "–"
     return [row.name, data["verdict"] or "–", data["status"] or "–", epsilon, proved, *rates, tolerated]

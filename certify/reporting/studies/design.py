@@ -8,6 +8,7 @@ from certify.analysis.check.verdict import Status
 from certify.analysis.tuning.design import Redesign, gain_size
 from certify.common.text import decimal, markdown, plain
 from certify.reporting.check.delay_notes import fragility_warning
+from certify.reporting.check.requirement_notes import detail
 from certify.reporting.check.result_data import result_dict
 from certify.reporting.describe import as_read
 from certify.reporting.markup import blocks, reading, short, table
@@ -66,7 +67,7 @@ def _notes(found: Redesign) -> Iterator[str]:
             yield "Zeros stay zeros, and this controller's gains are all zero. Give each a rough value to start from."
         if after is not None and after.status == Status.STABLE:
             missed = (need for need in after.requirements if not need.proved)
-            yield from (f"The best attempt misses `require.{need.key}`: {need.detail}." for need in missed)
+            yield from (f"The best attempt misses `require.{need.key}`: {detail(need, after)}." for need in missed)
         return
     assert after is not None
     if found.cut_short:
@@ -94,7 +95,7 @@ def _cells(result: Findings) -> tuple[str, ...]:
     return (
         result.verdict,
         result.status,
-        decimal(result.evidence.fastest_rate) if result.status == Status.STABLE else "–",
+        decimal(result.fastest_rate) if result.status == Status.STABLE else "–",
         short(result.evidence.worst_rate),
         f"{decimal(span[0])} to {decimal(span[1])}" if span else "–",
         short(gain_size(result.problem)),

@@ -2,6 +2,7 @@ import json
 import math
 from fractions import Fraction
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 from support import DATA, loop, scalar
@@ -9,14 +10,23 @@ from support import DATA, loop, scalar
 import certify
 from bounds import verifier
 from bounds.core.quantities import LONGER_DELAY, SHORTER_DELAY
-from bounds.margins import delay_cover
-from bounds.margins.delay_cover import cover_delays
+from bounds.core.statement import DelayRange, Statement
+from bounds.cover import proof
+from bounds.cover.worst_case import WorstCase
 from bounds.margins.true_delay import delay_margin
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import NEVER
+from bounds.verifier.judge import entails
 
 EDGES = json.loads((DATA / "real.json").read_text())["edges"]
 SIDES = [(name, row[side]) for name, row in EDGES.items() for side in ("shorter_delay", "longer_delay") if row[side]]
+
+
+def cover_delays(subject, low, high, prover, rate=0):
+    statement, search = Statement(decay_rate=rate, delays=DelayRange(low, high, low)), WorstCase(subject)
+    claims = proof.cover(statement, search, prover).claims
+    unstable = search.unstable[0].point["true_delay"] if search.unstable else None
+    return SimpleNamespace(claims=claims, complete=entails(subject, claims, statement), unstable=unstable)
 
 
 def covered(subject, claims):
@@ -32,7 +42,7 @@ def test_a_range_that_reaches_past_an_edge_names_an_unstable_delay(name, edge):
     subject = loop(name)
     low, high = sorted((subject.delay, subject.delay + (Fraction(str(edge)) - subject.delay) * Fraction(101, 100)))
     cover = cover_delays(subject, low, high, Prover(NEVER))
-    assert not cover.complete and low <= cover.unstable.value <= high
+    assert not cover.complete and low <= cover.unstable <= high
 
 
 def test_a_range_is_covered_without_gaps_and_at_the_required_rate():
@@ -46,7 +56,7 @@ def test_an_unstable_window_between_two_stable_ends_is_found():
     """ẍ + 0.1ẋ + x = −0.2 x(t − D) is unstable around D = 1.5, and stable again at D = 4."""
     subject = certify.System([([[0, 1], [-1, -0.1]], [0, 1])], 0.1, {"K": [-0.2, 0], "predictor": "none"}).problem.loop
     cover = cover_delays(subject, Fraction(0), Fraction(4), Prover(NEVER))
-    assert not cover.complete and 0.5 < cover.unstable.value < 3
+    assert not cover.complete and 0.5 < cover.unstable < 3
 
 
 @pytest.mark.parametrize(
@@ -75,6 +85,6 @@ def test_a_range_for_a_delay_that_the_plant_does_not_have_is_refused():
 
 
 def test_a_range_on_one_side_of_the_delay_gets_the_slower_templates_too(monkeypatch):
-    monkeypatch.setattr(delay_cover, "QUICK_SECONDS", 0)
+    monkeypatch.setattr(proof, "QUICK_SECONDS", 0)
     subject, ends = scalar(0, -1, 1).problem.loop, (Fraction(1), Fraction("1.3"))
     assert covered(subject, cover_delays(subject, *ends, Prover(NEVER)).claims) == ends

@@ -21,7 +21,7 @@ def forge(monkeypatch, claim):
 
 
 def genuine():
-    return checked("paper_example_1").findings.evidence.claims[0]
+    return checked("paper_example_1").findings.figures.envelopes[0]
 
 
 @pytest.mark.parametrize("change", [{"decay_rate": Fraction(4)}, {"overshoot": Fraction(2)}])

@@ -3,16 +3,12 @@
 import json
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 import pytest
 from support import checked, document, example, save, scalar
 
 import certify
-from bounds.core.claims import Claim
-from bounds.core.statement import DelayRange
-from certify.analysis.check import requirements
-from certify.analysis.check.delay_ranges import RequiredRange, span_around
+from bounds.verifier import judge
 
 INTEGRATOR = scalar(0, -1, 1)
 
@@ -39,7 +35,7 @@ def test_a_required_range_is_proved_and_becomes_the_tolerance(tmp_path):
     result = requiring(delay=[0.1, 1.55])
     assert result.passed and result.tolerated_delay[0] <= 0.1 and result.tolerated_delay[1] >= 1.55
     proved = certify.verify(result.write(tmp_path).with_name("certificate.json"), result.system).proved
-    assert any("every constant true delay" in claim and claim.endswith("1.55") for claim in proved)
+    assert any(claim.endswith("every constant true delay from 0.1 to 1.55") for claim in proved)
 
 
 @pytest.mark.parametrize("key", ["delay", "varying_delay"])
@@ -52,7 +48,10 @@ def test_a_range_with_an_unstable_delay_fails_and_can_be_replayed(cli, key):
     assert replay["growth_rate"] == pytest.approx(found["growth_rate"], rel=0.02)
     audit = cli("verify", "reports/s/certificate-unstable.json", "reports/s/counterexample.json", "--json")
     assert (audit.code, audit.json["proves"]) == (0, "instability")
-    assert cli("verify", "reports/s/certificate-unstable.json", "s.json").code == 1
+    audit = cli("verify", "reports/s/certificate-unstable.json", "s.json", "--json")
+    assert (audit.code, audit.json["proves"], audit.json["meets_requirements"]) == (0, "instability", False)
+    narrower = save("n.json", document("paper_example_1", require={key: [0.999, 1.001]}))
+    assert cli("verify", "reports/s/certificate-unstable.json", narrower).code == 1
 
 
 def test_a_moving_delay_needs_more_than_constant_ones():
@@ -84,23 +83,10 @@ def test_without_a_tolerance_it_says_why():
 
 
 def test_a_requirement_that_nothing_judges_never_passes(monkeypatch):
-    monkeypatch.setattr(requirements, "_JUDGES", {})
+    monkeypatch.setattr(judge, "PROPERTY_KEYS", {})
     assert not requiring(decay_rate=0.01).passed
     passed = checked("paper_example_1").findings
     assert not replace(passed, problem=passed.problem.replace(require={"spread": 2})).passed
-
-
-def test_ranges_count_only_where_they_adjoin():
-    def claim(low, high, varying=False):
-        return Claim(None, decay_rate=Fraction(0), delays=DelayRange(low, high, low, varying))
-
-    def proves(key, *claims):
-        return RequiredRange(key, (1, 3), {"stability": type("Cover", (), {"claims": claims})}).proves()
-
-    assert span_around([claim(4, 5), claim(2, 3), claim(1, 2)], 1) == (1, 3)
-    assert proves("delay", claim(1, 2), claim(2, 3)) and not proves("delay", claim(1, 2), claim(2.1, 3))
-    assert proves("varying_delay", claim(1, 3, True)) and not proves("varying_delay", claim(1, 3))
-    assert not proves("varying_delay", claim(1, 2, True), claim(2, 3, True))
 
 
 def test_a_certificate_cannot_mix_stability_and_instability(tmp_path):
@@ -146,7 +132,7 @@ def test_a_sweep_refuses_a_period_of_zero_and_a_negative_delay(axis):
 def test_a_range_says_how_it_shifts_delays_other_than_the_top_level_one(tmp_path):
     modes = [{"A": 0, "B": 1, "delay": delay} for delay in (0.2, 0.4)]
     result = certify.check(certify.System(modes, 0.3, {"K": -1, "predictor": "none"}, require={"delay": [0.25, 0.4]}))
-    proof = certify.verify(result.write(tmp_path).with_name("certificate.json"))
+    proof = certify.verify(result.write(tmp_path).with_name("certificate.json"), result.system)
     assert result.passed and "the plant's delays 0.2 and 0.4 shifted by" in result.summary()
     assert all(
         "delays 0.2 and 0.4 shifted by -0.05 to +0.1" in text for text in (result.to_markdown(), proof.summary())

@@ -24,8 +24,8 @@ def test_the_bound_the_peak_and_their_figures(tmp_path):
     proved = certify.verify(result.write(tmp_path).with_name("certificate.json"), SPRING).proved
     assert f"disturbance gain at most {gain['certified']}" in proved
 
-    forged = replace(result.findings.gain, claim=replace(result.findings.gain.claim, gain=Fraction(1)))
-    assert replace(result.findings, gain=forged).status == "inconsistent"
+    forged = replace(result.findings.figures.gain, claim=replace(result.findings.figures.gain.claim, gain=Fraction(1)))
+    assert replace(result.findings, figures=replace(result.findings.figures, gain=forged)).status == "inconsistent"
 
 
 @pytest.mark.parametrize(

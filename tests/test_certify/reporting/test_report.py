@@ -22,7 +22,7 @@ def shown(text):
 def test_the_first_screen_and_the_sections():
     passed, failed = checked("paper_example_1").to_markdown(), checked("resonance_short_dwell").to_markdown()
     first = "\n".join(passed.splitlines()[:22])
-    assert all(words in first for words in ("# PASS", "Guaranteed", "at least 0.3", "exp(−1.1 t)", "| Simulation"))
+    assert all(words in first for words in ("# PASS", "Guaranteed", "at least 0.3", "exp(−1.1 t)", "Closed-form bound"))
     assert all(
         words in passed for words in ("1.8459633e-13", "-13.1005", "Saturation", "Sampling", "wrongly known", "SHA-256")
     )

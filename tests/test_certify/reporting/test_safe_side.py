@@ -45,7 +45,7 @@ def test_the_reported_disc_holds_the_true_root():
 
 def test_a_legend_rounds_its_envelope_outwards():
     findings = checked("paper_example_1").findings
-    claim = replace(findings.evidence.claims[0], decay_rate=Fraction("1.099999"), overshoot=Fraction("1318.001"))
+    claim = replace(findings.figures.envelopes[0], decay_rate=Fraction("1.099999"), overshoot=Fraction("1318.001"))
     legend = envelope_figure(findings.problem, findings.simulation.runs, [claim]).axes[0].get_legend()
     assert legend.texts[-1].get_text().endswith("ξ = 1.0999\nρ = 1318.1")
 

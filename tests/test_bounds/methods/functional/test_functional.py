@@ -38,14 +38,14 @@ def test_rate_and_radius_of_example_1():
 
 
 def test_the_long_dwell_time_is_needed():
-    assert len(checked("resonance_long_dwell").findings.evidence.claims[0].proof.functional.P) > 1
+    assert len(checked("resonance_long_dwell").findings.figures.envelopes[0].proof.functional.P) > 1
     assert status(loop("resonance_long_dwell", dwell_time=0)) == "unstable"
 
 
 @pytest.mark.parametrize("rows", [([-5000],), ([0, 1], [-4e5, -700])])
 def test_a_fast_actuator_under_heavy_feedback(rows, tmp_path):
     result = certify.check(fast_actuator(*rows))
-    assert result.passed and len(result.findings.evidence.claims[0].proof.functional.layer) == len(rows)
+    assert result.passed and len(result.findings.figures.envelopes[0].proof.functional.layer) == len(rows)
     assert result.to_dict()["certificate"]["fastest_decay_rate"] > -0.9 * result.to_dict()["worst_rate"]
     assert certify.verify(result.write(tmp_path).with_name("certificate.json"))
 

@@ -83,7 +83,7 @@ def sunk_on_the_last_cone(piecewise):
 
 def test_the_spring_passes_with_a_rate_and_its_certificate_verifies(tmp_path):
     result = certify.check(DATA / "field" / "switched_spring.json")
-    assert result.passed and 0 < result.findings.evidence.fastest_rate <= -result.findings.evidence.worst_rate
+    assert result.passed and 0 < result.findings.fastest_rate <= -result.findings.evidence.worst_rate
     for name, content in result.files().items():
         if name == "certificate.json":
             (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())

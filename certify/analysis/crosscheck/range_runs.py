@@ -1,19 +1,23 @@
-"""Tests a proved range of delays by simulation at its ends, and with a delay that jumps between them."""
+"""Tests a proved box of loops by simulation at its far corners, and with a delay that jumps from end to end."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from operator import itemgetter
 
 import numpy as np
 
+from bounds.core.boxes import Point
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
+from bounds.core.points import AXES, at_point, given_point
 from bounds.core.quantities import TRUE_DELAY
 from bounds.core.signals import Signal
 from bounds.numeric.model import Model, build_model
 from bounds.simulator import Start, Window
+from bounds.verifier.judge import box_of
 from certify.analysis.crosscheck.watching import Watcher, capped, trusted_until
 from certify.common.text import decimal
 
@@ -34,15 +38,18 @@ def check_ranges(
     rng: np.random.Generator,
 ) -> Iterator[str]:
     """The label of each run, once it is made. The first of `signals` is the most telling."""
-    for claim, delay in _ends(claims):
-        if delay != loop.delay:
-            model, label = build_model(TRUE_DELAY.at(loop, delay)), f"a true delay of {decimal(delay)}"
-            for signal in signals:
-                _must_not_grow(watcher, label, model, signal, start, horizon, float(claim.decay_rate))
-                yield label
+    given = given_point(loop)
+    for rate, point in _far_corners(loop, claims):
+        moved = (
+            f"a {axis.replace('_', ' ')} of {decimal(value)}" for axis, value in point.items() if value != given[axis]
+        )
+        model, label = build_model(at_point(loop, point)), " and ".join(moved)
+        for signal in signals:
+            _must_not_grow(watcher, label, model, signal, start, horizon, float(rate))
+            yield label
     for claim, delays in ((claim, claim.delays) for claim in claims if claim.delays and claim.delays.varying):
         (low, high, _, _), mode = delays, signals[0][0][0]
-        ends = tuple(TRUE_DELAY.at(loop, delay).modes[mode] for delay in (low, high))
+        ends = tuple(TRUE_DELAY.at(loop.spread(claim.spread[1]), delay).modes[mode] for delay in (low, high))
         model, label = (
             build_model(replace(loop, modes=ends)),
             f"a delay that jumps from {decimal(low)} to {decimal(high)}",
@@ -53,15 +60,18 @@ def check_ranges(
         yield label
 
 
-def _ends(claims: Sequence[Claim]) -> list[tuple[Claim, Fraction]]:
-    """The shortest and the longest delay at which each rate is claimed."""
-    ends = []
+def _far_corners(loop: Loop, claims: Sequence[Claim]) -> Iterator[tuple[Fraction, Point]]:
+    """For each rate that is claimed: where the spread and the delay are least and greatest, with the other far out."""
+    given = given_point(loop)
     for rate in sorted({claim.decay_rate for claim in claims}):
-        own = [claim for claim in claims if claim.decay_rate == rate]
-        spans = [claim.delays for claim in own if claim.delays]
-        delays = {min(span.low for span in spans), max(span.high for span in spans)}
-        ends += [(own[0], delay) for delay in sorted(delays)]
-    return ends
+        boxes = [box_of(loop, claim) for claim in claims if claim.decay_rate == rate]
+        far = [{axis: max(side, key=lambda end: abs(end - given[axis])) for axis, side in box.items()} for box in boxes]
+        points: list[Point] = []
+        for axis in (own.name for own in AXES):
+            ends = [{**corner, axis: end} for box, corner in zip(boxes, far) for end in box[axis]]
+            extremes = (pick(ends, key=itemgetter(axis)) for pick in (min, max))
+            points += [point for point in extremes if point[axis] != given[axis] and point not in points]
+        yield from ((rate, point) for point in points)
 
 
 def _must_not_grow(

@@ -1,0 +1,114 @@
+"""Proves one statement over its whole box: quick templates, a thorough search where they stop, and then slow ones."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bounds.core.boxes import Box, Point, middle
+from bounds.core.claims import Claim
+from bounds.core.statement import Statement
+from bounds.cover.pieces import Pieces
+from bounds.cover.worst_case import WorstCase, corners
+from bounds.numeric.candidates import QUICK, THOROUGH
+from bounds.numeric.goal import Template
+from bounds.proving.prover import QUICK_SECONDS, Prover
+from bounds.verifier.judge import box_of, entails
+
+ATTEMPTS_IN_A_TURN, ATTEMPTS_AT_LAST = 12, 120  # for a box with one axis
+
+
+class Cover(NamedTuple):
+    """Verified claims about pieces of the statement's box. The judge says whether they are enough."""
+
+    statement: Statement
+    claims: tuple[Claim, ...]
+    out_of_time: bool
+
+
+def cover(statement: Statement, search: WorstCase, prover: Prover) -> Cover:
+    """Whatever it finds against the statement stays in `search`."""
+    claims: list[Claim] = []
+    with prover.deadline.stage() as stage:
+        if not search.refutes(statement, stage):
+            claims.extend(_claims(Pieces(search.loop, statement, prover), search))
+    hurried = stage.cut_short or "time" in prover.skipped_for
+    return Cover(statement, tuple(claims), hurried and not entails(search.loop, claims, statement))
+
+
+def _claims(pieces: Pieces, search: WorstCase) -> Iterator[Claim]:
+    prover, box = pieces.prover, box_of(pieces.loop, pieces.statement)
+    wholes = {goal.delays: goal for goal in (pieces.goal(box, centred) for centred in (False, True))}.values()
+    halving = _Halving(pieces, search, [box])
+    for quick, above, up_to in ((True, 0, QUICK_SECONDS), (False, QUICK_SECONDS, math.inf)):
+        slowest = search.slowest_in(box)
+        prover.critical_stay = (slowest and slowest.worst.critical_stay) or prover.critical_stay
+        if pieces.axes(box):
+            yield from halving.claims(above, up_to)
+        elif proof := next(filter(None, (prover.prove(whole, above, up_to) for whole in wholes)), None):
+            yield proof[0]
+            return
+        if not halving.left or halving.refuted or (quick and halving.fails_on_a_closer_look()):
+            return
+
+
+@dataclass
+class _Halving:
+    """`left` holds the parts of the box that are not proved yet."""
+
+    pieces: Pieces
+    search: WorstCase
+    left: list[Box]
+
+    @property
+    def refuted(self) -> bool:
+        statement = self.pieces.statement
+        return bool(self.search.unstable_in(box_of(self.pieces.loop, statement)) or self.search.shortfall(statement))
+
+    def claims(self, above: float, up_to: float) -> Iterator[Claim]:
+        """Each template has a turn, and the one that proved most then goes on alone."""
+        offered = self.pieces.prover.templates(self.pieces.goal(self.left[0]))
+        dimensions, shares = len(self.pieces.axes(self.left[0])), list[tuple[float, Template]]()
+        for template in (own for own in offered if above < own.seconds <= up_to):
+            before = self._volume()
+            yield from self._turn(template, ATTEMPTS_IN_A_TURN * dimensions**2)
+            if self._volume() < before:
+                shares.append((1 - self._volume() / before, template))
+        if shares:
+            yield from self._turn(max(shares, key=lambda share: share[0])[1], ATTEMPTS_AT_LAST * dimensions**2)
+
+    def fails_on_a_closer_look(self) -> bool:
+        box, deadline = self.left[0], self.pieces.prover.deadline
+        points = [self._hardest(box), middle(box)]
+        return any(self.search.destabilises(point, THOROUGH, deadline) for point in points) or self.refuted
+
+    def _turn(self, template: Template, attempts: int) -> Iterator[Claim]:
+        """The largest boxes first. One is halved only if this template proves a speck of it where that is hardest."""
+        pending, provable = deque(self.left), list[Point]()
+        for _ in range(attempts):
+            if not pending or self.refuted:
+                return
+            box = pending.popleft()
+            if claim := self.pieces.attempt(box, template):
+                self.left.remove(box)
+                yield claim
+                continue
+            if (hardest := self._hardest(box)) not in provable:
+                if not self.pieces.attempt(self.pieces.speck(box, hardest), template):
+                    self.search.destabilises(hardest, QUICK, self.pieces.prover.deadline)
+                    continue
+                provable.append(hardest)
+            self.left.remove(box)
+            self.left += (halves := self.pieces.halves(box))
+            pending += halves
+
+    def _hardest(self, box: Box) -> Point:
+        """Its point nearest to the slowest decay that was seen."""
+        loop = self.pieces.loop
+        slowest = self.search.slowest_in(box_of(loop, self.pieces.statement))
+        point = slowest.point if slowest else corners(loop, box)[0]
+        return {axis: min(max(point[axis], low), high) for axis, (low, high) in box.items()}
+
+    def _volume(self) -> float:
+        return sum((math.prod(float(high - low or 1) for low, high in box.values()) for box in self.left), 0.0)

@@ -1,0 +1,140 @@
+"""The judge, against a brute-force count of the points that the claims cover. No claim here has a proof."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction as F
+from itertools import product
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import checked, scalar
+
+from bounds import verifier
+from bounds.core.boxes import contains, merged
+from bounds.core.claims import Claim
+from bounds.core.exact import exact
+from bounds.core.statement import DelayRange, Statement
+from bounds.verifier import features
+from bounds.verifier.judge import entails, unmet
+
+LOOP = scalar(0, -1, 2).problem.loop
+spans = st.tuples(st.integers(0, 4), st.integers(0, 4)).map(lambda ends: tuple(map(F, sorted(ends))))
+ranges = st.builds(lambda span, varying: DelayRange(*span, span[0], varying), spans, st.booleans())
+figures = st.integers(0, 2).map(F)
+statements = st.builds(Statement, decay_rate=figures, gain=figures, spread=spans, delays=st.none() | ranges)
+
+
+def within(low, high, varying=False, **more):
+    return Statement(delays=DelayRange(F(low), F(high), F(low), varying), **more)
+
+
+def points(statement):
+    """Every end is whole, so the halves stand for all that lies between."""
+    sides = (statement.spread, statement.delays[:2] if statement.delays else (LOOP.delay,) * 2)
+    return set(product(*([F(k, 2) for k in range(int(2 * low), int(2 * high) + 1)] for low, high in sides)))
+
+
+@settings(max_examples=600)
+@given(st.lists(statements, max_size=8), statements)
+def test_a_statement_follows_exactly_if_every_point_of_it_does(claims, wanted):
+    def serves(claim):
+        strong = claim.decay_rate >= wanted.decay_rate and (not wanted.gain or 0 < claim.gain <= wanted.gain)
+        if not (wanted.delays and wanted.delays.varying):
+            return strong
+        moving = claim.delays and claim.delays.varying
+        return strong and moving and {d for _, d in points(wanted)} <= {d for _, d in points(claim)}
+
+    covered = {point for claim in claims if serves(claim) for point in points(claim)}
+    assert entails(LOOP, claims, wanted) == (points(wanted) <= covered)
+
+
+@given(st.lists(st.tuples(spans, spans), max_size=6))
+def test_merging_keeps_the_set(sides):
+    boxes = [dict(zip("ab", own)) for own in sides]
+    grid = [dict(zip("ab", (F(i, 2), F(j, 2)))) for i in range(9) for j in range(9)]
+    joined = merged(boxes)
+    assert all(any(contains(b, p) for b in boxes) == any(contains(b, p) for b in joined) for p in grid)
+
+
+def test_ranges_count_only_where_they_adjoin():
+    assert entails(LOOP, [within(1, 2), within(2, 3)], within(1, 3))
+    assert not entails(LOOP, [within(1, 2), within(2 + F(1, 10**30), 3)], within(1, 3))
+    assert entails(LOOP, [within(1, 3, True)], within(1, 3, True))
+    assert not entails(LOOP, [within(1, 3)], within(1, 3, True))
+    assert not entails(LOOP, [within(1, 2, True), within(2, 3, True)], within(1, 3, True))
+
+
+def test_each_requirement_is_about_every_combination_of_the_ranges():
+    wide = (F(1), F(3))
+    require = {"spread": F(3), "delay": [F(3), F(4)], "decay_rate": F(1), "disturbance_gain": F(2)}
+    alone = [Statement(spread=wide, decay_rate=F(1), gain=F(2)), within(3, 4, decay_rate=F(1), gain=F(2))]
+    assert unmet(LOOP, alone, require) == list(require)
+    assert unmet(LOOP, [*alone, within(3, 4, spread=wide)], require) == ["decay_rate", "disturbance_gain"]
+    assert unmet(LOOP, [*alone, within(3, 4, spread=wide, decay_rate=F(1))], require) == ["disturbance_gain"]
+    together = within(3, 4, spread=wide, decay_rate=F(1), gain=F(2))
+    assert unmet(LOOP, [*alone, together], require) == []
+    # The given delay lies outside the range, and is required too.
+    assert unmet(LOOP, [together], require) == ["stability", "spread", "decay_rate", "disturbance_gain"]
+
+
+def test_a_spread_runs_from_one_in_either_direction():
+    assert unmet(LOOP, [Statement(spread=(F(1), F(1, 2)))], {"spread": F(1, 2)}) == []
+    assert unmet(LOOP, [Statement()], {"spread": F(1, 2)}) == ["spread"]
+    assert unmet(LOOP, [Statement(), Statement(spread=(F(2), F(3)))], {"spread": F(3)}) == ["spread"]
+
+
+def test_a_moving_delay_is_required_to_move():
+    assert unmet(LOOP, [within(1, 3)], {"varying_delay": [F(1), F(3)], "delay": [F(1), F(3)]}) == ["varying_delay"]
+
+
+def test_a_smaller_overshoot_is_the_stronger():
+    assert entails(LOOP, [Statement(overshoot=F(2))], Statement(overshoot=F(3)))
+    assert not entails(LOOP, [Statement(overshoot=F(4)), Statement()], Statement(overshoot=F(3)))
+
+
+@pytest.mark.parametrize("claim", [Statement(radius=F(9)), Statement(growth_rate=F(1), stays=((0, F(1)),))])
+def test_what_is_not_about_this_loops_stability_proves_none(claim):
+    assert unmet(LOOP, [claim], {}) == ["stability"]
+    assert not entails(LOOP, [Statement()], claim)
+
+
+def test_an_unknown_requirement_is_never_met():
+    assert unmet(LOOP, [Statement()], {"jitter": F(1)}) == ["jitter"]
+
+
+def closed_form_claim():
+    findings = checked("scalar_close_modes").findings
+    return findings.problem.loop, findings.evidence.closed_form
+
+
+def test_the_closed_form_refuses_a_loop_that_reads_an_output():
+    """Under C = −50 the feedback has the wrong sign, but none of the bound's formulas has C in it."""
+    loop, claim = closed_form_claim()
+    assert verifier.objection(loop, claim) is None
+    misread = replace(loop, modes=tuple(replace(mode, C=exact([[-50]])) for mode in loop.modes))
+    assert "does not cover outputs" in verifier.objection(misread, claim)
+
+
+@pytest.mark.parametrize("more", [{"gain": F(1)}, {"spread": (F(1), F(2))}, {"radius": F(1)}, within(0, 9).said])
+def test_a_check_refuses_a_statement_that_it_does_not_know(more):
+    loop, claim = closed_form_claim()
+    assert "does not cover" in verifier.objection(loop, replace(claim, **more))
+
+
+@pytest.mark.parametrize("kind", verifier.CHECKS)
+def test_every_check_refuses_a_field_of_a_mode_that_is_new(kind, monkeypatch):
+    @dataclass(frozen=True, eq=False)
+    class Jittery(type(LOOP.modes[0])):
+        jitter: F = F(0)
+
+    monkeypatch.setitem(features.DESCRIBED, Jittery, features.DESCRIBED[type(LOOP.modes[0])])
+    for jitter in (F(0), F(1)):
+        loop = replace(LOOP, modes=(Jittery(**vars(LOOP.modes[0]), jitter=jitter),))
+        assert ("jitter" in verifier.unknown_to(kind, loop, Statement())) == bool(jitter)
+
+
+def test_a_proof_of_growth_proves_no_stability():
+    loop = scalar(1, 0, 1).problem.loop
+    proof = verifier.RootDisc(1, 0, 0.5)
+    assert verifier.objection(loop, Claim(proof, stays=((0, F(1)),), growth_rate=F(1, 2))) is None
+    assert "growth rate" in verifier.objection(loop, Claim(proof))
