@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import RLock
@@ -53,9 +54,9 @@ def canvas(
     return figure, list(axes[:, 0])
 
 
-def literal(text: str, length: int) -> str:
-    """A user's label, which Matplotlib must not take for mathematics."""
-    return shortened(plain(text), length).replace("$", r"\$")
+def literal(text: str, width: int) -> str:
+    """A user's label in lines of this width, which Matplotlib must not take for mathematics."""
+    return textwrap.fill(shortened(plain(text), 2 * width), width).replace("$", r"\$")
 
 
 def legend(axes: Axes, **options: Any) -> None:

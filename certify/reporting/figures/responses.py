@@ -100,9 +100,9 @@ def draw_rows(panels: Sequence[tuple[Axes, str, str, Array]], run: Trajectory, u
     scale = 10.0 ** np.minimum(exponent - top, 0)
     for axes, letter, name, rows in panels:
         given = run.labels.get(SIGNALS.get(letter, ""), ())
-        name = literal(given[0], 24) if len(given) == 1 else name
+        name = literal(given[0], 18) if len(given) == 1 else name
         for number, row in enumerate(rows, 1):
-            own = f": {literal(given[number - 1], 20)}" if given else ""
+            own = f": {literal(given[number - 1], 16)}" if given else ""
             axes.plot(run.time[kept], row[kept] * scale, linewidth=1.2, label=f"{letter}{number}{own}")
         axes.set_ylabel(f"{name} / 1e{top}" if top else name)
         axes.grid(alpha=0.3)

@@ -24,7 +24,8 @@ def response_summary(run: Trajectory, as_read: Sequence[str]) -> str:
     def final(rows: Array) -> str:
         return ", ".join(rough(_scaled(value, int(run.exponent[-1])), 9) for value in rows[:, -1].tolist())
 
-    lines = [f"{plain(run.name)}: simulated to t = {run.time[-1]:g}", *as_read, f"Final state: {final(run.states)}"]
+    lines = [f"{plain(run.name)}: simulated to t = {run.time[-1]:g}", *as_read]
+    lines += [f"Final state: {final(run.states)}"] if len(run.states) else []
     lines += [f"Final output: {final(run.outputs)}"] if len(run.outputs) else []
     if run.set_point:
         lines += [f"Final performance: {final(run.performance)}"] if len(run.performance) else []
