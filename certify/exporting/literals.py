@@ -15,6 +15,7 @@ class Notation(NamedTuple):
     closing: str
     comment: str
     flat: bool
+    suffix: str = ""  # of each number
 
 
 def literal(value: float) -> str:
@@ -29,7 +30,7 @@ def table_body(values: Array, axes: Sequence[str], notation: Notation) -> str:
 
 def _entries(values: Array, axes: Sequence[str], notation: Notation) -> Iterator[str]:
     if values.ndim == 1:
-        numbers = [literal(value) + "," for value in values.tolist()]
+        numbers = [literal(value) + notation.suffix + "," for value in values.tolist()]
         yield from (" ".join(numbers[start : start + PER_LINE]) for start in range(0, len(numbers), PER_LINE))
         return
     for index, part in enumerate(values, 1):

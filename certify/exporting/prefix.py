@@ -21,7 +21,18 @@ _C_TYPES = (
     r"u?int(_least|_fast)?\d+|u?int(max|ptr)|char\d+|(l|ll|imax)?div|size|ptrdiff|clock|fpos|fexcept|mbstate|wint|"
     "wctrans|sig_atomic|max_align|nullptr|atomic|cnd|mtx|thrd|tss"
 )
-_POSIX_TYPES = "blkcnt|blksize|clockid|dev|gid|id|ino|key|mode|nlink|off|pid|pthread|sem|ssize|stack|timer|uid"
+_POSIX_TYPES = (
+    "blkcnt|blksize|clockid|cpu_set|dev|fsid|gid|id|ino|key|loff|mode|nfds|nlink|off|pid|pthread|rlim|sem|sigset|"
+    "socklen|ssize|stack|timer|uid"
+)
+# Types that other system headers hardly use, each with its own header. The exported header takes such a name over.
+OBSCURE_TYPES = {
+    **dict.fromkeys(("speed", "cc", "tcflag"), "termios.h"),
+    **dict.fromkeys(("quad", "u_quad", "caddr", "daddr"), "sys/types.h"),
+    "sig": "signal.h",
+    "glob": "glob.h",
+    "regex": "regex.h",
+}
 # A file's name may clash in any letter case.
 _TAKEN = {
     "a keyword of C": _C_KEYWORDS,
@@ -43,5 +54,6 @@ def checked_prefix(prefix: Any) -> str:
             raise bad("prefix", f"{prefix} is {what}; choose another, such as {prefix}_loop")
     if re.fullmatch(_POSIX_TYPES, prefix):
         clash = f"{prefix}_t is also a type of POSIX, so {prefix}.h will clash with that system's headers"
-        warnings.warn(f"{clash}; a prefix such as {prefix}_loop avoids that", stacklevel=3)
+        other = f"or define {prefix.upper()}_NO_SHORT_TYPE, and write struct {prefix}_controller"
+        warnings.warn(f"{clash}; a prefix such as {prefix}_loop avoids that, {other}", stacklevel=3)
     return prefix

@@ -217,7 +217,7 @@ def test_python_refuses_bad_arguments_and_keeps_its_memory(tmp_path):
             for measured, mode in [([1, 2], 0), ([1, 2], 3), ([1, 2], 1.5), ([1], 1), ([1, 2, 3], 1)]:
                 with pytest.raises(ValueError, match="expected"):
                     step(measured, mode)
-            u = step([[1], [2]])
+            u = step([[1], [2]], 1)
             assert u.tolist() == undisturbed([1, 2], mode=1).tolist()
             u[:] = 99
 
