@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 from bounds.core.exact import round_down
 from bounds.core.loop import ZERO, Loop, Plant, Predictor
 from bounds.core.rules import Stay
+from bounds.runtime.failures import NumericalFailure
 
 
 class Scan(NamedTuple):
@@ -174,6 +175,8 @@ class SampleTime(Quantity):
         return loop.sample_time
 
     def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        if loop.controller.coded and not value:
+            raise NumericalFailure("a difference equation has no period of 0")
         return replace(loop, controller=loop.controller.at_period(value))
 
 

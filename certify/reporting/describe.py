@@ -62,7 +62,9 @@ def shift_note(loop: Loop, *values: Fraction) -> str:
 def as_read(problem: Problem) -> list[str]:
     """The lines that stand under every verdict, as plain text."""
     formulas = (f"{title}: {text}" for title, text in formulas_read(problem).items())
-    return [f"Read: {describe_problem(problem)}.", *formulas, *(f"Note: {plain(note)}" for note in problem.notes)]
+    notes = (f"Note: {plain(note)}" for note in problem.notes)
+    warnings = (f"Warning: {warning}." for warning in problem.blueprint.warnings)
+    return [f"Read: {describe_problem(problem)}.", *formulas, *notes, *warnings]
 
 
 def describe_requirement(key: str, value: Any, loop: Loop) -> str:

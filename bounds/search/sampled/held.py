@@ -114,11 +114,12 @@ class Characteristic:
         z = np.exp(1j * turns)[:, None, None]
         gains = model.F[mode] @ np.linalg.solve((z - 1) * np.eye(size) - step, (late + (whole - late) / z) @ B)
         values = np.linalg.eigvals(gains)
-        top = np.unravel_index(np.abs(values).argmax(), values.shape)
-        poles = [exponent(complex(z), h) for z in 1 + np.linalg.eigvals(step) if z.real < -0.5]
-        if not (periods and values[top]):
-            return [s / model.time_unit for s in poles]
-        logarithm = cmath.log(values[top])
-        nearest = math.floor((turns[top[0]] * periods - logarithm.imag) / math.tau)
-        chain = [(logarithm + 1j * math.tau * k) / (periods * h) for k in (nearest, nearest + 1)]
-        return [s / model.time_unit for s in (*poles, *chain)]
+        guesses = [exponent(complex(z), h) for z in 1 + np.linalg.eigvals(step) if z.real < -0.5]
+        # Beside a pole at z = −1, G changes too fast for its value to place a root, so look further off too.
+        for sizes in (np.abs(values), np.abs(values) * (turns < math.pi - RESOLVED * h)[:, None]):
+            top = np.unravel_index(sizes.argmax(), sizes.shape)
+            if periods and values[top]:
+                logarithm = cmath.log(values[top])
+                nearest = math.floor((turns[top[0]] * periods - logarithm.imag) / math.tau)
+                guesses += [(logarithm + 1j * math.tau * k) / (periods * h) for k in (nearest, nearest + 1)]
+        return [s / model.time_unit for s in dict.fromkeys(guesses)]

@@ -8,6 +8,7 @@ from bounds.margins.bracket import Bracket
 from certify.analysis.check.margins import Edges, why_no_margin
 from certify.building.problem import Problem
 from certify.common.text import decimal
+from certify.reading.controller.domain import given_in_z
 from certify.reporting.describe import counterexample_dict, shift_note
 from certify.reporting.markup import table
 from certify.reporting.numbers import json_towards
@@ -52,6 +53,10 @@ def _note(problem: Problem, found: Bracket) -> str:
     nothing_to_rebuild = quantity == DELAY and not problem.loop.assumed_delays and problem.predictor == "none"
     if quantity.caveat and not nothing_to_rebuild:
         parts.append(quantity.caveat)
+    if quantity == SAMPLE_TIME and given_in_z(problem.document["controller"]):
+        parts.append("the coefficients in z stay as they are")
+    elif quantity == SAMPLE_TIME and problem.loop.controller.coded:
+        parts.append("the controller is coded again for each period")
     if found.out_of_time:
         parts.append("the time limit stopped the search")
     return "; ".join(parts) + "."

@@ -34,7 +34,7 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "status": findings.status.value,
         "reason": reason(findings),
         "read": describe_loop(findings.problem.loop),
-        "notes": [*findings.problem.notes, *idle_requirements(findings.problem)],
+        "notes": [*findings.problem.notes, *findings.problem.blueprint.warnings, *idle_requirements(findings.problem)],
         "epsilon": findings.problem.loop.epsilon,
         "controller": _controller_dict(findings.problem),
         "closed_form": constants_of(findings),

@@ -16,6 +16,7 @@ from support import DATA
 
 import certify
 from benchmarks.coded import FORMS, trial
+from bounds.core.quantities import SAMPLE_TIME
 from bounds.runtime.deadline import NEVER
 from bounds.verifier.stepped.law import coefficients
 from certify.analysis.check.verdict import gather
@@ -150,6 +151,18 @@ def test_the_first_unstable_period_of_an_integrator_in_z_has_its_closed_form():
     """Under ẋ = u and u = −0.5 z⁻¹ y, the poles solve z² − z + h/2 = 0, and reach the circle at h = 2."""
     given = system({"tf": "0.5/z", "sample_time": 0.5}, "1/s", delay=0)
     assert certify.sweep(given, sample_time=[1.9, 2.1]).status.tolist() == ["stable", "unstable"]
+    margin = certify.margins(given, only=["sample_time"]).sample_time
+    assert 1.98 < margin.certified < 2 <= margin.unstable < 2.02 and "in z stay as they are" in margin.note
+    with pytest.raises(ArithmeticError, match="no period of 0"):
+        SAMPLE_TIME.at(given.problem.loop, Fraction(0))
+
+
+def test_a_warning_stands_under_the_verdict():
+    with pytest.warns(UserWarning, match="read in s"):
+        result = certify.check(DATA / "field" / "z_read_as_s.json")
+    assert "Warning: controller.tf is read in s" in result.summary() and "read in s" in result.to_dict()["notes"][0]
+    with pytest.warns(UserWarning, match="has 10 times its gain"):
+        certify.load(DATA / "field" / "held_derivative.json")
 
 
 LAG = {"num": [1], "den": [1, -0.5], "dt": 1}
