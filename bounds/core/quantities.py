@@ -11,7 +11,6 @@ from typing import ClassVar, NamedTuple
 from bounds.core.exact import round_down
 from bounds.core.loop import ZERO, Loop, Plant, Predictor
 from bounds.core.rules import Stay
-from bounds.runtime.failures import NumericalFailure
 
 
 class Scan(NamedTuple):
@@ -176,7 +175,7 @@ class SampleTime(Quantity):
 
     def _changed(self, loop: Loop, value: Fraction) -> Loop:
         if loop.controller.coded and not value:
-            raise NumericalFailure("a difference equation has no period of 0")
+            raise ValueError("a difference equation has no period of 0")
         return replace(loop, controller=loop.controller.at_period(value))
 
 

@@ -109,6 +109,8 @@ def _prove(search: GrowthSearch, prover: Prover, known: Fraction | None, keep: C
     def goal_at(value: Fraction) -> Goal:
         if value < least:
             raise BeyondDoubles("the edge is within rounding of the least delay")
+        if search.quantity == SAMPLE_TIME and search.loop.controller.coded and not value:
+            raise BeyondDoubles("a difference equation has no period of 0")
         return Goal(build_model(search.quantity.at(search.loop, value)))
 
     if unstable is None and decaying != known and (proof := prover.prove(goal_at(decaying), up_to=0.3)):

@@ -64,10 +64,12 @@ class Characteristic:
                 step = complex((root - previous) * now.mid() / (now - before).mid())
                 if not abs(root - step - guess) < 3 * scale:
                     return None
+                # After a wild step, a huge value makes the next one tiny, though there is no root near.
+                local = abs(root - previous) < 0.1 * min(scale, 1 / self._model.time_unit)
                 previous, root, before = root, root - step, now
-                if abs(step) < 1e-14 * scale:
+                if abs(step) < 1e-14 * scale and local:
                     break
-        if abs(step) > 1e-7 * scale:
+        if abs(step) > 1e-7 * scale or not local:
             return None
         return complex(root.real, abs(root.imag) if abs(root.imag) > 1e-12 * scale else 0)
 

@@ -122,6 +122,13 @@ def test_dahlins_controller_of_high_order_decays_as_designed():
     assert found.status == "stable" and found.worst_rate == pytest.approx(-0.05, rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*rings")
+def test_the_ringing_of_an_unfiltered_tustin_derivative_is_proved_at_a_fine_period():
+    pid = {"pid": {"kp": 0.867, "ki": 3.84, "kd": 0.048}, "sample_time": 3.9e-5, "discretisation": "tustin"}
+    found = gather(system(pid, "0.376*exp(-0.113s)/(0.142s + 1)").problem.loop, None, "auto", NEVER)
+    assert found.status == "unstable"
+
+
 @pytest.mark.parametrize("rule", ["backward", "tustin"])
 @pytest.mark.parametrize("more", [{}, {"smith_filter": "1/(8s + 1)"}])
 def test_smiths_predictor_with_a_true_model_takes_the_dead_time_out_of_the_coded_loop(rule, more):
@@ -153,7 +160,7 @@ def test_the_first_unstable_period_of_an_integrator_in_z_has_its_closed_form():
     assert certify.sweep(given, sample_time=[1.9, 2.1]).status.tolist() == ["stable", "unstable"]
     margin = certify.margins(given, only=["sample_time"]).sample_time
     assert 1.98 < margin.certified < 2 <= margin.unstable < 2.02 and "in z stay as they are" in margin.note
-    with pytest.raises(ArithmeticError, match="no period of 0"):
+    with pytest.raises(ValueError, match="no period of 0"):
         SAMPLE_TIME.at(given.problem.loop, Fraction(0))
 
 
