@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
-from bounds.core.exact import round_down
 from bounds.core.loop import ZERO, Loop, Plant, Predictor
 from bounds.core.rules import Stay
 
@@ -147,12 +146,11 @@ class LongestStay(Quantity):
     """A factor on all the longest stays at once. One that it would put below its mode's least stops there."""
 
     name, title, swept_as = "longest_stay", "Longest stay (factor)", "the factor on the modes' longest stays"
+    spoken = "factor on the longest stays"
     monotone, only_limits_switching, always_listed = True, True, False
 
     def least(self, loop: Loop) -> Fraction:
-        """Below it nothing changes, or a stay is next to nothing."""
-        ratios = (least / longest for least, longest in loop.rules.stays if longest)
-        return max(round_down(min(ratios, default=Fraction(1)), 3), Fraction(1, 1000))
+        return Fraction(1, 1000)  # a longest stay must be above 0
 
     def why_fixed(self, loop: Loop) -> str | None:
         return None if loop.rules.bounded else "no mode has a longest stay"

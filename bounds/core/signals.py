@@ -85,21 +85,3 @@ def may_follow(rules: Rules) -> Array:
 
 def _in_turn(rules: Rules, mode: int) -> list[int]:
     return sorted(rules.successors[mode], key=lambda other: (other - mode) % len(rules.stays))
-
-
-def shortest_stay(signal: Signal) -> float:
-    """The least time between two switches. Neighbouring entries of one mode are one stay."""
-    starts, modes = schedule(signal, 3 * period(signal))
-    switches = starts[1:][np.diff(modes) != 0]
-    return float(np.diff(switches).min(initial=math.inf))
-
-
-def random_signal(rng: np.random.Generator, modes: int, shortest: float, typical: float, horizon: float) -> Signal:
-    """Stays of `shortest` plus an exponential time of mean `typical`, up to the horizon and then held."""
-    signal: list[tuple[int, float | None]] = []
-    mode, time = int(rng.integers(modes)), 0.0
-    while modes > 1 and time < horizon:
-        duration = shortest + float(rng.exponential(typical))
-        signal.append((mode, duration))
-        mode, time = (mode + int(rng.integers(1, modes))) % modes, time + duration
-    return (*signal, (mode, None))

@@ -99,9 +99,13 @@ def _objection(loop: Loop, claims: Sequence[Claim], deadline: Deadline) -> str |
 
 def _difference(first: Loop, second: Loop) -> str | None:
     """Every field is compared, so that a new one can't be overlooked."""
-    for key in dict.fromkeys(["delay", "dwell_time", "sample_time", *(own.name for own in fields(Loop))]):
-        if not _equal(getattr(first, key), getattr(second, key)):
+    # The same rules can be written in several ways, so they are compared apart.
+    bare = [loop.with_any_switching(loop.modes) for loop in (first, second)]
+    for key in dict.fromkeys(["delay", "sample_time", *(own.name for own in fields(Loop))]):
+        if not _equal(*(getattr(loop, key) for loop in bare)):
             return PARTS.get(key, key.replace("_", " "))
+    if first.rules != second.rules:
+        return "dwell time" if first.rules.plain and second.rules.plain else "set of switching rules"
     return None
 
 

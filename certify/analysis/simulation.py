@@ -4,12 +4,14 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from bounds.core.exact import Array, floats
 from bounds.core.loop import Loop
+from bounds.core.rules import Stay
 from bounds.core.set_point import following
 from bounds.core.signals import Signal, allowed_signal, typical_stay
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
@@ -23,6 +25,7 @@ from certify.reading.values import bad
 SAMPLES = 20_000  # in a long run, besides one at each switch
 MOST_READINGS = 200_000  # a sampled run no longer than this keeps every one
 MOST_CELLS = 2000
+ROUNDING = Fraction(1, 10**9)
 PLAIN_EXPONENTS = 290
 SHORTEST = 1e-9  # of the delay or the period; the simulator's mesh is no finer
 
@@ -104,7 +107,9 @@ def signal_of(problem: Problem, horizon: float) -> Signal:
 def signal_warning(problem: Problem) -> str | None:
     """If the file's own signal is not one of those that it allows."""
     rules, signal = problem.loop.rules, problem.settings.get("signal")
-    if not (signal and (breach := rules.breach([(mode - 1, duration) for mode, duration in signal]))):
+    # A signal that was written out in doubles may miss the end of a stay by a rounding.
+    stays = tuple(Stay(least * (1 - ROUNDING), longest and longest * (1 + ROUNDING)) for least, longest in rules.stays)
+    if not (signal and (breach := replace(rules, stays=stays).breach([(mode - 1, time) for mode, time in signal]))):
         return None
     fault = "switches faster than the dwell time allows" if rules.plain else f"breaks the switching rules ({breach})"
     return f"simulation.signal {fault}, so no verdict covers it"

@@ -31,7 +31,7 @@ class Margins:
 
     `shorter_delay` and `longer_delay` are the tolerance: the controller is unchanged, and all from the given delay to
     `certified` is proved. For `delay`, the controller is rebuilt. The others include `spread`, `dwell_time` and
-    `sample_time`.
+    `sample_time`; and `longest_stay`, a factor on the longest stays, if a mode has one.
     """
 
     system: System

@@ -107,7 +107,7 @@ def check(
     margins: bool | Sequence[str] = False,
     progress: Progress = silent,
 ) -> Result:
-    """Decide whether the loop is stable under every signal that respects the dwell time.
+    """Decide whether the loop is stable under every signal that the dwell time, or the modes' own rules, allow.
 
     `method` is "auto", "closed-form" or "functional". `time_limit` is in seconds, for the verdict and for
     each margin. `margins` is True for all of them, or a list of their names. `progress` is called with a line of text

@@ -55,6 +55,8 @@ class Controller:
 class System:
     """The plant Ẋ = A_σ X + B_σ U(t − delay) under a controller; σ holds each mode for `dwell_time` at least.
 
+    A mode that is a mapping may give its own `stay`, [least, longest], and the modes that may come `next`.
+
     A mode is a tuple (A, B) or (A, B, C), a mapping, or a continuous-time state-space object or transfer
     function from python-control or SciPy, or a formula such as "2*exp(-5*s)/(40*s + 1)". The other arguments are
     the keys of a system file. A float means the decimal that it prints as.

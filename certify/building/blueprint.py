@@ -18,7 +18,7 @@ from certify.building.feedback import laws_of
 from certify.building.feedthrough import UNSAMPLED, Feedthrough, absorbing, feedthroughs_of, with_gains_last
 from certify.building.observer import observing
 from certify.building.obstacles import obstacles_in
-from certify.building.plant import Model, longest, models_of, modes_of, state_names
+from certify.building.plant import Model, longest, models_of, modes_of, state_names, with_rules
 from certify.building.refusals import check_loop
 from certify.building.remarks import remarks_on
 from certify.building.sampled.coding import compensator_as_run, filter_as_run, is_discretised
@@ -97,6 +97,7 @@ def build(document: Document) -> Blueprint:
     fixed = _fixed(loop, part)
     if part.feedthroughs:
         loop = absorbing(loop, part.feedthroughs, document)
+    loop = with_rules(loop, document["modes"])
     check_loop(loop, document, len(part.names), fixed)
     return Blueprint(
         loop=loop,

@@ -28,9 +28,9 @@ def obstacles_in(loop: Loop, smith_model: Model | None) -> tuple[str, ...]:
         )
     found: dict[str, list[int]] = {}
     with suppress(*NUMERICAL_FAILURES), np.errstate(all="ignore"):
-        for index, mode in enumerate(loop.modes[: max(MOST_ENTRIES // loop.size**2, 1)], 1):
-            for sentence in dict.fromkeys(_fixed_poles(loop, mode)):
-                found.setdefault(sentence, []).append(index)
+        for mode in loop.rules.held[: max(MOST_ENTRIES // loop.size**2, 1)]:
+            for sentence in dict.fromkeys(_fixed_poles(loop, loop.modes[mode])):
+                found.setdefault(sentence, []).append(mode + 1)
     return tuple(
         sentence if len(modes) == len(loop.modes) else f"Mode {', '.join(map(str, modes))}: {sentence}"
         for sentence, modes in found.items()

@@ -1,15 +1,18 @@
 """The plant's modes as matrices, each entry of B with its delay."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from bounds.core.exact import Exact, filled, identity
-from bounds.core.loop import Mode, Plant
+from bounds.core.loop import Loop, Mode, Plant
+from bounds.core.rules import Stay
 from certify.reading.combinations import has_disturbance
 from certify.reading.controller.keys import reads_outputs
 from certify.reading.delays import Delay, for_each_input
+from certify.reading.rules import mode_index
 from certify.reading.transfer.entries import rows_of
 from certify.reading.transfer.realisation import Block, realise
 from certify.reading.values import Document
@@ -46,6 +49,15 @@ def modes_of(document: Document, models: list[Model]) -> tuple[Mode, ...]:
         C = model.C if reads_y else whole_state
         modes.append(Mode(model.A, model.B, delays, C, model.B if isinstance(W, str) else W, Z))
     return tuple(modes)
+
+
+def with_rules(loop: Loop, given: list[Document]) -> Loop:
+    """With each mode's own `stay` and `next`."""
+    names, modes = [own.get("name") for own in given], []
+    for mode, own in zip(loop.modes, given):
+        following = tuple(mode_index(entry, names) for entry in own["next"]) if "next" in own else None
+        modes.append(replace(mode, stay=Stay(*own["stay"]) if "stay" in own else None, next=following))
+    return replace(loop, modes=tuple(modes))
 
 
 def dead_times(plant: Document, default: Delay, model: Model) -> Exact:

@@ -53,6 +53,10 @@ def remarks_on(document: Document, loop: Loop, plant: Model, controller_shares_s
         )
     if "b" in controller.get("pid", ()):
         yield "The weight b acts on the set point alone, so it does not change the loop's stability."
+    if document.get("dwell_time") and any(mode.stay for mode in loop.modes):
+        rest = [str(k) for k, mode in enumerate(loop.modes, 1) if not mode.stay]
+        applies = f"only to mode {', '.join(rest)}" if rest else "to no mode"
+        yield f"A mode's own stay replaces the dwell time, which so applies {applies}."
     if "lyapunov_Q" in document and not loop.is_ideal:
         yield "lyapunov_Q is not used: the closed-form bound needs one known delay and a continuous controller."
 

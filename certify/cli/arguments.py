@@ -74,7 +74,7 @@ def _check() -> _Parser:
     parser.add_argument("files", metavar="FILE", nargs="+", help=_FILE_HELP)
     parser.add_folder("<stem>")
     parser.add_shared("the verdict, and for each margin")
-    parser.add_argument("--margins", action="store_true", help="also bracket the spread, delays, dwell time and period")
+    parser.add_argument("--margins", action="store_true", help="also bracket the spread, delays, stays and period")
     one = "also bracket this one margin, such as longer_delay; it may be repeated"
     parser.add_argument("--margin", metavar="NAME", action="append", help=one)
     methods = "{auto,closed-form,functional}"

@@ -11,6 +11,7 @@ from certify.exporting.law import SteppedLaw
 from certify.reporting.check.guarantee import gaps
 from certify.reporting.check.requirement_notes import detail, title
 from certify.reporting.describe import describe_delays, describe_loop
+from certify.reporting.rules import allowed_words, rule_sentences
 
 WIDTH, NAME_LENGTH = 100, 300
 
@@ -48,12 +49,13 @@ def _section(title: str, points: Iterable[str]) -> Iterator[str]:
 
 def _proved(findings: Findings) -> Iterator[str]:
     loop, claim = findings.problem.loop, findings.figures.envelopes[0]
-    dwell = f"that holds each mode for at least {decimal(loop.dwell_time)}" if loop.dwell_time else "however fast"
-    signals = f", under any switching {dwell}, also between samples" * (len(loop.modes) > 1)
+    signals = f", under any switching{allowed_words(loop.rules)}, also between samples" * (len(loop.modes) > 1)
     yield (
         f"The loop is exponentially stable at a period of exactly {decimal(loop.sample_time)} and the plant's "
         f"{describe_delays(loop.plant_delays)}{signals}."
     )
+    if not loop.rules.plain:
+        yield " ".join(rule_sentences(loop.rules))
     state = "the plant's state" if loop.size == loop.states else "the plant's and the controller's states together"
     stored = f", plus the L2 norm of u over the last {decimal(loop.span)}," * bool(loop.span)
     bound = f"{decimal(claim.overshoot)} exp(-{decimal(claim.decay_rate)} t)"

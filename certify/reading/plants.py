@@ -10,13 +10,14 @@ from certify.common import limits
 from certify.reading.delays import Delay, check_delay, for_each_input
 from certify.reading.matrices import DISTURBANCES, INPUTS, OUTPUTS, Grid, grid
 from certify.reading.objects import plant_keys, refuse_polynomials
+from certify.reading.rules import RULE_KEYS, check_rules
 from certify.reading.transfer.entries import check_transfer, entry_place, rows_of
 from certify.reading.transfer.realisation import realise
 from certify.reading.values import Document, bad, choice, fields, items, label
 
 MATRICES = ("A", "B", "C", "D")
 CHANNELS = ("disturbance", "performance")
-MODE_KEYS = (*MATRICES, "tf", "name", "delay", *CHANNELS)
+MODE_KEYS = (*MATRICES, "tf", "name", "delay", *CHANNELS, *RULE_KEYS)
 
 
 class Sizes(NamedTuple):
@@ -42,7 +43,8 @@ def check_plants(value: Any, place: str, inputs_known: bool, with_outputs: bool)
         name = {"name": label(mode["name"], f"{here}.name")} if "name" in mode else {}
         delay = {"delay": check_delay(mode["delay"], f"{here}.delay", sizes.inputs)} if "delay" in mode else {}
         modes.append({**name, **plant, **delay, **numbers_in(own)})
-    return modes, sizes
+    rules = check_rules(given, [mode.get("name") for mode in modes], places)
+    return [mode | own for mode, own in zip(modes, rules)], sizes
 
 
 def own_delays(modes: list[Document]) -> list[Any]:

@@ -10,6 +10,7 @@ from bounds.core.loop import Loop
 from bounds.core.signals import Signal
 from certify.building.problem import Problem, signal_list
 from certify.common.text import counted, decimal, plain
+from certify.reporting.rules import rules_in_brief
 from certify.reporting.transfer import formulas_read
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def describe_loop(loop: Loop, states: int | None = None) -> str:
         counted(loop.inputs, "input"),
         counted(len(loop.modes), "mode"),
     ]
-    parts = [*sizes, describe_delays(loop.plant_delays), f"dwell time {decimal(loop.dwell_time)}"]
+    parts = [*sizes, describe_delays(loop.plant_delays), rules_in_brief(loop.rules)]
     if loop.sampled:
         parts.append(f"sample time {decimal(loop.sample_time)}")
     mistaken = loop.assumed_delays not in ((), loop.plant_delays)

@@ -33,7 +33,7 @@ def nearest_unstable_delay(model: Model, direction: int, limit: float) -> float 
     if not reach > 0:
         return None
     with np.errstate(all="ignore"):
-        omega, angle = np.hstack([_crossings(model, mode) for mode in range(len(model.A))])
+        omega, angle = np.hstack([np.zeros((2, 0)), *(_crossings(model, mode) for mode in model.loop.rules.held)])
     error = float((direction * angle % (2 * np.pi) / omega).min(initial=math.inf))
     return given + direction * error * model.time_unit if error <= reach and error < math.inf else None
 

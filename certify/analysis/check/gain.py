@@ -45,7 +45,7 @@ def find_gain(model: Model, prover: Prover, known: Sequence[Claim]) -> Gain:
     with prover.deadline.stage():
         attained = largest_gain(model, prover.deadline.share(HALF))
         frequencies = response_frequencies(model)
-        for mode in sorted(np.argsort(attained.held)[-MOST_MODES_SHOWN:].tolist()):
+        for mode in sorted(sorted(model.loop.rules.held, key=attained.held.__getitem__)[-MOST_MODES_SHOWN:]):
             prover.deadline.check()
             response = np.nan_to_num(frequency_response(model, mode, frequencies), posinf=0, neginf=0)
             held[mode] = np.linalg.norm(response, 2, axis=(1, 2))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from operator import itemgetter
 
@@ -48,10 +47,12 @@ def check_ranges(
             _must_not_grow(watcher, label, model, signal, start, horizon, float(rate))
             yield label
     for claim, delays in ((claim, claim.delays) for claim in claims if claim.delays and claim.delays.varying):
-        (low, high, _, _), mode = delays, signals[0][0][0]
+        if not (held := loop.rules.held):
+            break  # the jumps are simulated as switches, within one mode that is held
+        (low, high, _, _), mode = delays, next((mode for mode, _ in signals[0] if mode in held), held[0])
         ends = tuple(TRUE_DELAY.at(loop.spread(claim.spread[1]), delay).modes[mode] for delay in (low, high))
         model, label = (
-            build_model(replace(loop, modes=ends)),
+            build_model(loop.with_any_switching(ends)),
             f"a delay that jumps from {decimal(low)} to {decimal(high)}",
         )
         stays = (0.2 + rng.exponential(size=JUMPS)) * max(horizon / 30, float(high - low) / 2)

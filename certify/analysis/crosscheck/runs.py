@@ -8,7 +8,7 @@ import numpy as np
 
 from bounds.core.claims import Claim
 from bounds.core.points import is_envelope
-from bounds.core.signals import Signal, random_signal, shortest_stay
+from bounds.core.signals import Signal, allowed_signal, typical_stay, within_rules
 from bounds.core.statement import Statement
 from bounds.numeric.candidates import Counterexample, Worst
 from bounds.numeric.model import Model, build_model
@@ -20,7 +20,15 @@ from certify.analysis.crosscheck.disturbed_runs import disturbed, unit_step
 from certify.analysis.crosscheck.range_runs import check_ranges
 from certify.analysis.crosscheck.replay import replayed
 from certify.analysis.crosscheck.watching import Run, Watcher, capped
-from certify.analysis.simulation import Trajectory, horizon_of, record, signal_of, start_of, with_random_starts
+from certify.analysis.simulation import (
+    Trajectory,
+    horizon_of,
+    record,
+    signal_of,
+    signal_warning,
+    start_of,
+    with_random_starts,
+)
 from certify.building.problem import Problem, time_scale
 
 Trial = tuple[str, Signal]
@@ -98,7 +106,7 @@ class _Session:
 
         loop = model.loop
         self.settling = 6 / max(abs(worst.overall.rate), 1e-200) if worst else 6 * self.scale
-        stays = min(3 * float(loop.dwell_time), 100 * self.scale) if len(loop.modes) > 1 else 0.0
+        stays = min(3 * typical_stay(loop.rules), 100 * self.scale) if len(loop.modes) > 1 else 0.0
         self.horizon = max(min(self.settling, 20 * self.scale), 6 * float(loop.memory), stays)
 
     def result(self) -> CrossCheck:
@@ -107,17 +115,17 @@ class _Session:
         return CrossCheck(*found, self.response, self.replay, self.step, tuple(self.further), watcher.V_evaluations)
 
     def respond(self) -> None:
-        signal, horizon, allowed = self._shown(float(np.clip(horizon_of(self.problem), *SHOWN_SCALES * self.scale)))
+        signal, horizon, breach = self._shown(float(np.clip(horizon_of(self.problem), *SHOWN_SCALES * self.scale)))
         elsewhere = bool(self.problem.simulated_point)
         model = build_model(self.problem.simulated.loop) if elsewhere else self.model
         windows = self.watcher.simulate(model, signal, self.starts, horizon, cells=100)
         if elsewhere:
             self.watcher.note("the response is drawn at the point that `simulation` names, not for the loop as given")
-        elif allowed:
+        elif not breach:
             label = "your signal" if self.problem.user_signal else "a random signal"
             windows = self.watcher.watch(label, self.model, signal, horizon, windows)
-        else:
-            self.watcher.note("simulation.signal switches faster than the dwell time allows, so no verdict covers it")
+        if breach:
+            self.watcher.note(breach)
         self.response = record(self.problem.name, windows, horizon)
 
     def try_signals(self, with_worst: bool, brief: bool) -> None:
@@ -137,22 +145,22 @@ class _Session:
 
     def try_ranges(self, claims: Sequence[Claim]) -> None:
         """A range that was asked for gets each held mode too."""
-        held: list[Signal] = [((mode, None),) for mode in range(len(self.model.A))]
+        held: list[Signal] = [((mode, None),) for mode in self.model.loop.rules.held]
         required = {"delay", "varying_delay", "spread"} & self.problem.requirements.keys()
         if claims and not required and self.model.loop.size > MANY_STATES:
             self.watcher.note("with so many states, the ends of the tolerated delay were not simulated")
             return
-        signals = list(
-            dict.fromkeys([self.worst.overall.signal if self.worst else held[0], *(held if required else ())])
-        )
+        trials = _trials(self.model, self.rng, self.scale, self.horizon)
+        first = self.worst.overall.signal if self.worst else next(trials)[1]
+        signals = list(dict.fromkeys([first, *(held if required else ())]))
         for label in check_ranges(self.watcher, self.model.loop, claims, signals, self.starts, self.horizon, self.rng):
             self.further.append(label)
 
     def disturb(self, claims: Sequence[Claim], peak: tuple[Signal, Disturbance] | None) -> None:
-        signal, horizon, allowed = self._shown(float(f"{max(self.horizon, min(self.settling, 100 * self.scale)):.2g}"))
+        signal, horizon, breach = self._shown(float(f"{max(self.horizon, min(self.settling, 100 * self.scale)):.2g}"))
         label = "a step disturbance"
         windows = disturbed(
-            self.watcher, label, self.model, claims if allowed else (), signal, unit_step(self.model), horizon
+            self.watcher, label, self.model, () if breach else claims, signal, unit_step(self.model), horizon
         )
         self.step = record(self.problem.name, windows, horizon)
         self.further.append(label)
@@ -161,20 +169,20 @@ class _Session:
             deque(disturbed(self.watcher, label, self.model, claims, *peak, horizon), maxlen=0)
             self.further.append(label)
 
-    def _shown(self, horizon: float) -> tuple[Signal, float, bool]:
-        """The signal of the report's figures, how long to run it, and whether the dwell time allows it."""
+    def _shown(self, horizon: float) -> tuple[Signal, float, str | None]:
+        """The signal of the report's figures, how long to run it, and a warning if the rules forbid it."""
         signal = signal_of(self.problem, horizon)
-        allowed = shortest_stay(signal) >= float(self.problem.loop.dwell_time) * (1 - 1e-9)
-        return signal, capped(signal, horizon, 5000), allowed
+        return signal, capped(signal, horizon, 5000), signal_warning(self.problem)
 
 
 def _trials(model: Model, rng: np.random.Generator, scale: float, horizon: float) -> Iterator[Trial]:
-    modes, dwell = len(model.A), float(model.loop.dwell_time)
-    for mode in range(modes):
+    rules, count = model.loop.rules, len(model.A)
+    for mode in rules.held:
         yield f"mode {mode + 1} held", ((mode, None),)
-    if modes > 1:
+    if rules.circuits:
+        order = range(count) if rules.may_cycle(range(count)) else max(rules.circuits, key=len)
         # Under far shorter stays, a run would end before the loop had moved.
-        stay = dwell if dwell > scale / 1e4 else scale / 20
-        yield "the fastest switching", tuple((mode, stay) for mode in range(modes))
-        for typical in (scale / 4, scale):
-            yield "a random signal", random_signal(rng, modes, dwell, typical, horizon)
+        fastest = tuple((mode, 0.0 if rules.stays[mode].least > scale / 1e4 else scale / 20) for mode in order)
+        yield "the fastest switching", tuple((mode, float(stay)) for mode, stay in within_rules(rules, fastest))
+    for typical in (scale / 4, scale) if any(rules.successors) else ():
+        yield "a random signal", allowed_signal(rng, rules, typical, horizon)

@@ -85,7 +85,13 @@ def map_stability(
     for quantity, values in axes.items():
         if reason := problem.blueprint.fixed.get(quantity.name):
             raise bad(quantity.name, f"not covered: {reason}; sweep another axis")
+        # A single mode has always had a map over the dwell time, though a flat one.
+        idle = quantity.only_limits_switching and (len(problem.loop.modes) > 1 or not quantity.always_listed)
+        if idle and (reason := quantity.why_fixed(problem.loop)):
+            raise bad(quantity.name, f"it varies nothing, as {reason}; sweep another axis")
         if values[0] < (least := quantity.least(problem.loop)):
+            if not quantity.shifts_delays:
+                raise bad(quantity.name, f"it leaves no time to stay; start at {decimal(least)} or above")
             cause = (
                 f"at {decimal(values[0])} another of the loop's delays would be negative, as they all shift together"
             )

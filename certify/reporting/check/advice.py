@@ -31,10 +31,13 @@ def _steps(findings: Findings) -> Iterator[str]:
     if evidence.counterexample and evidence.worst:
         if len(evidence.counterexample.signal) == 1:
             yield "Change the controller, or shorten the delay. A held mode is unstable, so no dwell time helps."
-        elif max(held.rate for held in evidence.worst.held) < 0:
-            yield "Switch less often. No mode was found to grow when held, so a longer dwell time should cure this."
-        else:
+        elif any(held.rate >= 0 for held in evidence.worst.held):
             yield "Change the controller, or shorten the delay. The search also found a held mode that does not decay."
+        elif findings.problem.loop.rules.plain:
+            yield "Switch less often. No mode was found to grow when held, so a longer dwell time should cure this."
+            yield "If the plant cannot switch like this, say so with its modes' `stay` and `next`."
+        else:
+            yield "Tighten the rules: lengthen the least stays, shorten the longest ones, or leave out a successor."
     if findings.refutation and not evidence.counterexample:
         yield "Lower the gain, or narrow the required ranges. `--margins` shows how far each can go alone."
     blueprint = findings.problem.blueprint
@@ -45,4 +48,4 @@ def _steps(findings: Findings) -> Iterator[str]:
     yield "`certify design FILE -o NEW_FILE` searches for a controller of this kind that passes."
     yield "`certify compare FILE` tries the other averages and predictors."
     if not findings.margins and findings.status is not Status.STABLE:
-        yield "`certify FILE --margins` finds the spread, delay or dwell time at which the loop is stable."
+        yield "`certify FILE --margins` finds the spread, delay or stay at which the loop is stable."

@@ -9,6 +9,7 @@ from certify.building.problem import Problem
 from certify.common.text import decimal
 from certify.reporting.describe import describe_delays
 from certify.reporting.markup import blocks, bullets
+from certify.reporting.rules import allowed_words, rule_sentences
 
 _OWN_STATES = {
     "observer": "the observer's estimate",
@@ -27,14 +28,14 @@ def guarantee(findings: Findings) -> str:
     at = (
         f"exactly the {delays}" if len(loop.plant_delays) > 1 else f"a delay of exactly {decimal(loop.plant_delays[0])}"
     )
-    signals = f" that holds each mode for at least {decimal(loop.dwell_time)}" if loop.dwell_time else ", however fast"
     bound = f"{decimal(claim.overshoot)} · exp(−{decimal(claim.decay_rate)} t)"
     now, first = ("X(t)", "X(0)") if loop.size == loop.states else ("(X, x_c)(t)", "(X, x_c)(0)")
     return blocks(
         f"for the modes and the controller below, at {at}, for every initial state and input history, "
-        f"and for every switching signal{signals},",
+        f"and for every switching signal{allowed_words(loop.rules)},",
         f"```text\n|{now}| + ‖U‖ ≤ {bound} · (|{first}| + ‖U‖ at t = 0)\n```",
         " ".join(_terms(problem)),
+        None if loop.rules.plain else "The rules are these. " + " ".join(rule_sentences(loop.rules)),
     )
 
 
@@ -86,7 +87,9 @@ def gaps(findings: Findings) -> Iterator[str]:
         else "Disturbances, noise"
     )
     yield f"{unknown}, and any error in the modes that no proved spread or radius covers."
-    if loop.dwell_time and len(loop.modes) > 1:
+    if not loop.rules.plain:
+        yield "Switching that breaks the rules: a stay that is too short or too long, or a mode out of turn."
+    elif loop.rules.dwell_time and len(loop.modes) > 1:
         yield "Switching that is faster than the dwell time."
 
 

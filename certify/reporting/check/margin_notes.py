@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from bounds.core.quantities import DELAY, SAMPLE_TIME
+from bounds.core.loop import Loop
+from bounds.core.quantities import DELAY, DWELL_TIME, LONGEST_STAY, SAMPLE_TIME
 from bounds.margins.bracket import Bracket
 from certify.analysis.check.margins import Edges, why_no_margin
 from certify.building.problem import Problem
@@ -12,6 +13,7 @@ from certify.reading.controller.domain import given_in_z
 from certify.reporting.describe import counterexample_dict, shift_note
 from certify.reporting.markup import table
 from certify.reporting.numbers import json_towards
+from certify.reporting.rules import longest_stays
 
 
 def margins_dict(edges: Edges) -> dict[str, Any]:
@@ -57,6 +59,7 @@ def _note(problem: Problem, found: Bracket) -> str:
         parts.append("the coefficients in z stay as they are")
     elif quantity == SAMPLE_TIME and problem.loop.controller.coded:
         parts.append("the controller is coded again for each period")
+    parts += _beside_stays(problem.loop, found)
     if found.out_of_time:
         parts.append("the time limit stopped the search")
     return "; ".join(parts) + "."
@@ -67,7 +70,8 @@ def _proved(problem: Problem, found: Bracket) -> str:
     if found.certified is None:
         return f"no {name} {_searched(found)} was proved stable"
     if not found.certified and quantity.proved_at_zero:
-        return quantity.proved_at_zero
+        ruled = quantity == DWELL_TIME and not quantity.at(problem.loop, found.certified).rules.plain
+        return "proved with no dwell time, under the modes' own rules" if ruled else quantity.proved_at_zero
     ends = (found.given, found.certified) if quantity.throughout else (found.certified,)
     values = " to ".join(map(decimal, ends)) + (shift_note(problem.loop, *ends) if quantity.shifts_delays else "")
     if quantity.throughout:
@@ -87,6 +91,14 @@ def _beyond(found: Bracket) -> Iterator[str]:
     yield f"{'first found ' * scanned}unstable at {decimal(unstable)}"
     if certified is not None and min(certified, found.given) <= unstable <= max(certified, found.given):
         yield f"a {quantity.spoken} of {decimal(certified)} would make the loop stable"
+
+
+def _beside_stays(loop: Loop, found: Bracket) -> Iterator[str]:
+    if found.quantity == LONGEST_STAY and found.certified is not None:
+        yield f"that proves stays of up to {longest_stays(LONGEST_STAY.at(loop, found.certified).rules)}"
+    if found.quantity == DWELL_TIME and any(mode.stay for mode in loop.modes):
+        others = ", ".join(str(k) for k, mode in enumerate(loop.modes, 1) if not mode.stay)
+        yield f"this is the least stay in mode {others} only, as the others keep their own"
 
 
 def _searched(found: Bracket) -> str:

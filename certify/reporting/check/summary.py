@@ -3,6 +3,7 @@
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.requirements import Outcome
 from certify.analysis.check.verdict import Obstacle, Status
+from certify.analysis.simulation import signal_warning
 from certify.common.text import decimal, plain
 from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.check.gain_notes import gain_note
@@ -28,6 +29,8 @@ def reason(findings: Findings) -> str:
     if found := evidence.counterexample:
         how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
         growth = f"grows at a rate of about {found.growth_rate:.4g} under {describe_signal(found.signal)}"
+        if len(found.signal) == 1 < len(findings.problem.loop.modes):
+            why += " If that mode cannot last for ever, give it a longest `stay`."
         return f"The loop {growth} ({how}){hint}.{why}"
     if findings.refutation:
         place = describe_point(findings.refutation.point, findings.problem.loop)
@@ -68,6 +71,7 @@ def summary(findings: Findings) -> str:
             for need in findings.requirements
         ),
         *(f"Warning: {warning}" for warning in idle_requirements(findings.problem)),
+        *(f"Warning: {warning}." for warning in [signal_warning(findings.problem)] if warning),
     ]
     if findings.status is Status.STABLE:
         claims, radius = findings.figures.envelopes, findings.figures.radius

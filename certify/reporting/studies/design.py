@@ -28,7 +28,8 @@ def design_reason(found: Redesign) -> str:
         return f"No controller found {bound} meets the requirements; raise that bound, or ask for less."
     loop = before.problem.loop
     remedies = ["raise that bound", *["shorten the delay"] * bool(loop.span)]
-    remedies += ["shorten the sample time"] * loop.sampled + ["lengthen the dwell time"] * (len(loop.modes) > 1)
+    switching = "lengthen the dwell time" if loop.rules.plain else "tighten the modes' stays"
+    remedies += ["shorten the sample time"] * loop.sampled + [switching] * (len(loop.modes) > 1)
     *first, last = remedies
     return f"No controller found {bound} passes; {', '.join([*first, f'or {last}']) if first else last}."
 

@@ -19,9 +19,9 @@ from benchmarks.coded import FORMS, trial
 from bounds.core.quantities import SAMPLE_TIME
 from bounds.runtime.deadline import NEVER
 from bounds.verifier.stepped.law import coefficients
+from certify.analysis.audit import audit
 from certify.analysis.check.verdict import gather
 from certify.analysis.tuning.compensator import compensator_size
-from certify.analysis.verification import audit
 
 HEATER, PID = "0.5*exp(-10s)/(120s + 1)", {"kp": 10, "ki": 0.2, "kd": 30, "filter": 2}
 SQUARE = [["exp(-s)/(s + 1)", "0.2*exp(-s)/(2s + 1)"], ["0.1*exp(-s)/(3s + 1)", "exp(-s)/(s + 2)"]]

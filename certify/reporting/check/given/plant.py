@@ -8,6 +8,7 @@ from certify.common.text import decimal, markdown
 from certify.reading.plants import top_delay
 from certify.reading.values import Document
 from certify.reporting.markup import blocks, matrices, table
+from certify.reporting.rules import rule_sentences
 from certify.reporting.transfer import transfer_block
 
 MOST_PRINTED = 40_000  # entries of the modes
@@ -17,7 +18,8 @@ _CHANNELS = {"disturbance": "W", "performance": "Z"}
 
 def plant_section(problem: Problem) -> str:
     loop, document = problem.loop, problem.document
-    dwell = decimal(loop.dwell_time) + ("" if loop.dwell_time else " (any switching)")
+    rules = loop.rules
+    dwell = decimal(rules.dwell_time) + ("" if rules.dwell_time else " (any switching)") if rules.plain else "see below"
     facts = (
         str(problem.blueprint.plant_states),
         str(loop.inputs),
@@ -30,6 +32,7 @@ def plant_section(problem: Problem) -> str:
         f"Description: {markdown(document['description'])}" if document.get("description") else None,
         " ".join([*_equations(problem), *map(markdown, problem.blueprint.remarks)]),
         table(("States", "Inputs", "Modes", "Delay D", "Dwell time τ_d"), [facts]),
+        None if rules.plain else " ".join(rule_sentences(rules)),
         _state_names(problem),
         _labels(problem),
     ]
