@@ -35,7 +35,10 @@ def required(require: Mapping[str, Any]) -> dict[str, list[Statement]]:
         return [Statement(spread=spread, delays=delays, **asked) for delays in (None, *ranges.values())]
 
     statements = {key: [Statement(spread=spread, delays=delays)] for key, delays in ranges.items()}
-    statements.update({key: everywhere(**{own: require[key]}) for key, own in PROPERTY_KEYS.items() if key in require})
+    for key, own in PROPERTY_KEYS.items():
+        # To a statement, a figure of 0 is none at all. That suits a rate, but no claim meets a gain of 0.
+        if key in require and (require[key] or own == "decay_rate"):
+            statements[key] = everywhere(**{own: require[key]})
     return {**statements, "spread": everywhere()} if "spread" in require else statements
 
 
@@ -63,6 +66,9 @@ def counts(claim: Statement, wanted: Statement) -> bool:
     said, asked = claim.said, wanted.said
     # A claim of growth, or about the modes within a radius, says nothing of this loop's stability.
     if not {*said, *asked} <= {*AT_LEAST_AS_STRONG, *SETS}:
+        return False
+    # A negative rate is growth, and a negative gain or factor would pass for the strongest.
+    if any(said[key] < 0 for key in said.keys() & AT_LEAST_AS_STRONG):
         return False
     if wanted.delays and wanted.delays.varying:
         # Ranges that adjoin say nothing of a delay that moves from one to the other.

@@ -59,9 +59,14 @@ class Problem:
         return self.blueprint.predictor
 
     @property
+    def labels(self) -> dict[str, Any]:
+        """The file's own, and under "modes" each mode's name, which is empty if it has none."""
+        return {**self.document.get("labels", {}), "modes": [mode.get("name", "") for mode in self.document["modes"]]}
+
+    @property
     def labelled(self) -> list[tuple[str, str]]:
         """Each signal that has a label, such as y1, with the user's own text for it."""
-        labels = self.document.get("labels", {})
+        labels = self.labels
         named = [
             (f"{letter}{k}", name) for letter, key in SIGNALS.items() for k, name in enumerate(labels.get(key, ()), 1)
         ]

@@ -14,7 +14,7 @@ from certify.exporting.code import source_files
 from certify.reading.files import read_bytes
 
 # Nothing in these can end the comment early, join it to the next line, or name another encoding.
-_C_COMMENT = re.compile(r"/\*(?:(?!\*/|\\\s*\n|\?\?/).)*\*/", re.DOTALL)
+_C_COMMENT = re.compile(r"/\*(?:(?!\*/|\\[\s\0]*[\r\n]|\?\?/).)*\*/", re.DOTALL)
 _PYTHON_COMMENT = re.compile(r"(?!.*coding|.*\n.*coding)(?:#[^\r\n]*\n)+")
 
 

@@ -7,7 +7,8 @@ from bounds.core.boxes import Box, Point, hull, merged, uncovered
 from bounds.core.claims import Claim
 from bounds.core.loop import Loop
 from bounds.core.points import given_point, moving_axes
-from bounds.verifier.judge import SETS, box_of
+from bounds.core.statement import Statement
+from bounds.verifier.judge import SETS, box_of, gaps
 from certify.common.text import decimal
 from certify.reporting.describe import describe_stays, shift_note
 
@@ -33,11 +34,26 @@ def describe_box(box: Box, loop: Loop, moving: Sequence[str] = ()) -> str:
     return joined([_describe_side(axis, *side, loop, axis in moving) for axis, side in sides])
 
 
-def describe_boxes(boxes: Sequence[Box], loop: Loop) -> str:
+def describe_boxes(boxes: Sequence[Box], loop: Loop, moving: Sequence[str] = ()) -> str:
     """It follows "at"."""
-    texts = [describe_box(box, loop) or "the given delay" for box in merged(boxes)]
+    texts = [describe_box(box, loop, moving) or "the given delay" for box in merged(boxes)]
     more = len(texts) - MOST_BOXES_NAMED
     return "; and at ".join(texts[:MOST_BOXES_NAMED]) + f"; and in {more} more part{'s' * (more > 1)}" * (more > 0)
+
+
+def describe_cover(statements: Sequence[Statement], claims: Sequence[Claim], loop: Loop) -> tuple[str, str]:
+    """Where the claims prove the statements, and where they do not. Each follows "at", or is empty."""
+    proved: dict[tuple[str, ...], list[Box]] = {}
+    left: dict[tuple[str, ...], list[Box]] = {}
+    for own in statements:
+        missing, moving = gaps(loop, claims, own), tuple(moving_axes(own))
+        left.setdefault(moving, []).extend(missing)
+        proved.setdefault(moving, []).extend(uncovered(box_of(loop, own), missing))
+    inside, outside = (
+        "; and at ".join(describe_boxes(boxes, loop, moving) for moving, boxes in part.items() if boxes)
+        for part in (proved, left)
+    )
+    return inside, outside
 
 
 def describe_claims(claims: Sequence[Claim], loop: Loop) -> Iterator[str]:

@@ -7,7 +7,7 @@ from bounds.verifier import judge
 from certify.analysis.audit import Audit
 from certify.common.text import plain, shortened
 from certify.reporting.describe import describe_loop, describe_requirement
-from certify.reporting.ranges import describe_boxes, describe_point
+from certify.reporting.ranges import describe_cover, describe_point
 
 
 def audit_reason(found: Audit) -> str:
@@ -33,6 +33,6 @@ def requirement_lines(found: Audit) -> Iterator[str]:
     loop, unmet = found.given.loop, found.unmet or ()
     asked = judge.required(found.given.requirements)
     for key, value in found.given.requirements.items():
-        gaps = [gap for own in asked.get(key, ()) for gap in judge.gaps(loop, found.claims, own)]
-        outcome = "NOT PROVED" + f" at {describe_boxes(gaps, loop)}" * bool(gaps) if key in unmet else "proved"
+        _, left = describe_cover(asked.get(key, ()), found.claims, loop)
+        outcome = "NOT PROVED" + f" at {left}" * bool(left) if key in unmet else "proved"
         yield f"Required {describe_requirement(key, value, loop)}: {outcome}"

@@ -60,7 +60,7 @@ class Findings:
 
     @cached_property
     def requirements(self) -> list[Requirement]:
-        return outcomes(self.problem, self.certified, self.unmet, self.figures.search)
+        return outcomes(self.problem, self.unmet, self.figures.search)
 
     @property
     def passed(self) -> bool:

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from bounds.core.boxes import Box
 from bounds.core.claims import Claim
 from bounds.core.statement import Statement
 from bounds.cover.proof import Cover, cover
 from bounds.cover.worst_case import Shortfall, Unstable, WorstCase
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import HALF, Deadline
-from bounds.verifier.judge import SETS, box_of, entails, gaps, required
+from bounds.verifier.judge import SETS, box_of, entails, required
 from certify.building.problem import Problem
 
 
@@ -22,14 +21,13 @@ class Outcome(StrEnum):
 
 
 class Requirement(NamedTuple):
-    """`against` refutes one of its `statements`. `gaps` are the parts of them that the claims leave out."""
+    """`against` refutes one of its `statements`."""
 
     key: str
     value: Any
     proved: bool
     statements: list[Statement]
     against: Unstable | Shortfall | None
-    gaps: list[Box]
 
     @property
     def outcome(self) -> Outcome:
@@ -58,14 +56,13 @@ def look_for_growth(problem: Problem, search: WorstCase, deadline: Deadline) -> 
             search.refutes(_stability(statement), stage)
 
 
-def outcomes(problem: Problem, claims: Sequence[Claim], unmet: Sequence[str], search: WorstCase) -> list[Requirement]:
+def outcomes(problem: Problem, unmet: Sequence[str], search: WorstCase) -> list[Requirement]:
     """`unmet` is the judge's verdict. This only adds the reasons."""
     loop, asked, found = problem.loop, required(problem.requirements), []
     for key, value in problem.requirements.items():
         statements = asked.get(key, [])
         reasons = [*(search.unstable_in(box_of(loop, own)) for own in statements), *map(search.shortfall, statements)]
-        left = [gap for own in statements for gap in gaps(loop, claims, own)]
-        found.append(Requirement(key, value, key not in unmet, statements, next(filter(None, reasons), None), left))
+        found.append(Requirement(key, value, key not in unmet, statements, next(filter(None, reasons), None)))
     return found
 
 

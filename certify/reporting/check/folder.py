@@ -7,9 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.claims import Claim
-from bounds.core.quantities import (
-    Quantity,
-)
+from bounds.core.quantities import Quantity
 from certify.analysis.check.findings import Findings, Refutation
 from certify.analysis.check.margins import Edges
 from certify.analysis.check.verdict import Status
@@ -47,7 +45,7 @@ def _attachments(findings: Findings) -> Iterator[File]:
     if shows_envelope(findings):
         yield "envelope.png", image(envelope_figure(problem, check.runs, findings.figures.envelopes))
     if findings.figures.gain and findings.figures.gain.held and findings.status is Status.STABLE:
-        yield "frequency.png", image(frequency_figure(problem.name, findings.figures.gain))
+        yield "frequency.png", image(frequency_figure(problem, findings.figures.gain))
     if check.step and findings.status is Status.STABLE:
         yield "step.png", image(step_figure(as_described(problem, check.step)))
     if findings.refutation:

@@ -8,6 +8,7 @@ from bounds.verifier.piecewise import PiecewiseProof
 from bounds.verifier.stepped.flow import PeriodicProof
 from bounds.verifier.stepped.stays import SteppedProof
 from certify.analysis.check.findings import Findings
+from certify.analysis.check.verdict import Status
 from certify.common.text import markdown, rough
 from certify.reporting.check import advice, sections
 from certify.reporting.check.closed_form import formulas
@@ -28,18 +29,18 @@ Row = tuple[str, str, str]
 
 def report(findings: Findings, written: bool) -> str:
     """`written` says that the figures and other files lie beside it."""
+    falls_short = findings.status is Status.STABLE and not findings.passed
     return blocks(
         f"# {findings.verdict}: {markdown(findings.problem.name)}",
         f"**Status: {findings.status}.** {reason(findings)}",
         reading(findings.problem),
         _requirements(findings),
         *(f"**Warning:** {warning}" for warning in idle_requirements(findings.problem)),
-        f"**Guaranteed:** {guarantee(findings)}",
-        _delay_lines(findings),
-        (gain := gain_note(findings)) and f"**Disturbance gain:** {gain}",
+        None if falls_short else _proved(findings),
         nearest_proved(findings) if findings.nearest else None,
         f"**Closed-form bound:** {_closed_form(findings)}.",
         advice.what_to_try(findings),
+        blocks("## What is proved", _proved(findings)) if falls_short else None,
         "## Evidence",
         table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         sections.counterexample(findings, written),
@@ -56,9 +57,13 @@ def report(findings: Findings, written: bool) -> str:
     )
 
 
-def _delay_lines(findings: Findings) -> str | None:
-    note, warning = tolerance_note(findings), fragility_warning(findings)
-    return note and f"**Tolerated delay:** {note}" + (f" **Warning:** {warning}" if warning else "")
+def _proved(findings: Findings) -> str:
+    note, warning, gain = tolerance_note(findings), fragility_warning(findings), gain_note(findings)
+    return blocks(
+        f"**Guaranteed:** {guarantee(findings)}",
+        note and f"**Tolerated delay:** {note}" + (f" **Warning:** {warning}" if warning else ""),
+        gain and f"**Disturbance gain:** {gain}",
+    )
 
 
 def _requirements(findings: Findings) -> str | None:

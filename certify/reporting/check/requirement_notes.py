@@ -12,7 +12,7 @@ from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
 from certify.common.text import decimal
 from certify.reporting.describe import describe_requirement
-from certify.reporting.ranges import describe_box, describe_boxes, describe_point
+from certify.reporting.ranges import describe_box, describe_cover, describe_point, joined
 
 # What a measured value that is worse than the required one means, for each field of `Statement`.
 SHORTFALLS = {
@@ -37,8 +37,20 @@ def detail(need: Requirement, findings: Findings) -> str:
     if findings.method == "closed-form":
         return "the closed form gives only a slow decay rate, for the modes and the delay as given"
     late = ", and the time limit stopped the search" * findings.hurried
-    where = f" at {describe_boxes(need.gaps, loop)}" if need.gaps else ""
-    return f"no proof was found{where}, though nothing was found against it{late}"
+    proved, left = describe_cover(need.statements, findings.certified, loop)
+    partly, where = f"it is proved at {proved}; but " * bool(proved), f" at {left}" * bool(left)
+    return f"{partly}no proof was found{where}, though nothing was found against it{late}"
+
+
+def outcome_lines(findings: Findings) -> Iterator[str]:
+    """One for each requirement, but those that fail for one reason share a line."""
+    groups: dict[tuple[str, str, str], list[str]] = {}
+    for need in findings.requirements:
+        groups.setdefault((need.outcome, detail(need, findings), need.key * need.proved), []).append(
+            title(need, findings)
+        )
+    for (outcome, why, _), titles in groups.items():
+        yield f"Required {joined(titles)}: {outcome}; {why}."
 
 
 def in_order_of_cause(findings: Findings) -> list[Requirement]:

@@ -22,6 +22,7 @@ from certify.common.text import plain, shortened
 # Distinct also for colour-blind readers (Okabe and Ito).
 BLUE, RED, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8c8c8c"
 WIDTH = 8.0
+DECADES_OF_DECAY = 6
 _STYLE_LOCK = RLock()
 _CALLERS_OWN = ("backend", "backend_fallback", "interactive", "toolbar")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -67,6 +68,11 @@ def legend(axes: Axes, **options: Any) -> None:
 def decades(axes: Axes, label: str) -> None:
     """Label an axis that holds log₁₀ values, which may be far beyond a double, as a logarithmic one."""
     low, high = axes.get_ylim()
+    curves = [own for line in axes.lines if len(own := np.ma.masked_invalid(line.get_ydata()).compressed())]
+    if curves and low < (floor := min(own[0] for own in curves) - DECADES_OF_DECAY):
+        # Further decay would tell a reviewer nothing, and flatten the transient.
+        top = max(own.max() for own in curves)
+        low, high = axes.set_ylim(floor, min(high, top + 0.05 * (top - floor)))
     if high - low < 2 and abs(high) < 100:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"{10**power:.4g}"))
     else:

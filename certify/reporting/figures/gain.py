@@ -5,20 +5,23 @@ from matplotlib.figure import Figure
 
 from certify.analysis.check.gain import Gain
 from certify.analysis.simulation import Trajectory
+from certify.building.problem import Problem
 from certify.reporting.figures.canvas import GREEN, RED, canvas, decades, default_style, legend, powers_of_ten
-from certify.reporting.figures.responses import draw_rows, draw_signal
+from certify.reporting.figures.responses import draw_rows, draw_signal, mode_label
 from certify.reporting.numbers import lower, upper
 
 DECADES_SHOWN = 4
 
 
 @default_style()
-def frequency_figure(name: str, gain: Gain) -> Figure:
+def frequency_figure(problem: Problem, gain: Gain) -> Figure:
     """Both axes hold logarithms, since Matplotlib's own log axes are slow to label."""
-    figure, (axes,) = canvas(name, [3.2], False, right=0.74)
+    figure, (axes,) = canvas(problem.name, [3.2], False, right=0.74)
     across = np.log10(gain.frequencies)
     for mode, sizes in gain.held.items():
-        axes.plot(across, np.log10(np.maximum(sizes, 1e-300)), linewidth=1.2, label=f"mode {mode + 1} held")
+        name = mode_label(problem.labels, mode, 18)
+        label = f"{mode + 1}: {name}, held" if name else f"mode {mode + 1} held"
+        axes.plot(across, np.log10(np.maximum(sizes, 1e-300)), linewidth=1.2, label=label)
     levels = [max(sizes.max() for sizes in gain.held.values()) or 1.0]
     if gain.certified is not None:
         levels.append(float(gain.certified))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
@@ -16,10 +16,12 @@ from bounds.numeric.candidates import Counterexample
 from certify.analysis.crosscheck.watching import Run, log_envelope
 from certify.analysis.simulation import Trajectory
 from certify.building.problem import SIGNALS, Problem
+from certify.common.text import shortened
 from certify.reporting.figures.canvas import BLUE, GREY, RED, canvas, decades, default_style, legend, literal
 from certify.reporting.numbers import lower, upper
 
 MOST_LABELLED = 6
+NAME_WIDTH = 13  # the letters that fit left of a panel
 HIDDEN = 1e-6  # of the largest value at the end of a growing run
 VISIBLE_GROWTH = 3.0  # e to this power
 
@@ -28,6 +30,12 @@ def time_label(labels: Mapping[str, Any]) -> str:
     """`labels.time` may be a unit alone, or the axis's whole name."""
     text = literal(labels.get("time", "time"), 60)
     return text if "time" in text.lower() or " " in text else f"time ({text})"
+
+
+def mode_label(labels: Mapping[str, Any], mode: int, width: int) -> str:
+    """The name of this mode, counted from 0, or nothing if it has none."""
+    names = labels.get("modes", ())
+    return literal(names[mode], width) if 0 <= mode < len(names) else ""
 
 
 def _right_edge(run: Trajectory, usual: float) -> float:
@@ -130,6 +138,15 @@ def draw_signal(axes: Axes, response: Trajectory) -> None:
     axes.set(xlabel=time_label(response.labels), ylabel="mode", xlim=(0, response.time[-1]))
     axes.set_ylim(response.modes.min() - 0.3, response.modes.max() + 0.3)
     axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, min_n_ticks=1))
+    if any(names := response.labels.get("modes", ())):
+        # Two lines fit only beside two modes, and the names take the place of the axis's own.
+        def name(number: float, _: int) -> str:
+            text = mode_label(response.labels, round(number) - 1, NAME_WIDTH) or f"mode {number:g}"
+            return text if len(names) <= 2 else shortened(text.replace("\n", " "), NAME_WIDTH)
+
+        axes.yaxis.set_major_formatter(FuncFormatter(name))
+        axes.tick_params("y", labelsize=8)
+        axes.set_ylabel("")
 
 
 @default_style()
@@ -144,7 +161,7 @@ def envelope_figure(problem: Problem, runs: Sequence[Run], claims: Sequence[Clai
         label = f"certified:\nξ = {lower(claim.decay_rate)}\nρ = {upper(claim.overshoot)}"
         style = ("-", "--", ":", "-.")[index % 4]
         axes.plot(ends, log_envelope(claim, ends) / math.log(10), style, color=BLUE, label=label)
-    axes.set(xlabel=time_label(problem.document.get("labels", {})), xlim=ends)
+    axes.set(xlabel=time_label(problem.labels), xlim=ends)
     decades(axes, f"{norm_label(loop.size > loop.states)}, relative to its start")
     legend(axes)
     return figure

@@ -138,3 +138,12 @@ def test_a_proof_of_growth_proves_no_stability():
     proof = verifier.RootDisc(1, 0, 0.5)
     assert verifier.objection(loop, Claim(proof, stays=((0, F(1)),), growth_rate=F(1, 2))) is None
     assert "growth rate" in verifier.objection(loop, Claim(proof))
+
+
+@pytest.mark.parametrize("figure", ["decay_rate", "gain", "overshoot"])
+def test_a_negative_figure_proves_nothing(figure):
+    assert unmet(LOOP, [Statement(**{figure: F(-1)})], {"disturbance_gain": F(2)}) == ["stability", "disturbance_gain"]
+
+
+def test_a_gain_of_zero_is_not_taken_for_no_requirement():
+    assert unmet(LOOP, [Statement(gain=F(1))], {"disturbance_gain": F(0), "decay_rate": F(0)}) == ["disturbance_gain"]

@@ -14,6 +14,7 @@ from support import DATA, save
 
 import certify
 from bounds.verifier import judge
+from certify.reporting.check.requirement_notes import detail
 
 JOINT = json.loads((DATA / "field" / "joint_requirements.json").read_text())
 MET = {"spread": 2, "delay": [0.8, 1.2]}
@@ -155,6 +156,7 @@ def test_strict_verification_compares_the_exported_code(cli, tmp_path):
     for name, old, new in (
         ("speed.c", "-1.0000", "-1.0001"),
         ("speed.h", " * Do not edit.", " */ #define double float /*"),
+        ("speed.h", " * Do not edit.", " *\\\r/ #define double float /*"),
         ("speed.py", "# Do not edit.", "import os #"),
         ("speed.py", "# Do not edit.", "# coding: utf-7"),
         ("speed.c", "/* speed.c", "int x; /* speed.c"),
@@ -164,3 +166,20 @@ def test_strict_verification_compares_the_exported_code(cli, tmp_path):
         save(f"out/{name}", original.replace(old, new, 1))
         assert cli(*command).code == 1 and name in cli(*command).out and cli(*command[:-1]).code == 0
         save(f"out/{name}", original)
+
+
+def test_a_moving_delay_that_is_not_proved_is_not_called_constant():
+    stored = DATA / "format_4" / "spread_and_delay.certificate.json"
+    lines = certify.verify(stored, system(**MET, varying_delay=[0.9, 1.1])).summary().splitlines()
+    assert "NOT PROVED" in lines[-1] and "moves at any speed" in lines[-1] and "constant" not in lines[-1]
+
+
+def test_an_undecided_range_says_which_part_is_proved():
+    findings = near_the_edge().findings
+    kept = [claim for claim in findings.figures.claims if not (claim.delays and claim.delays.high > 1)]
+    fewer = replace(findings)
+    vars(fewer)["certified"] = kept
+    (words,) = (detail(need, fewer) for need in fewer.requirements if need.key == "delay")
+    proved, _, left = words.partition("; but no proof was found")
+    assert "every spread from 1 to 4 and every constant true delay from 0.8 to 1" in proved and "1.1" not in proved
+    assert "every constant true delay from 1 to 1.1" in left

@@ -62,7 +62,7 @@ def test_a_changed_certificate_is_invalid(cli, name, place, factor):
 def test_it_says_what_was_proved_and_for_which_system(cli):
     file = save("certificate.json", text("paper_example_1"))
     alone = cli("verify", file)
-    assert all(words in alone.out for words in ("decay rate", "overshoot", "radius", "not compared"))
+    assert all(words in alone.out for words in ("decay rate", "envelope factor", "radius", "not compared"))
     assert cli("verify", file, path("paper_example_1"), "--json").json["matched"] is True
     for change in ({"delay": 1.0000001}, {"dwell_time": 0}, {"controller": {"K": [-13.1, -8]}}):
         other = cli("verify", file, save("other.json", document("paper_example_1", **change)))
