@@ -152,8 +152,8 @@ def as_described(problem: Problem, run: Trajectory, u0: Any = None) -> Trajector
             past = _input_at(run, j, earlier, exponent)
             past[earlier < 0] = 0 if u0 is None else float(u0[j])
             outputs[i, run.modes == mode] += float(D[i, j]) * past
-    own, labels = np.vstack([run.states[n:], run.controller_states]), problem.document.get("labels", {})
-    return replace(run, states=run.states[:n], controller_states=own, outputs=outputs, labels=labels)
+    own = np.vstack([run.states[n:], run.controller_states])
+    return replace(run, states=run.states[:n], controller_states=own, outputs=outputs, labels=problem.labels)
 
 
 def _input_at(run: Trajectory, index: int, times: Array, exponent: Array) -> Array:

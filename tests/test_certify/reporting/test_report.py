@@ -64,3 +64,20 @@ def test_a_hostile_name_stays_text(cli, tmp_path, command):
     assert shown(report.read_text(encoding="utf-8"))[0].endswith(plain(HOSTILE))
     assert "<b>" not in PARSER.render(report.read_text(encoding="utf-8"))
     assert all("=" not in file.read_text() for file in tmp_path.glob("reports/*/*.csv"))
+
+
+def test_figures_name_the_modes_and_stop_where_the_response_has_gone():
+    system = document("scalar_close_modes", simulation={"horizon": 200, "signal": [[1, 50], [2, 50]]})
+    system["modes"][0]["name"] = "$\\frac{$"
+    response = certify.simulate(example("scalar_close_modes", **system))
+    figure = response.plot()
+    figure.canvas.draw()
+    norm, modes = figure.axes[2:]
+    assert {"\\$\\frac{\\$", "mode 2"} <= {label.get_text() for label in modes.get_yticklabels()}
+    assert response.log10_norm.min() < -30 < -8 < norm.get_ylim()[0]
+
+
+def test_after_a_fail_the_advice_comes_before_what_is_proved():
+    report = certify.check(example("scalar_close_modes", require={"decay_rate": 99})).to_markdown()
+    places = [report.index(words) for words in ("| Decay rate of 99", "## What to try", "Guaranteed", "## Evidence")]
+    assert places == sorted(places)
