@@ -18,7 +18,7 @@ EXTRAS_benchmark := [benchmark]
 .PRECIOUS: $(ENVS)/%/installed
 
 demo: $(ENVS)/run/installed
-	$(RUN)/certify certify/examples/paper_example_1.json --out build/demo
+	$(RUN)/certify certify/examples/paper/paper_example_1.json --out build/demo
 
 test: $(ENVS)/dev/installed
 	$(DEV)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
@@ -42,8 +42,8 @@ guides: $(ENVS)/dev/installed
 
 # The second is meant to FAIL, with exit code 1.
 reports: $(ENVS)/run/installed
-	$(RUN)/certify certify/examples/paper_example_1.json --margins
-	$(RUN)/certify certify/examples/resonance_short_dwell.json || test $$? = 1
+	$(RUN)/certify certify/examples/paper/paper_example_1.json --margins
+	$(RUN)/certify certify/examples/academic/resonance_short_dwell.json || test $$? = 1
 
 benchmark: $(ENVS)/benchmark/installed
 	$(BENCH)/python -m benchmarks $(PARTS)

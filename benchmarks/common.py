@@ -13,7 +13,8 @@ ROOT = Path(__file__).parent.parent
 
 
 def example(name):
-    return ROOT / "certify" / "examples" / f"{name}.json"
+    (file,) = (ROOT / "certify" / "examples").rglob(f"{name}.json")
+    return file
 
 
 def side_by_side(*jobs, rounds, warm_up=True):

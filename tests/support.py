@@ -33,7 +33,8 @@ class Outcome(NamedTuple):
 
 
 def path(name):
-    return ROOT / "certify" / "examples" / f"{name}.json"
+    (file,) = (ROOT / "certify" / "examples").rglob(f"{name}.json")
+    return file
 
 
 def document(name, /, **changes):

@@ -2,8 +2,9 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +78,7 @@ def sweep(options: Namespace) -> int:
 
 
 def example(options: Namespace) -> int:
-    folder = files("certify") / "examples"
-    texts = {entry.name.removesuffix(".json"): entry.read_text("utf-8") for entry in folder.iterdir()}
+    texts = dict(_examples(files("certify") / "examples"))
     if options.name:
         say(texts[choice(options.name.removesuffix(".json"), "example", sorted(texts))].rstrip())
         return 0
@@ -86,8 +86,17 @@ def example(options: Namespace) -> int:
         system = json.loads(texts[name])
         modes = system["modes"]
         plant = "transfer function" if "tf" in modes[0] else f"states {len(modes[0]['A'])}"
-        say(f"{name:30} modes {len(modes)}, {plant}, delay {system['delay']}")
+        delay = f", delay {system['delay']}" if "delay" in system else ""  # a formula may hold it
+        say(f"{name:30} modes {len(modes)}, {plant}{delay}")
     return 0
+
+
+def _examples(folder: Traversable) -> Iterator[tuple[str, str]]:
+    for entry in folder.iterdir():
+        if entry.is_dir():
+            yield from _examples(entry)
+        elif entry.name.endswith(".json"):
+            yield entry.name.removesuffix(".json"), entry.read_text("utf-8")
 
 
 def _keep_input(options: Namespace, outputs: dict[str, str | None]) -> None:

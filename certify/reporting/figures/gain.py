@@ -19,8 +19,8 @@ def frequency_figure(problem: Problem, gain: Gain) -> Figure:
     figure, (axes,) = canvas(problem.name, [3.2], False, right=0.74)
     across = np.log10(gain.frequencies)
     for mode, sizes in gain.held.items():
-        name = mode_label(problem.labels, mode, 18)
-        label = f"{mode + 1}: {name}, held" if name else f"mode {mode + 1} held"
+        name = mode_label(problem.labels, mode, 20)
+        label = f"mode {mode + 1} held" + f":\n{name}" * bool(name)
         axes.plot(across, np.log10(np.maximum(sizes, 1e-300)), linewidth=1.2, label=label)
     levels = [max(sizes.max() for sizes in gain.held.values()) or 1.0]
     if gain.certified is not None:

@@ -17,7 +17,17 @@ from certify.analysis.crosscheck.watching import Run, log_envelope
 from certify.analysis.simulation import Trajectory
 from certify.building.problem import SIGNALS, Problem
 from certify.common.text import shortened
-from certify.reporting.figures.canvas import BLUE, GREY, RED, canvas, decades, default_style, legend, literal
+from certify.reporting.figures.canvas import (
+    BLUE,
+    DECADES_OF_DECAY,
+    GREY,
+    RED,
+    canvas,
+    decades,
+    default_style,
+    legend,
+    literal,
+)
 from certify.reporting.numbers import lower, upper
 
 MOST_LABELLED = 6
@@ -156,7 +166,10 @@ def envelope_figure(problem: Problem, runs: Sequence[Run], claims: Sequence[Clai
     for run in runs:
         lines = axes.plot(run.times, run.log_ratios / math.log(10), color=GREY, linewidth=0.6, alpha=0.7)
     lines[0].set_label("simulated runs")
-    ends = np.array([0, max(run.times[-1] for run in runs)])
+    # It ends soon after the last run has left the axis.
+    visible = (run.times[(run.log_ratios > -DECADES_OF_DECAY * math.log(10)).any(axis=1)] for run in runs)
+    last = max(times.max(initial=0) for times in visible) or math.inf
+    ends = np.array([0, min(1.5 * last, max(run.times[-1] for run in runs))])
     for index, claim in enumerate(claims):
         label = f"certified:\nξ = {lower(claim.decay_rate)}\nρ = {upper(claim.overshoot)}"
         style = ("-", "--", ":", "-.")[index % 4]

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import DATA, ROOT, scalar
+from support import DATA, path, scalar
 
 import certify
 from bounds.core.claims import Claim
@@ -103,7 +103,7 @@ def test_the_ends_of_a_range(claim, fault):
 
 
 def test_a_range_a_little_past_the_edge_of_a_fragile_predictor():
-    system = certify.load(ROOT / "certify" / "examples" / "paper_example_1.json")
+    system = certify.load(path("paper_example_1"))
     assert not crossed(system, within(0.994, 1.006), brief=True).violations
     assert "grows" in crossed(system, within(1, 1.01), brief=True).violations[0]
 

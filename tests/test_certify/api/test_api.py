@@ -49,7 +49,7 @@ def test_refused_modes(mode, message):
 
 def test_assert_stable(capsys):
     assert certify.assert_stable(path("paper_example_1"), decay_rate=1.35).passed
-    with pytest.raises(AssertionError, match="required decay rate of 2 is not proved"):
+    with pytest.raises(AssertionError, match="required decay rate of 2 is refuted"):
         certify.assert_stable(example("paper_example_1"), decay_rate=2)
     with pytest.raises(AssertionError, match="unstable"):
         certify.assert_stable(example("three_modes"))
