@@ -50,6 +50,7 @@ class Statement:
     decay_rate: Fraction = Fraction(0)
     overshoot: Fraction = Fraction(0)
     gain: Fraction = Fraction(0)  # ‖z‖ ≤ gain · ‖w‖ in L², from rest
+    sensitivity: Fraction = Fraction(0)  # ‖U + d‖ ≤ sensitivity · ‖d‖ in L², from rest, where the plant gets U + d
     # The clipped loop recovers from these starts. Without them, a statement is about the loop while nothing clips.
     region: Starts | None = None
 

@@ -10,20 +10,23 @@ from bounds.core.boxes import Box, Point, contains
 from bounds.core.exact import between
 from bounds.core.loop import Loop
 from bounds.core.points import at_point, given_point
+from bounds.core.signals import Signal
 from bounds.core.statement import Statement
 from bounds.numeric.candidates import QUICK, Counterexample, Effort, Worst
 from bounds.numeric.model import Model, build_model
+from bounds.quality.attained import AttainedSensitivity, largest_sensitivity
 from bounds.runtime.deadline import QUARTER, Deadline
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.search.counterexample import establish
 from bounds.search.cycles.fastest import worst_signals
-from bounds.search.gain import largest_gain
+from bounds.search.gain import AttainedGain, largest_gain
 from bounds.search.held.delay_edge import held_edge
 from bounds.verifier.judge import box_of
 
 # The largest value that a search finds for each field of `Statement` that is an upper bound.
-MEASURES: dict[str, Callable[[Model, Deadline], float]] = {
-    "gain": lambda model, deadline: largest_gain(model, deadline).gain,
+MEASURES: dict[str, Callable[[Model, Deadline], AttainedGain | AttainedSensitivity]] = {
+    "gain": largest_gain,
+    "sensitivity": largest_sensitivity,
 }
 ALLOWANCE = 1e-4  # for the error of a measured figure
 
@@ -45,11 +48,16 @@ class Seen(NamedTuple):
 
 
 class Shortfall(NamedTuple):
-    """At this point, the measured value of a field of `Statement` is worse than the one stated."""
+    """At this point, the measured value of a field of `Statement` is worse than the one stated.
+
+    A gain is attained under `signal`, at `frequency`.
+    """
 
     point: Point
     name: str
     value: float
+    signal: Signal = ()
+    frequency: float = 0.0
 
 
 @dataclass
@@ -61,6 +69,7 @@ class WorstCase:
     unstable: list[Unstable] = field(default_factory=list)
     measured: list[Shortfall] = field(default_factory=list)
     proving: bool = True
+    _searched: list[tuple[Point, str]] = field(default_factory=list)
 
     def slowest_in(self, box: Box) -> Seen | None:
         return max((own for own in self.seen if contains(box, own.point)), key=lambda own: own.rate, default=None)
@@ -94,9 +103,10 @@ class WorstCase:
         return self.shortfall(statement) is not None
 
     def measure(self, point: Point, name: str, deadline: Deadline) -> None:
-        if not any((own.point, own.name) == (point, name) for own in self.measured):
-            value = MEASURES[name](build_model(at_point(self.loop, point)), deadline)
-            self.measured.append(Shortfall(point, name, value))
+        if (point, name) not in self._searched:
+            found = MEASURES[name](build_model(at_point(self.loop, point)), deadline)
+            self.measured.append(Shortfall(point, name, found.gain, found.signal, found.frequency))
+            self._searched.append((point, name))
 
     def destabilises(self, point: Point, effort: Effort, deadline: Deadline) -> bool:
         """Whether a counterexample is established at this point."""

@@ -44,6 +44,12 @@ class Steps:
             rows[:, first : first + m] += model.B[mode, tap, :n] / self._weight
         return rows * model.period
 
+    def arriving(self, phase: float) -> Array:
+        """The map from w to the user's U as it reaches the plant, if each input has its one delay."""
+        loop = self.model.loop
+        ages = [math.ceil(loop.in_periods(delay) - phase) for delay in loop.modes[0].delays[0]]
+        return self.unscale[[loop.size + loop.inputs * age + k for k, age in enumerate(ages)]]
+
     def stretches(self, start: float, end: float) -> list[tuple[float, float]]:
         cuts = [start, *(phase for phase in self.arrivals if start < phase < end), end]
         return [(low, high) for low, high in pairwise(cuts) if high - low > 1e-12]

@@ -72,6 +72,11 @@ class FrequencyResponse:
         L = self._crossings(lambda L: np.log(abs(L) + 1e-300), lambda L: abs(np.angle(-L)))
         return float(np.degrees(abs(np.angle(-L))).min(initial=math.inf))
 
+    def drawn(self) -> Array:
+        """The sensitivity at enough frequencies for a smooth curve."""
+        omega = np.interp(np.arange(4 * len(self.omega) - 3) / 4, np.arange(len(self.omega)), self.omega)
+        return self.loop.closed(1j * omega).sensitivity
+
     def _crossings(self, level: Callable[[Array], Array], rank: Callable[[Array], Array]) -> Array:
         """L where `level` changes sign, at the few such places that rank lowest."""
         L = loop_gains(self.closed.sensitivity)

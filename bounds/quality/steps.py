@@ -56,6 +56,13 @@ class Steps(NamedTuple):
         return float(np.trapezoid(sizes.sum(axis=1), self.time, axis=0).max())
 
     @property
+    def duration(self) -> float:
+        """Long enough to show every response come to rest."""
+        errors = np.abs(self.values - self.final).max(axis=1)
+        moving = (errors > BAND / 2 * errors.max(axis=0)).any(axis=1)
+        return 1.2 * float(self.time[np.flatnonzero(moving).max(initial=1)])
+
+    @property
     def _follows(self) -> bool:
         return bool(self.set_points and self.final.diagonal().all())
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from bounds.core.exact import Array
+from bounds.core.exact import Array, floats
 from bounds.core.signals import Signal, period, switch_count, within_rules
 from bounds.numeric.basis import gauss
 from bounds.numeric.candidates import QUICK
@@ -20,18 +21,20 @@ from bounds.simulator import Disturbance, SimulationFailed, Start, run
 
 HARMONICS = np.arange(-6, 7)
 SAMPLES, REFINED = 240, 3
+MOST_READINGS = 200  # in one cycle; with more, the steps of U are too small to matter
 ADVANTAGE = 1.001  # that a cycle needs over the held modes
 SETTLING, MOST_SWITCHES = 12.0, 4000  # time constants before the measurement, and the most switches in that time
 
 
 def largest_periodic_gain(
-    model: Model, held_gain: float, peaks: Array, deadline: Deadline
+    model: Model, held_gain: float, peaks: Array, deadline: Deadline, of_load: bool = False
 ) -> tuple[float, Signal, float, Array] | None:
     """The gain, the cycle, and the frequency and direction of w's strongest part, if it beats the held modes.
 
-    Frequencies are in the model's time. `peaks` are those of the held modes.
+    Frequencies are in the model's time. `peaks` are those of the held modes. `of_load` asks for the gain from d to
+    U + d instead, in a loop that `bounds.core.load.with_load` has made.
     """
-    worst, harmonics = worst_signals(model, QUICK, deadline), _Harmonics(model)
+    worst, harmonics = worst_signals(model, QUICK, deadline), _Harmonics(model, of_load)
     if not worst.overall.rate < 0 or model.sensitivity > TOO_SENSITIVE:
         return None
     settling = SETTLING / -worst.overall.rate
@@ -64,7 +67,7 @@ def largest_periodic_gain(
     omega = plain if harmonics.gain(modes, stays, plain) > (1 - 1e-4) * harmonics.gain(modes, stays, omega) else omega
     amplitudes = np.linalg.svd(harmonics.matrix(modes, stays, omega))[2][0].conj().reshape(len(HARMONICS), -1)
     frequencies = omega + 2 * np.pi * HARMONICS / stays.sum()
-    gain = _measured(model, signal, frequencies / model.time_unit, amplitudes, settling, deadline)
+    gain = _measured(model, signal, frequencies / model.time_unit, amplitudes, settling, deadline, of_load)
     top = int(np.linalg.norm(amplitudes, axis=1).argmax())
     direction = amplitudes[top] if frequencies[top] >= 0 else amplitudes[top].conj()
     return (gain, signal, abs(float(frequencies[top])), direction) if gain > held_gain else None
@@ -73,13 +76,16 @@ def largest_periodic_gain(
 class _Harmonics:
     """The steady response to w = Σ_k a_k e^{j(ω + kΩ)t} under a cycle of frequency Ω, in each mode's eigenvectors."""
 
-    def __init__(self, model: Model) -> None:
-        matrices, size = project(model, search_order(model)).closed(), model.loop.size
+    def __init__(self, model: Model, of_load: bool = False) -> None:
+        projection, size = project(model, search_order(model)), model.loop.size
+        matrices, self._loaded = projection.closed(), model if of_load else None
         # This parts any repeated eigenvalue.
         matrices += 1e-9 * np.abs(model.poles).max() * np.random.default_rng(0).normal(size=matrices.shape)
         self.poles, self.vectors = np.linalg.eig(matrices)
         self.back = np.linalg.inv(self.vectors)
         self.W, self.Z = self.back[:, :, :size] @ model.W, model.Z @ self.vectors[:, :size]
+        if of_load:
+            self.Z = projection.gain / model.input_scale[:, None] @ self.vectors
 
     def matrix(self, modes: Sequence[int], stays: Array, omega: float) -> Array:
         """From w's amplitudes to z's."""
@@ -104,7 +110,12 @@ class _Harmonics:
             total += (self.Z[mode] * weights[:, None]) @ (free[:, :size] @ first + free[:, size:])
             overlaps = stay * np.sinc(gaps * stay / (2 * np.pi)) * np.exp(1j * gaps * (edges[k] + stay / 2))
             total += (self.Z[mode] @ forced[k].reshape(size, -1)) * np.repeat(overlaps, q, axis=1)[:, None]
-        return total.reshape(-1, count * q) / length
+        matrix = total.reshape(-1, count * q) / length
+        if self._loaded:
+            return matrix @ block_diag(*_delayed_copies(self._loaded, s.imag / self._loaded.time_unit)) + np.eye(
+                len(matrix)
+            )
+        return matrix
 
     def gain(self, modes: Sequence[int], stays: Array, omega: float) -> float:
         with np.errstate(all="ignore"):
@@ -131,6 +142,12 @@ class _Harmonics:
         return math.exp(-best.fun), modes, *point(best.x)
 
 
+def _delayed_copies(model: Model, frequencies: Array) -> Array:
+    """For each frequency, the map from d's amplitude to those of d after each of the plant's delays."""
+    turns = np.exp(-1j * np.outer(frequencies, floats(model.loop.plant_delays)))
+    return np.kron(turns[:, :, None], np.eye(model.loop.inputs))
+
+
 def _signal(model: Model, modes: Sequence[int], stays: Array) -> Signal:
     """In the user's time. With sampling it lasts whole periods, or the response would not repeat; or is empty."""
     loop = model.loop
@@ -143,11 +160,22 @@ def _signal(model: Model, modes: Sequence[int], stays: Array) -> Signal:
 
 
 def _measured(
-    model: Model, signal: Signal, frequencies: Array, amplitudes: Array, settling: float, deadline: Deadline
+    model: Model,
+    signal: Signal,
+    frequencies: Array,
+    amplitudes: Array,
+    settling: float,
+    deadline: Deadline,
+    of_load: bool = False,
 ) -> float:
     """The steady gain for a w of unit power, less twice the gap between two periods that use different nodes."""
     length, (modes, stays) = period(signal), split(signal, 1.0)
     starts, rules, first = np.cumsum(stays) - stays, [], math.ceil(0.75 * settling / length)
+    if of_load and 0 < length <= MOST_READINGS * (h := float(model.loop.sample_time)):
+        # U jumps at each reading, so no panel may hold one.
+        cuts = np.unique(np.round(np.append(starts / h, np.arange(round(length / h) + 1)), 9)) * h
+        modes = np.take(modes, np.searchsorted(starts, (cuts[:-1] + cuts[1:]) / 2) - 1).tolist()
+        starts, stays = cuts[:-1], np.diff(cuts)
     for cycle, fewest in ((first, 9), (math.ceil(settling / length) + 1, 14)):
         counts = fewest + np.minimum(np.abs(frequencies).max() * stays * fewest / 14, 200).astype(int)
         nodes = np.concatenate([start + stay * gauss(k)[0] for start, stay, k in zip(starts, stays, counts)])
@@ -159,11 +187,20 @@ def _measured(
     # The real and the imaginary part are two solutions, whose powers add up to a periodic one.
     disturbance = Disturbance(tuple(frequencies.tolist()), amplitudes[:, :, None] * [1, -1j])
     powers: list[float] = []
+    load = disturbance
+    if of_load:
+        disturbance = load._replace(amplitudes=_delayed_copies(model, frequencies) @ load.amplitudes)
     try:
         for window in run(model, signal, Start.at_rest(model, disturbance), marks[-1], deadline, marks):
-            states = window.edge_states() * np.exp(window.log_scale)
+            states, samples = window.edge_states() * np.exp(window.log_scale), window.samples() if of_load else None
             while len(powers) < len(marks) and (edge := window.edge_at(marks[len(powers)])) is not None:
-                powers.append(float(((model.Z[held[len(powers)]] @ model.state_map @ states[edge]) ** 2).sum()))
+                z, now = model.Z[held[len(powers)]] @ model.state_map @ states[edge], marks[[len(powers)]]
+                if samples:
+                    z = (
+                        samples.inputs[np.abs(samples.times - now).argmin()] * np.exp(window.log_scale)
+                        + load.at(now)[0]
+                    )
+                powers.append(float((z**2).sum()))
     except SimulationFailed:
         return 0.0
     if len(powers) < len(marks):

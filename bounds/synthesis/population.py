@@ -108,4 +108,5 @@ class Plants:
         self.taps = self.loop.plant_delays
         acting = np.array([[mode.delays == tap for tap in self.taps] for mode in self.loop.modes])
         self.A, self.B = moved.A[:, :n, :n] / unit, moved.B[:, :, :n].sum(axis=1, keepdims=True) * acting / unit
+        self.input_scale = model.input_scale
         self.C, self.W, self.Z = model.C[..., :n], model.W[:, :n] / unit, model.Z[..., :n]

@@ -61,12 +61,13 @@ def controller_response(population: Population, C: Array, s: Array, period: floa
 
 
 class Figures(NamedTuple):
-    """For each controller, at its worst held mode. The last three mean nothing unless that is stable."""
+    """For each controller, at its worst held mode. All but the first mean nothing unless that is stable."""
 
     fast_rate: Array  # the real part of the roots that the Galerkin model does not resolve
     delay_error: Array  # a constant one that the small-gain theorem allows
     period: Array  # the same, for a sample time
     disturbance_gain: Array
+    sensitivity: Array
 
 
 class PlantResponse:
@@ -79,6 +80,7 @@ class PlantResponse:
             delay: resolvent @ B[:, None] * np.exp(-s * delay)[:, None, None]
             for delay, B in zip(floats(plants.taps), plants.B.swapaxes(0, 1))
         }
+        self._units = plants.input_scale / plants.input_scale[:, None]  # take a map from u to u to the user's units
         self._from_disturbance = resolvent @ plants.W[:, None]
         self._resolved = np.inf if order is None else RADIANS_PER_ORDER * order
         self._taps, self._held = floats(plants.loop.taps), plants.loop.rules.held
@@ -99,15 +101,13 @@ class PlantResponse:
         if with_disturbance:
             inputs = inverse(identity - total) @ controller.reading @ self._from_disturbance
             outputs = self._Z @ (self._from_disturbance + _sum(list(self._from_inputs.values())) @ inputs)
-            squares = (
-                outputs.conj().mT @ outputs if outputs.shape[-1] < outputs.shape[-2] else outputs @ outputs.conj().mT
-            )
-            gain = np.sqrt(self._worst(radius(squares)))
+            gain = self._worst(_largest(outputs))
         return Figures(
             fast_rate=np.log(self._worst(echo)) / self._span,
             delay_error=1 / self._worst(radius(closing @ through_plant) * weight),
             period=np.pi / 2 / self._worst(radius(closing @ total) * weight),
             disturbance_gain=gain,
+            sensitivity=self._worst(_largest(identity + inverse(identity - total) @ through_plant * self._units)),
         )
 
     def _worst(self, values: Array) -> Array:
@@ -117,6 +117,12 @@ class PlantResponse:
     def _is_late(self, delay: float) -> Array:
         longest = self._ends[np.searchsorted(self._ends, delay * (1 - 1e-9))]
         return (self._s.imag * longest > self._resolved)[:, None, None]
+
+
+def _largest(responses: Array) -> Array:
+    """About the largest singular value."""
+    narrow = responses if responses.shape[-1] < responses.shape[-2] else responses.mT
+    return np.sqrt(radius(narrow.conj().mT @ narrow))
 
 
 def _sum(parts: list[Array]) -> Array:

@@ -39,7 +39,7 @@ class Check(NamedTuple):
 
 PRECISIONS = (96, 320, 1280)
 ENVELOPE, GROWTH = {"overshoot"}, {"growth_rate", "stays"}
-DECAY, THROUGHOUT = {"decay_rate", "spread"}, {"decay_rate", "spread", "delays", "gain"}
+DECAY, THROUGHOUT = {"decay_rate", "spread"}, {"decay_rate", "spread", "delays", "gain", "sensitivity"}
 CHECKS: dict[type, Check] = {
     ClosedFormProof: Check(
         check_closed_form, ENVELOPE, {"decay_rate"}, {"a delay", "a disturbance", "switching rules"}

@@ -13,11 +13,11 @@ from bounds.core.loop import Loop
 from bounds.core.statement import DelayRange, Statement
 
 # When the first figure of a property is at least as strong as the second.
-AT_LEAST_AS_STRONG = {"decay_rate": operator.ge, "overshoot": operator.le, "gain": operator.le}
+AT_LEAST_AS_STRONG = {"decay_rate": operator.ge} | dict.fromkeys(("overshoot", "gain", "sensitivity"), operator.le)
 SETS = {"spread", "delays"}
 
 # The keys of `require`: those that name a property of `Statement`, and those that give a range of delays.
-PROPERTY_KEYS = {"decay_rate": "decay_rate", "disturbance_gain": "gain"}
+PROPERTY_KEYS = {"decay_rate": "decay_rate", "disturbance_gain": "gain", "sensitivity": "sensitivity"}
 DELAY_KEYS = {"delay": False, "varying_delay": True}
 
 

@@ -1,6 +1,7 @@
 """What can be refused only once the loop is built. docs/reference/limits.md lists these."""
 
 from bounds.core.exact import Exact
+from bounds.core.load import input_delays, why_not_stored
 from bounds.core.loop import Loop
 from bounds.core.quantities import TRUE_DELAY
 from certify.common import limits
@@ -31,6 +32,14 @@ def check_loop(loop: Loop, document: Document, states: int, fixed: dict[str, str
     if "varying_delay" in required and loop.scheduled:
         problem = "not covered where the gain, the predictor or C follows the mode, as U then jumps at a switch"
         raise bad("require.varying_delay", f"{problem}; use require.delay, or one K and one C for all modes")
+    if (
+        "sensitivity" in required
+        and not input_delays(loop)
+        and (why := why_not_stored(loop, "varying_delay" in required))
+    ):
+        problem = f"not covered where an input has several delays and {why}"
+        remedy = "give each input one delay in all modes, with a range in require.delay; or read the measured quality"
+        raise bad("require.sensitivity", f"{problem}; {remedy}")
     start = document.get("simulation", {}).get("xc0")
     if start is not None and len(start) != states:
         remedy = "give one number for each" if states else "remove it"

@@ -20,7 +20,7 @@ _NAMES = (
     *("report.md", "result.json", "certificate.json", "counterexample.json", "sweep.csv"),
     "certificate-unstable.json",
     *(f"certificate-{margin}{end}.json" for margin in _MARGINS for end in ("", "-unstable")),
-    *("frequency.png", "step.png"),
+    *("frequency.png", "step.png", "steps.png", "nyquist.png"),
     *(f"{figure}.png" for figure in ("response", "envelope", "counterexample", "margins", "compare", "sweep")),
 )
 CODE_ENDINGS = (".h", ".c", ".py")

@@ -78,7 +78,7 @@ def check_format(value: Any, newest: int) -> int:
 
 def _requirements(value: Any) -> Document:
     required: Document = {}
-    ordered = (*RANGES, "disturbance_gain")
+    ordered = (*RANGES, "disturbance_gain", "sensitivity")
     given = fields(value, "require", (), ("decay_rate", "spread", *ordered))
     # Existing hashes have the first two in the file's own order.
     for key in sorted(given, key=lambda key: ordered.index(key) if key in ordered else -1):
@@ -86,7 +86,7 @@ def _requirements(value: Any) -> Document:
         if key in RANGES:
             required[key] = check_range(item, place)
         else:
-            required[key] = at_least_zero(item, place, positive=key == "disturbance_gain")
+            required[key] = at_least_zero(item, place, positive=key in ("disturbance_gain", "sensitivity"))
     return required
 
 

@@ -19,6 +19,7 @@ PROPERTIES = {
     "decay_rate": "decay rate {}",
     "overshoot": "envelope factor {}",
     "gain": "disturbance gain at most {}",
+    "sensitivity": "sensitivity at most {}",
 }
 
 

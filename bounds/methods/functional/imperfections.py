@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bounds.core.exact import Array
+from bounds.core.load import input_delays, is_stored
 from bounds.core.statement import DelayRange, Starts
 from bounds.methods.functional.signals import Signals, Space
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import Model
 from bounds.verifier.quadratic.course import DIFFERENCE, has_difference_equation
-from bounds.verifier.quadratic.dynamics import CUT_OFF
+from bounds.verifier.quadratic.dynamics import ARRIVING_LOAD, CUT_OFF, STORED_LOAD
 from bounds.verifier.quadratic.imperfections.delay_error import MAIN_IN_REGION, START_IN_REGION
 from bounds.verifier.quadratic.imperfections.difference import MEAN_SLOPE
 
@@ -43,7 +44,7 @@ def imperfections_of(goal: Goal) -> list[Imperfection]:
         found.append(hold(model))
     if model.straight and has_difference_equation(model.loop):
         found.append(difference(model))
-    if goal.delays is not None and not model.loop.scheduled:
+    if goal.delays is not None and not model.loop.scheduled and not is_stored(model.loop, goal):
         found.append(delay_slope(model, goal.delays, goal.region))
     if goal.delays is not None and not goal.delays.varying:
         found.append(delay_moments(model, goal.delays))
@@ -51,6 +52,8 @@ def imperfections_of(goal: Goal) -> list[Imperfection]:
         found.append(clipping(model))
     if goal.gain:
         found.append(disturbance(model, goal.gain))
+    if goal.sensitivity:
+        found.append(sensitivity(model, goal.sensitivity))
     if goal.radius:
         found.append(mode_error(model, goal.radius))
     return found
@@ -144,6 +147,22 @@ def disturbance(model: Model, gain: Fraction) -> Imperfection:
         return {"gain": _below(space.variable("disturbance", count), bound)}, {"disturbance": _alike(bound, count)}
 
     return Imperfection({"disturbance": count}, {"gain": np.array([model.time_unit**-0.5 / float(gain)])}, terms)
+
+
+def sensitivity(model: Model, bound: Fraction) -> Imperfection:
+    m, delays, unscale = model.loop.inputs, input_delays(model.loop), 1 / model.input_scale[:, None]
+    name = STORED_LOAD if delays is None else ARRIVING_LOAD
+
+    def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        load, entering = space.variable(name, m), signals.taps[0]
+        if delays is not None:
+            gaps = zip(space.plant_taps, _names(model, "gap"))
+            arrived = dict(zip(model.loop.plant_delays, (signals.taps[k] + space.variable(gap, m) for k, gap in gaps)))
+            entering = load + [arrived[delay][k] for k, delay in enumerate(delays)]
+        allowed = entering / float(bound)
+        return {"sensitivity": _below(unscale * load, unscale * allowed)}, {name: allowed}
+
+    return Imperfection({name: m}, {"sensitivity": np.array([model.time_unit**-0.5 / float(bound)])}, terms)
 
 
 def mode_error(model: Model, radius: Fraction) -> Imperfection:

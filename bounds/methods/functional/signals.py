@@ -12,7 +12,7 @@ from bounds.core.exact import Array
 from bounds.numeric.galerkin import Projection, project, project_kernels
 from bounds.numeric.limits import tracking_of
 from bounds.numeric.model import Model
-from bounds.verifier.quadratic.dynamics import CUT_OFF
+from bounds.verifier.quadratic.dynamics import ARRIVING_LOAD, CUT_OFF, STORED_LOAD
 
 # Room for the difference between our quadrature of the remainder δ and the verifier's enclosure.
 DELTA_FACTOR, DELTA_FLOOR = 1.001, 1e-7
@@ -63,11 +63,12 @@ class Space:
         lag = self.variable("hold y", C.shape[1])
         late = model.reading_gain @ lag if model.straight else self.variable("hold u", m)
         taps = [projection.gain[law] @ self.z + remainder - late - self.variable(CUT_OFF, m)]
+        taps[0] += self.variable(STORED_LOAD, m)
         taps += [self.variable(f"v{k}", m) for k in range(1, len(model.taps))]
         flow = projection.drift[mode] @ self.z + np.hstack(list(projection.from_tap[mode])) @ np.vstack(taps)
         gaps = [self.variable(f"gap {k}", m) for k in range(1, len(self.plant_taps) + 1)]
         for tap, gap in zip(self.plant_taps, gaps):
-            flow[:n] += projection.from_tap[mode, tap, :n] @ gap
+            flow[:n] += projection.from_tap[mode, tap, :n] @ (gap + self.variable(ARRIVING_LOAD, m))
         errors = self.variable("error A", n) + self.variable("error B", n)
         flow[:n] += model.state_map[:n, :n] @ errors * model.time_unit
         misread = (C[law] - C[mode]) @ self.x - lag

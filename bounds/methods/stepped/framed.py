@@ -31,6 +31,7 @@ class _Motion(NamedTuple):
     """One way in which y can move during a stage, per period."""
 
     mode: int
+    phase: float
     G: Array
 
 
@@ -57,10 +58,10 @@ class FramedForms:
         for stage in stages:
             start, end = knots[stage.cell : stage.cell + 2]
             phases = [float((low + high) / (2 * h)) for low, high in stretches(loop, start - longer, end - shorter)]
-            rows = [(mode, end.rows(mode, phase)) for end in ends for mode in stage.modes for phase in phases]
+            rows = [(mode, at, end.rows(mode, at)) for end in ends for mode in stage.modes for at in phases]
             self._lengths.append(length := float((end - start) / h))
-            self._motions.append([_Motion(mode, self._into_y @ row @ self._to_w) for mode, row in rows])
-            self._frames.append(_slow_part(np.mean([row for _, row in rows], axis=0), length))
+            self._motions.append([_Motion(mode, at, self._into_y @ row @ self._to_w) for mode, at, row in rows])
+            self._frames.append(_slow_part(np.mean([row for *_, row in rows], axis=0), length))
         # A stage ends at the unknown with which the next starts, unless a sample comes between them.
         self._last = [index for index, stage in enumerate(stages) if not stages[stage.then].cell]
         fresh = count(len(stages))
@@ -105,7 +106,7 @@ class FramedForms:
         slack = min(
             np.linalg.eigvalsh(_value(b, P))[0] for k in stages for at in self._posed for b in self._blocks(k, at)
         )
-        speeds = [sum(np.linalg.norm(G) for _, G in self._motions[k]) / len(self._motions[k]) for k in stages]
+        speeds = [sum(np.linalg.norm(G) for *_, G in self._motions[k]) / len(self._motions[k]) for k in stages]
         for degree in DEGREES:
             deadline.check()
             times = (1 - np.cos(np.linspace(0, np.pi, 2 * degree + 1))) / 2
@@ -154,27 +155,35 @@ class FramedForms:
         """What must be positive at this share of a stage: the fall of V in each motion, and at each switch."""
         model, parts = self._goal.model, self._parts(index, at)
         frame = self._into_y @ self._frames[index] @ self._to_w
-        rate = float(self._goal.decay_rate * model.loop.sample_time) if not self._goal.gain else 0.0
+        rate = float(self._goal.decay_rate * model.loop.sample_time)
         blocks: list[Block] = []
-        for mode, G in self._motions[index]:
+        for mode, phase, G in self._motions[index]:
             terms = [
                 (k, F, -F * (slope / 2 + weight * rate) - weight * F @ (G - frame)) for k, F, weight, slope in parts
             ]
-            blocks.append((terms, None) if not self._goal.gain else self._disturbed(mode, terms, parts))
+            disturbed = self._goal.gain or self._goal.sensitivity
+            blocks.append(self._disturbed(mode, phase, terms, parts) if disturbed else (terms, None))
         targets = set(self._stages[index].exits) - {index}
         return blocks + [(self._form(index, at) + self._form(target, at, -1), None) for target in targets]
 
-    def _disturbed(self, mode: int, terms: list[Term], parts: list[tuple[int, Array, float, float]]) -> Block:
+    def _disturbed(
+        self, mode: int, phase: float, terms: list[Term], parts: list[tuple[int, Array, float, float]]
+    ) -> Block:
         model, n = self._goal.model, self._goal.model.loop.states
-        h, gain = float(model.loop.sample_time), float(self._goal.gain)
+        h, gain = float(model.loop.sample_time), float(self._goal.gain or self._goal.sensitivity)
+        W, Z = model.W[mode, :n], model.Z[mode, :, :n] @ self._to_w[:n]
+        passed = np.zeros((len(Z), W.shape[1]))
+        if self._goal.sensitivity:
+            W, Z = model.B[mode, :, :n].sum(axis=0) * model.input_scale, self._steps.arriving(phase) @ self._to_w
+            passed = np.eye(len(Z))
         # The disturbance is scaled to make its own term the identity.
-        W = self._into_y @ model.W[mode, :n] * (model.period / (gain * math.sqrt(h)))
-        Z = model.Z[mode, :, :n] @ self._to_w[:n] * math.sqrt(h)
+        W = self._into_y @ W * (model.period / (gain * math.sqrt(h)))
+        z = np.hstack([Z * math.sqrt(h), passed / gain])
         wide = [
             (k, np.hstack([F, 0 * W]), np.hstack([R, -weight * F @ W]))
             for (k, F, R), (_, _, weight, _) in zip(terms, parts)
         ]
-        return wide, block_diag(-Z.T @ Z, np.eye(W.shape[1]))
+        return wide, block_diag(0 * self._T, np.eye(W.shape[1])) - z.T @ z
 
 
 def _value(block: Block, P: Array) -> Array:

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from bounds.core.load import is_stored
 from bounds.methods.level_set import SOLVES
 from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
@@ -31,9 +32,9 @@ STIFF = 30  # the fastest pole times the period, from which the stays' enclosure
 
 
 def _accepts(goal: Goal) -> bool:
-    """Any goal about a sampled loop, but for a radius."""
+    """Any goal about a sampled loop, but for a radius or a stored load."""
     model = goal.model
-    if not model.loop.sampled or goal.radius:
+    if not model.loop.sampled or is_stored(model.loop, goal) or goal.radius:
         return False
     # With a period far below every time scale, a step differs from the identity by too little for doubles.
     return bool(model.period * max(np.abs(model.poles).max(), 1) >= 1e-7)

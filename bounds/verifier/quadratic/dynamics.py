@@ -17,6 +17,7 @@ from bounds.verifier.quadratic.course import Course
 from bounds.verifier.quadratic.law import ProjectedLaw
 
 CUT_OFF = "cut off"  # the part q of the law's value that the limits remove
+STORED_LOAD, ARRIVING_LOAD = "stored load", "arriving load"  # d, added to U before the plant's delay or after it
 
 
 class Signals(NamedTuple):
@@ -24,7 +25,7 @@ class Signals(NamedTuple):
 
     mode: Mode
     law: int
-    taps: list[arb_mat]  # v_0 = u(t), v_1, …
+    taps: list[arb_mat]  # v_0 = u(t) with any stored load, v_1, …
     velocity: arb_mat  # e^{rate·t} dξ/dt
     flow: arb_mat  # ẏ
 
@@ -78,13 +79,15 @@ class Dynamics:
         ideal = own.F * read + own.Gamma * self.eta + self.variable("e", m) * own.delta
         cut_off = self.variable(CUT_OFF, m)
         taps = [ideal - self.variable("hold u", m) + self.variable("rounding u", m) - cut_off]
+        taps[0] += self.variable(STORED_LOAD, m)
         taps += [self.variable(f"v{k}", m) for k in range(1, len(loop.taps))]
         gaps = [self.variable(f"gap {k}", m) for k in range(1, len(loop.plant_delays) + 1)]
 
         plant = balls(mode.A) * self.X + balls(mode.W) * self.variable("disturbance", loop.disturbances)
         plant += self.variable("error A", loop.states) + self.variable("error B", loop.states)
         for delay, gap in zip(loop.plant_delays, gaps):
-            plant += self._feed(mode.B, mode.delays, delay) * (taps[loop.taps.index(delay)] + gap)
+            arriving = taps[loop.taps.index(delay)] + gap + self.variable(ARRIVING_LOAD, m)
+            plant += self._feed(mode.B, mode.delays, delay) * arriving
         inner = balls(self.course.flowing) * self.x_c + self.course.held * reading
         inner += balls(controller.B_now) * self.unscale * taps[0] + self.variable("rounding x", self.x_c.nrows())
         inner -= self.course.tracking * self.unscale * cut_off

@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from bounds.core.claims import Claim, Functional, FunctionalProof, RadiusProof, Track
+from bounds.core.load import is_stored
 from bounds.core.loop import ZERO, Loop
 from bounds.core.statement import ONLY_AS_GIVEN
 from bounds.verifier.balls import Tick, ball, require
 from bounds.verifier.claimed import about, require_overshoot
 from bounds.verifier.quadratic.conditions import Conditions
 from bounds.verifier.quadratic.course import Course
-from bounds.verifier.quadratic.imperfections.delay_error import delay_error
+from bounds.verifier.quadratic.imperfections.delay_error import by_moments, delay_error
 from bounds.verifier.quadratic.imperfections.disturbance import disturbance
 from bounds.verifier.quadratic.imperfections.mode_error import mode_error
+from bounds.verifier.quadratic.imperfections.sensitivity import sensitivity
 from bounds.verifier.quadratic.tracks import Region
 
 Regions = Sequence[Region]
@@ -47,7 +49,7 @@ def check_radius(loop: Loop, claim: Claim, proof: RadiusProof, tick: Tick) -> No
 
 
 def check_functional(loop: Loop, claim: Claim, functional: Functional, tick: Tick, regions: Regions = ()) -> None:
-    """A decay rate or a gain, with no overshoot, over any spreads and delays."""
+    """A decay rate, a gain or a sensitivity, with no overshoot, over any spreads and delays."""
     imperfections = []
     if claim.gain:
         require(loop.disturbances > 0, "the loop has no disturbance")
@@ -56,7 +58,12 @@ def check_functional(loop: Loop, claim: Claim, functional: Functional, tick: Tic
     require(0 <= claim.decay_rate <= functional.decay_rate, "the decay rate is not the one proved")
     if claim.delays is not None:
         loop = about(loop, claim.delays)
-        imperfections += delay_error(loop, claim.delays)
+        # A stored load has no slope.
+        stored = is_stored(loop, claim)
+        imperfections += [by_moments(loop, claim.delays)] if stored else delay_error(loop, claim.delays)
+    if claim.sensitivity:
+        require(claim.sensitivity > 0 and functional.rate == 0, "a sensitivity must be positive, and proved at rate 0")
+        imperfections.append(sensitivity(loop, claim))
     conditions = Conditions(loop, functional, imperfections, tick, regions)
     conditions.check_above(0.0)
     conditions.check_falling(claim.spread)

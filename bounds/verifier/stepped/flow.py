@@ -11,7 +11,9 @@ from flint import arb, arb_mat
 
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
+from bounds.core.load import is_stored
 from bounds.core.loop import ZERO, Loop, Mode
+from bounds.core.statement import Statement
 from bounds.verifier.balls import (
     NotProved,
     Tick,
@@ -60,9 +62,11 @@ class PeriodicProof:
 
 def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -> None:
     rate, gain, shifts = claim.decay_rate, claim.gain, (ZERO, ZERO)
+    figures = (rate, gain, claim.sensitivity)
     if delays := claim.delays:
         loop, shifts = about(loop, delays), (delays.low - delays.about, delays.high - delays.about)
-    require(rate >= 0 and gain >= 0 and not (rate and gain), "the decay rate or the gain is out of range")
+    require(min(figures) >= 0 and figures.count(ZERO) >= 2, "the decay rate or the gain is out of range")
+    require(not is_stored(loop, claim), "a stepped proof of a sensitivity needs one delay for each input")
     require(not gain or loop.disturbances > 0, "the loop has no disturbance")
     require(not (claim.overshoot and delays), "a range of delays has no overshoot")
     ends = [loop.spread(end) for end in set(claim.spread)]
@@ -71,7 +75,7 @@ def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -
         start, end = proof.knots[stage.cell : stage.cell + 2]
         for phase, _ in stretches(loop, start - shifts[1], end - shifts[0]):
             for mode in (spread.modes[k] for spread in ends for k in stage.modes):
-                forms.require_falling(index, mode, phase, rate, gain)
+                forms.require_falling(index, mode, phase, claim)
         forms.require_links(index)
     if claim.overshoot:
         require_overshoot(claim, forms.overshoot(rate))
@@ -89,8 +93,9 @@ class Forms:
         xi, inputs = eye(loop.size, size) * self.to_w, eye(size - loop.size, size, loop.size) * self.to_w
         self.floor = (xi.transpose() * xi + inputs.transpose() * inputs * ball(loop.sample_time)) * proof.lower
 
-    def require_falling(self, index: int, mode: Mode, phase: Fraction, rate: Fraction, gain: Fraction) -> None:
-        """V̇ + 2·rate·V < 0, or with a gain V̇ + |z|² < gain²·|disturbance|²."""
+    def require_falling(self, index: int, mode: Mode, phase: Fraction, claim: Statement) -> None:
+        """V̇ + 2·rate·V < 0, or with a gain V̇ + |z|² < gain²·|disturbance|². For a sensitivity, z is U + d."""
+        rate, gain = claim.decay_rate, claim.gain or claim.sensitivity
         P, cell, size = self.P[index], self.proof.stages[index].cell, self.stepping.size
         degree, per_time = len(P) - 1, ball(1 / (self.proof.knots[cell + 1] - self.proof.knots[cell]))
         into_y, rows = self.basis * self.stepping.into_X, self.stepping.rows(mode, phase) * self.to_w
@@ -100,10 +105,14 @@ class Forms:
             half = point * into_y * rows
             points.append(-(slope + half + half.transpose() + point * ball(2 * rate)))
         if gain:
-            count, z = mode.W.shape[1], balls(mode.Z) * self.stepping.X * self.to_w
-            y, outside = eye(size, size + count), eye(count, size + count, size)
-            supply = outside.transpose() * outside * ball(gain**2) - congruent(z.transpose() * z, y)
-            halves = (y.transpose() * (point * into_y * balls(mode.W)) * outside for point in P)
+            W = balls(mode.B if claim.sensitivity else mode.W)
+            y, outside = eye(size, size + W.ncols()), eye(W.ncols(), size + W.ncols(), size)
+            if claim.sensitivity:
+                z = self.stepping.arriving(mode.delays[0].tolist(), phase) * self.to_w * y + outside
+            else:
+                z = balls(mode.Z) * self.stepping.X * self.to_w * y
+            supply = outside.transpose() * outside * ball(gain**2) - z.transpose() * z
+            halves = (y.transpose() * (point * into_y * W) * outside for point in P)
             points = [congruent(point, y) + supply - half - half.transpose() for point, half in zip(points, halves)]
         self._require_positive(points, f"V does not fall in stage {index + 1}")
 

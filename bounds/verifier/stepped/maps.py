@@ -5,6 +5,7 @@ A phase is the time since the last sample.
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
@@ -13,7 +14,7 @@ from flint import arb, arb_mat
 
 from bounds.core.exact import filled
 from bounds.core.loop import Loop, Mode
-from bounds.verifier.balls import Tick, assemble, balls, eye, require
+from bounds.verifier.balls import Tick, assemble, balls, eye, require, stacked
 from bounds.verifier.stepped.law import held, output_matrix, remembered, rounding_error, tracking_matrix, update_matrix
 
 MOST_NUMBERS = 400
@@ -71,6 +72,12 @@ class Stepping:
             require(age >= 0, "a delay is negative")
             rows[i, loop.size + loop.inputs * age + j] = mode.B[i, j]
         return balls(rows)
+
+    def arriving(self, delays: Sequence[Fraction], phase: Fraction) -> arb_mat:
+        """The map from w to what reaches the plant of each input, if each has its one delay."""
+        loop, ages = self.loop, [self.loop.periods_covering(delay - phase) for delay in delays]
+        require(min(ages) >= 0, "a delay is negative")
+        return stacked(*(eye(1, self.size, loop.size + loop.inputs * age + j) for j, age in enumerate(ages)))
 
     def advance(self, mode: Mode, start: Fraction, end: Fraction, states: arb_mat) -> arb_mat:
         """Each column, moved from one phase to a later one."""

@@ -98,6 +98,8 @@ class Findings:
             if any(contains(box, point) for box in proved):
                 place = ", ".join(f"{axis} {decimal(value)}" for axis, value in point.items()).replace("_", " ")
                 found.append(f"the loop at {place} is both certified and unstable")
+        if any(own.sensitivity and self.figures.search.shortfall(own) for own in claims):
+            found.append("a load was found whose gain is above the certified sensitivity")
         if self.figures.gain and not self.figures.gain.consistent:
             found.append("a disturbance was found whose gain is above the certified one")
         return found + (self.margins.contradictions(evidence.status) if self.margins else [])

@@ -17,8 +17,9 @@ from bounds.numeric.model import Model
 from bounds.proving.decay import faster_rate, rate_from_slack, trade_off
 from bounds.proving.prover import Prover
 from bounds.proving.radius import prove_radius
-from bounds.runtime.deadline import MOST, Deadline
+from bounds.runtime.deadline import MOST, QUARTER, Deadline
 from certify.analysis.check.gain import Gain, find_gain
+from certify.analysis.check.quality import Quality, quality_of
 from certify.analysis.check.requirements import covers_of, look_for_growth
 from certify.analysis.check.verdict import Evidence, Status
 from certify.analysis.runtime import Progress
@@ -39,6 +40,7 @@ class Figures:
     tolerance: Tolerance | None = None
     radius: Claim | None = None
     cut_short: bool = False
+    quality: Quality | None = None
 
     @property
     def claims(self) -> list[Claim]:
@@ -50,9 +52,11 @@ class Figures:
 
 def figures_of(problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Progress) -> Figures:
     search, model = _search_from(problem, evidence), evidence.model
+    quality = quality_of(problem, deadline.share(QUARTER)) if evidence.status is Status.STABLE else None
+    search.measured += quality.shortfalls if quality else []
     if evidence.status is not Status.STABLE or model is None or method == "closed-form":
         look_for_growth(problem, search, deadline.share(at_least=1.0))
-        return Figures(search, evidence.claims)
+        return Figures(search, evidence.claims, quality=quality)
     prover, gain, tolerated = Prover(deadline, evidence.worst and evidence.worst.critical_stay), None, None
     limit = -(evidence.worst_rate or -float(np.abs(model.poles).max()) / model.time_unit)
     rate, rates = problem.requirements.get("decay_rate", Fraction(0)), list(evidence.claims)
@@ -76,7 +80,7 @@ def figures_of(problem: Problem, method: str, evidence: Evidence, deadline: Dead
     radius = None
     with deadline.stage():
         radius = prove_radius(model, prover)
-    return Figures(search, _ranked(rates, rate), covers, gain, tolerated, radius, deadline.cut_short)
+    return Figures(search, _ranked(rates, rate), covers, gain, tolerated, radius, deadline.cut_short, quality)
 
 
 def _search_from(problem: Problem, evidence: Evidence) -> WorstCase:

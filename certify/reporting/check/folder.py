@@ -17,12 +17,14 @@ from certify.building.problem import Problem, signal_list
 from certify.certificate.file import certificate_text
 from certify.common.output import SIGNATURE
 from certify.common.text import decimal, exact_json, shortened
+from certify.reporting.check.quality import shown_quality
 from certify.reporting.check.report import report
 from certify.reporting.check.result_data import result_dict
 from certify.reporting.check.sections import shows_envelope, shows_response
 from certify.reporting.figures.canvas import image
 from certify.reporting.figures.gain import frequency_figure, step_figure
 from certify.reporting.figures.margins import margins_figure
+from certify.reporting.figures.quality import nyquist_figure, steps_figure
 from certify.reporting.figures.responses import counterexample_figure, envelope_figure, response_figure
 
 File = tuple[str, str | bytes]
@@ -48,6 +50,9 @@ def _attachments(findings: Findings) -> Iterator[File]:
         yield "frequency.png", image(frequency_figure(problem, findings.figures.gain))
     if check.step and findings.status is Status.STABLE:
         yield "step.png", image(step_figure(as_described(problem, check.step)))
+    if (quality := shown_quality(findings)) and quality.worst:
+        yield "steps.png", image(steps_figure(problem, quality))
+        yield "nyquist.png", image(nyquist_figure(problem, quality))
     if findings.refutation:
         yield from _counterexample_files(problem, findings.refutation)
     for quantity, value, claim in findings.nearest:

@@ -18,6 +18,7 @@ from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.given.controller import controller_section
 from certify.reporting.check.given.plant import plant_section
 from certify.reporting.check.guarantee import guarantee, not_covered
+from certify.reporting.check.quality import quality_line, quality_section
 from certify.reporting.check.requirement_notes import detail, idle_requirements, title
 from certify.reporting.check.summary import nearest_proved, reason
 from certify.reporting.describe import describe_signal, method_of
@@ -37,6 +38,7 @@ def report(findings: Findings, written: bool) -> str:
         _requirements(findings),
         *(f"**Warning:** {warning}" for warning in idle_requirements(findings.problem)),
         None if falls_short else _proved(findings),
+        (line := quality_line(findings)) and f"**Quality** {line}",
         nearest_proved(findings) if findings.nearest else None,
         f"**Closed-form bound:** {_closed_form(findings)}.",
         advice.what_to_try(findings),
@@ -44,6 +46,7 @@ def report(findings: Findings, written: bool) -> str:
         "## Evidence",
         table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         sections.counterexample(findings, written),
+        quality_section(findings, written),
         sections.decay(findings, written),
         sections.disturbance(findings, written),
         sections.margins(findings, written),

@@ -11,13 +11,14 @@ from certify.analysis.check.requirements import Requirement
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
 from certify.common.text import decimal
-from certify.reporting.describe import describe_requirement
+from certify.reporting.describe import describe_requirement, describe_signal
 from certify.reporting.ranges import describe_box, describe_cover, describe_point, joined
 
 # What a measured value that is worse than the required one means, for each field of `Statement`.
 SHORTFALLS = {
     "decay_rate": "one signal decays at only about {:.5g}",
     "gain": "one disturbance has a gain of about {:.5g}",
+    "sensitivity": "one load has a gain of about {:.5g}",
 }
 
 
@@ -91,5 +92,10 @@ def _extent(need: Requirement, findings: Findings) -> str:
 
 def _refuting(found: Unstable | Shortfall) -> str:
     if isinstance(found, Shortfall):
-        return SHORTFALLS[found.name].format(found.value) + " (measured)"
+        how = (
+            f", at {found.frequency:.4g} radians per unit of time under {describe_signal(found.signal)}"
+            if found.signal
+            else ""
+        )
+        return f"{SHORTFALLS[found.name].format(found.value)}{how} (measured)"
     return f"the loop is unstable, and grows at a rate of about {found.counterexample.growth_rate:.4g}"

@@ -14,6 +14,7 @@ from certify.common.output import SIGNATURE
 from certify.reporting.check.closed_form.table import constants_of
 from certify.reporting.check.gain_notes import gain_dict
 from certify.reporting.check.margin_notes import margins_dict
+from certify.reporting.check.quality import quality_dict
 from certify.reporting.check.requirement_notes import detail, idle_requirements
 from certify.reporting.check.summary import reason
 from certify.reporting.describe import counterexample_dict, describe_loop, method_of
@@ -44,6 +45,7 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "tolerated_delay": tolerated and [json_upper(tolerated[0]), json_lower(tolerated[1])],
         "fragile_at": [float(delay) for delay in findings.fragile_at],
         "disturbance_gain": gain_dict(findings),
+        "quality": quality_dict(findings),
         "nearest_proved": {quantity.name: float(value) for quantity, value, _ in findings.nearest} or None,
         "worst_rate": evidence.worst_rate,
         "requirements": {

@@ -75,7 +75,7 @@ def disturbance(findings: Findings, written: bool) -> str | None:
         "allowed switching signal.",
         attaining_input(gain.attained) if gain.attained else None,
         figure("frequency", "Each held mode's frequency response, under the bound", written and bool(gain.held)),
-        figure("step", "The response to a unit step in each entry of w", written and bool(findings.simulation.step)),
+        figure("step", "A unit step in each entry of w, under switching", written and bool(findings.simulation.step)),
     )
 
 

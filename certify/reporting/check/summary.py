@@ -8,6 +8,7 @@ from certify.common.text import decimal, plain
 from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.margin_notes import margins_summary
+from certify.reporting.check.quality import quality_line
 from certify.reporting.check.requirement_notes import as_given, detail, idle_requirements, in_order_of_cause, title
 from certify.reporting.describe import as_read, describe_signal, method_of
 from certify.reporting.ranges import describe_point
@@ -87,6 +88,8 @@ def summary(findings: Findings) -> str:
         lines.append(f"Warning: {warning}")
     if note := gain_note(findings):
         lines.append(f"Disturbance gain: {note}")
+    if line := quality_line(findings):
+        lines.append(f"Quality {line}")
     if findings.nearest:
         lines.append(nearest_proved(findings))
     return "\n  ".join(lines + (margins_summary(findings.margins).splitlines() if findings.margins else []))

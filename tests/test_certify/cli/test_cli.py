@@ -23,7 +23,8 @@ def files_in(folder):
 def test_a_run_writes_its_folder_and_prints_the_same_result(cli):
     outcome = cli(save("s.json", PASSING), "--json", "--out", "o")
     assert (outcome.code, outcome.err) == (0, "")
-    assert files_in("o/s") == ["certificate.json", "envelope.png", "report.md", "response.png", "result.json"]
+    figures = ["envelope.png", "nyquist.png", "response.png", "steps.png"]
+    assert files_in("o/s") == sorted(["certificate.json", "report.md", "result.json", *figures])
     assert outcome.json == json.loads(Path("o/s/result.json").read_text())
     promised = "format name verdict status reason epsilon controller closed_form certificate radius counterexample"
     assert set(outcome.json) >= {*promised.split(), "simulation", "margins"}

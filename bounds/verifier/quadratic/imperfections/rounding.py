@@ -8,7 +8,7 @@ from flint import arb, arb_mat
 
 from bounds.core.loop import Loop
 from bounds.verifier.balls import ball, balls, congruent, diagonal, eye, require_diagonal, stacked
-from bounds.verifier.quadratic.dynamics import CUT_OFF, Dynamics, Signals
+from bounds.verifier.quadratic.dynamics import CUT_OFF, STORED_LOAD, Dynamics, Signals
 from bounds.verifier.quadratic.imperfections.base import Imperfection, Weights
 from bounds.verifier.stepped.law import rounding_of
 
@@ -52,7 +52,8 @@ def rounding(loop: Loop) -> Imperfection:
 
     def term(dynamics: Dynamics, signals: Signals, weights: Weights) -> arb_mat:
         factors = [arb_mat([[factor]]) for factor in on_sources(dynamics, weights["rounding"])]
-        sources = stacked(dynamics.x, signals.velocity * ball(h), signals.taps[0], dynamics.variable(CUT_OFF, cut))
+        sent = signals.taps[0] - dynamics.variable(STORED_LOAD, m)
+        sources = stacked(dynamics.x, signals.velocity * ball(h), sent, dynamics.variable(CUT_OFF, cut))
         errors = stacked(dynamics.variable("rounding u", m), dynamics.variable("rounding x", own))
         return congruent(diagonal(*factors[:size], *factors), sources) - congruent(weights["rounding"], errors)
 
