@@ -86,7 +86,9 @@ def check_jumps(tracks: tuple[Track, ...], region: Region, stored: arb_mat, tick
     for track in tracks:
         for piece, targets in enumerate(track.exits):
             for (k, node), target in product(enumerate(track.piece(piece)), (tracks[own] for own in targets)):
-                first, last = (track.level(knot) - target.level(0) for knot in (piece, piece + 1))
+                # The level's fall at both ends of the piece. A node at one end needs only its own.
+                ends = (piece + (0 < k == track.degree), piece + (k > 0))
+                first, last = (track.level(knot) - target.level(0) for knot in ends)
                 jumps.add((node, target.nodes[0], first, last, Fraction(k, track.degree) if first != last else ZERO))
     for before, after, first, last, share in sorted(jumps):
         tick()
