@@ -2,7 +2,18 @@ import sys
 
 from tabulate import tabulate
 
-from benchmarks import certificates, coded, fast_switching, process, sampling, search, sharpness, simulation, soundness
+from benchmarks import (
+    certificates,
+    coded,
+    fast_switching,
+    process,
+    rules,
+    sampling,
+    search,
+    sharpness,
+    simulation,
+    soundness,
+)
 
 PARTS = {
     "process": process.whole_process,
@@ -26,6 +37,8 @@ PARTS = {
     "period-gaps": sampling.between_the_methods,
     "period-soundness": sampling.random_loops,
     "coded": coded.single_loops,
+    "rules": rules.longest_stays,
+    "rules-soundness": rules.random_loops,
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
