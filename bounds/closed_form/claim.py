@@ -15,7 +15,7 @@ from bounds.core.loop import Loop
 
 def loop_constants(loop: Loop, Q: Exact | None) -> Constants | None:
     """None for any loop but an ideal one under the average predictor."""
-    if not (loop.is_ideal and loop.is_average_predictor):
+    if loop.family or not (loop.is_ideal and loop.is_average_predictor):
         return None
     return norms.constants(loop.plants, loop.law[0].K, loop.delay, loop.rules.dwell_time, loop.centre, Q)
 

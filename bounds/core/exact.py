@@ -96,6 +96,8 @@ def from_rational(matrix: fmpq_mat) -> Exact:
 
 
 def product(left: Exact, right: Exact) -> Exact:
+    if not all(isinstance(entry, Fraction | int) for matrix in (left, right) for entry in matrix.flat):
+        return left @ right + Fraction(0)  # some entries are functions of parameters
     return from_rational(rational(left) * rational(right))
 
 

@@ -10,15 +10,17 @@ Each entry of a B has its own delay. The whole state is ξ = (X, x_c).
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from bounds.core.exact import Exact, filled, identity, norm
+from bounds.core.parametric.family import Entries, Family
 from bounds.core.rules import Rules, Stay, others
 
 ZERO = Fraction(0)
@@ -153,6 +155,34 @@ class Loop:
     dwell_time: Fraction
     controller: Controller
     centre: Plant
+    family: Family | None = None  # the modes as functions of parameters; `modes` are then the nominal ones
+    vertices: tuple[tuple[Mode, ...], ...] = ()  # within a proof: sets of modes between which each mode may lie
+
+    @property
+    def nominal(self) -> "Loop":
+        return replace(self, family=None) if self.family else self
+
+    def at_parameters(self, values: Mapping[str, Fraction]) -> "Loop":
+        """The plain loop, under the same controller. A parameter that is left out has its nominal value."""
+        if self.family is None:
+            return self
+        entries, delay = self.family.at({**self.family.nominal, **values})
+        modes = tuple(replace(mode, **own._asdict()) for mode, own in zip(self.modes, entries))
+        return replace(self, modes=modes, delay=delay, family=None)
+
+    def with_matrices(self, change: Callable[[Mode | Entries], dict[str, Exact]], shift: Fraction = ZERO) -> "Loop":
+        """With some matrices of each mode changed, at all values of any parameters; and `delay` shifted."""
+        modes, family = tuple(replace(mode, **change(mode)) for mode in self.modes), self.family  # type: ignore[arg-type]
+        if family:
+            entries = tuple(own._replace(**change(own)) for own in family.modes)
+            family = Family(family.parameters, entries, family.delay + shift)
+        return replace(self, modes=modes, delay=self.delay + shift, family=family)
+
+    def ends(self, spreads: Iterable[Fraction]) -> Iterator[tuple[int, Mode]]:
+        """Each mode, with its index, at each vertex and each of these spreads. The delays are the loop's own."""
+        for vertex, spread in product(self.vertices or [self.modes], set(spreads)):
+            modes = tuple(replace(mode, delays=own.delays) for mode, own in zip(vertex, self.modes))
+            yield from enumerate(replace(self, modes=modes).spread(spread).modes)
 
     @cached_property
     def rules(self) -> Rules:
@@ -163,7 +193,9 @@ class Loop:
 
     def with_any_switching(self, modes: Sequence[Mode]) -> "Loop":
         """These modes in place of its own, under no rule at all."""
-        return replace(self, modes=tuple(replace(mode, stay=None, next=None) for mode in modes), dwell_time=ZERO)
+        return replace(
+            self, modes=tuple(replace(mode, stay=None, next=None) for mode in modes), dwell_time=ZERO, family=None
+        )
 
     @property
     def sample_time(self) -> Fraction:
@@ -271,8 +303,7 @@ class Loop:
         if factor == 1:
             return self
         A, B = self.centre
-        modes = (replace(mode, A=A + factor * (mode.A - A), B=B + factor * (mode.B - B)) for mode in self.modes)
-        return replace(self, modes=tuple(modes))
+        return self.with_matrices(lambda mode: {"A": A + factor * (mode.A - A), "B": B + factor * (mode.B - B)})
 
 
 def at_delay(B: Exact, delays: Exact, delay: Fraction) -> Exact:

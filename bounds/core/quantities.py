@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from bounds.core.loop import ZERO, Loop, Plant, Predictor
+from bounds.core.parametric.family import Parameter
 from bounds.core.rules import Stay
 
 
@@ -90,8 +91,8 @@ class TrueDelay(Quantity):
         return max(loop.delay - min(loop.plant_delays), ZERO)
 
     def _changed(self, loop: Loop, value: Fraction) -> Loop:
-        modes = tuple(replace(mode, delays=mode.delays + (value - loop.delay)) for mode in loop.modes)
-        return replace(loop, modes=modes, delay=value)
+        shift = value - loop.delay
+        return loop.with_matrices(lambda mode: {"delays": mode.delays + shift}, shift)
 
 
 class ShorterDelay(TrueDelay):
@@ -177,7 +178,51 @@ class SampleTime(Quantity):
         return replace(loop, controller=loop.controller.at_period(value))
 
 
+class ParameterScale(Quantity):
+    """A factor on all the parameters' ranges at once, about their nominal values."""
+
+    name, title, spoken = "parameters", "Parameter ranges (factor)", "factor on the parameters' ranges"
+    proved_at_zero = "only the nominal plant is proved"
+    monotone, always_listed = True, False
+
+    def why_fixed(self, loop: Loop) -> str | None:
+        return None if loop.family else "no parameter has a range"
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        assert loop.family
+        scaled = (
+            own._replace(
+                low=own.nominal + value * (own.low - own.nominal), high=own.nominal + value * (own.high - own.nominal)
+            )
+            for own in loop.family.parameters
+        )
+        return replace(loop, family=loop.family._replace(parameters=tuple(scaled)))
+
+
+@dataclass(frozen=True)
+class ParameterValue(Quantity):
+    """One parameter at a value, which may lie outside its range. The others keep theirs, and the controller stays."""
+
+    parameter: str
+    name: str = ""
+    title: str = ""
+
+    def at(self, loop: Loop, value: Fraction) -> Loop:
+        return self._changed(loop, value)
+
+    def _changed(self, loop: Loop, value: Fraction) -> Loop:
+        assert loop.family
+        fixed = (
+            Parameter(own.name, value, value, value) if own.name == self.parameter else own
+            for own in loop.family.parameters
+        )
+        return replace(
+            loop.at_parameters({self.parameter: value}), family=loop.family._replace(parameters=tuple(fixed))
+        )
+
+
+PARAMETER_SCALE = ParameterScale()
 SPREAD, TRUE_DELAY, DELAY, DWELL_TIME, SAMPLE_TIME = Spread(), TrueDelay(), Delay(), DwellTime(), SampleTime()
 SHORTER_DELAY, LONGER_DELAY, LONGEST_STAY = ShorterDelay(), LongerDelay(), LongestStay()
-MARGINS = (SPREAD, SHORTER_DELAY, LONGER_DELAY, DELAY, DWELL_TIME, LONGEST_STAY, SAMPLE_TIME)
+MARGINS = (PARAMETER_SCALE, SPREAD, SHORTER_DELAY, LONGER_DELAY, DELAY, DWELL_TIME, LONGEST_STAY, SAMPLE_TIME)
 SWEPT = tuple(quantity for quantity in (*MARGINS, TRUE_DELAY) if quantity.swept_as)

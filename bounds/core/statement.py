@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from bounds.core.parametric.family import Parameter
+
 Span = tuple[Fraction, Fraction]
 ONLY_AS_GIVEN = (Fraction(1), Fraction(1))
 
@@ -56,6 +58,7 @@ class Statement:
 
     spread: Span = ONLY_AS_GIVEN
     delays: DelayRange | None = None
+    parameters: tuple[Parameter, ...] = ()  # a range for each; without them, a statement is about the nominal plant
     radius: Fraction = Fraction(0)  # in place of the loop's modes, any that are this close to its centre
 
     # In place of stability: under these (mode, duration), repeated, some solution grows. One stay is a held mode.

@@ -27,29 +27,32 @@ class Cover(NamedTuple):
     out_of_time: bool
 
 
-def cover(statement: Statement, search: WorstCase, prover: Prover) -> Cover:
-    """Whatever it finds against the statement stays in `search`."""
+def cover(statement: Statement, search: WorstCase, prover: Prover, attempts: float = math.inf) -> Cover:
+    """Whatever it finds against the statement stays in `search`. It gives up after so many `attempts`."""
     claims: list[Claim] = []
     with prover.deadline.stage() as stage:
         if not search.refutes(statement, stage):
-            claims.extend(_claims(Pieces(search.loop, statement, prover), search))
+            claims.extend(_claims(Pieces(search.loop, statement, prover), search, prover.attempts + attempts))
     hurried = stage.cut_short or "time" in prover.skipped_for
     return Cover(statement, tuple(claims), hurried and not entails(search.loop, claims, statement))
 
 
-def _claims(pieces: Pieces, search: WorstCase) -> Iterator[Claim]:
+def _claims(pieces: Pieces, search: WorstCase, last_attempt: float) -> Iterator[Claim]:
     prover, box = pieces.prover, box_of(pieces.loop, pieces.statement)
-    wholes = {goal.delays: goal for goal in (pieces.goal(box, centred) for centred in (False, True))}.values()
-    halving = _Halving(pieces, search, [box])
+    halving = _Halving(pieces, search, [box], last_attempt)
     for quick, above, up_to in ((True, 0, QUICK_SECONDS), (False, QUICK_SECONDS, math.inf)):
         slowest = search.slowest_in(box)
         prover.critical_stay = (slowest and slowest.worst.critical_stay) or prover.critical_stay
         if pieces.axes(box):
             yield from halving.claims(above, up_to)
-        elif proof := next(filter(None, (prover.prove(whole, above, up_to) for whole in wholes)), None):
-            yield proof[0]
-            return
-        if not halving.left or halving.refuted or (quick and halving.fails_on_a_closer_look()):
+        else:
+            for whole in {
+                goal.delays: goal for goal in (pieces.goal(box, centred) for centred in (False, True))
+            }.values():
+                if proof := prover.prove(whole, above, up_to):
+                    yield proof[0]
+                    return
+        if not halving.left or halving.over or (quick and halving.fails_on_a_closer_look()):
             return
 
 
@@ -60,15 +63,20 @@ class _Halving:
     pieces: Pieces
     search: WorstCase
     left: list[Box]
+    last_attempt: float
 
     @property
     def refuted(self) -> bool:
         statement = self.pieces.statement
         return bool(self.search.unstable_in(box_of(self.pieces.loop, statement)) or self.search.shortfall(statement))
 
+    @property
+    def over(self) -> bool:
+        return self.refuted or self.pieces.prover.attempts >= self.last_attempt
+
     def claims(self, above: float, up_to: float) -> Iterator[Claim]:
         """Each template has a turn, and the one that proved most then goes on alone."""
-        offered = self.pieces.prover.templates(self.pieces.goal(self.left[0]))
+        offered = self.pieces.prover.templates(self.pieces.goal(self.pieces.speck(self.left[0], middle(self.left[0]))))
         dimensions, shares = len(self.pieces.axes(self.left[0])), list[tuple[float, Template]]()
         for template in (own for own in offered if above < own.seconds <= up_to):
             before = self._volume()
@@ -87,13 +95,15 @@ class _Halving:
         """The largest boxes first. One is halved only if this template proves a speck of it where that is hardest."""
         pending, provable = deque(self.left), list[Point]()
         for _ in range(attempts):
-            if not pending or self.refuted:
+            if not pending or self.over:
                 return
             box = pending.popleft()
             if claim := self.pieces.attempt(box, template):
                 self.left.remove(box)
                 yield claim
                 continue
+            if self.pieces.statement.parameters:
+                self._look_inside(box)
             if (hardest := self._hardest(box)) not in provable:
                 if not self.pieces.attempt(self.pieces.speck(box, hardest), template):
                     self.search.destabilises(hardest, QUICK, self.pieces.prover.deadline)
@@ -102,6 +112,15 @@ class _Halving:
             self.left.remove(box)
             self.left += (halves := self.pieces.halves(box))
             pending += halves
+
+    def _look_inside(self, box: Box) -> None:
+        """A box that resists a proof may hold a worse loop than any seen."""
+        slowest, deadline = (
+            self.search.slowest_in(box_of(self.pieces.loop, self.pieces.statement)),
+            self.pieces.prover.deadline,
+        )
+        if slowest and self.search.rate_at(middle(box), deadline) > slowest.rate:
+            self.search.destabilises(middle(box), QUICK, deadline)
 
     def _hardest(self, box: Box) -> Point:
         """Its point nearest to the slowest decay that was seen."""

@@ -1,18 +1,21 @@
 """Looks through a box of loops for a point at which a statement fails. Only growth is proved; the rest is measured."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
 from bounds.core.boxes import Box, Point, contains
 from bounds.core.exact import between
 from bounds.core.loop import Loop
-from bounds.core.points import at_point, given_point
+from bounds.core.points import at_point, given_point, parameters_of
 from bounds.core.signals import Signal
 from bounds.core.statement import Statement
-from bounds.numeric.candidates import QUICK, Counterexample, Effort, Worst
+from bounds.cover.climbing import MOST_CORNERS, highest
+from bounds.numeric.candidates import QUICK, SEEDS_ONLY, Candidate, Counterexample, Effort, Worst
 from bounds.numeric.model import Model, build_model
 from bounds.quality.attained import AttainedSensitivity, largest_sensitivity
 from bounds.runtime.deadline import QUARTER, Deadline
@@ -69,6 +72,7 @@ class WorstCase:
     unstable: list[Unstable] = field(default_factory=list)
     measured: list[Shortfall] = field(default_factory=list)
     proving: bool = True
+    _rates: dict[tuple[Fraction, ...], float] = field(default_factory=dict)
     _searched: list[tuple[Point, str]] = field(default_factory=list)
 
     def slowest_in(self, box: Box) -> Seen | None:
@@ -93,20 +97,37 @@ class WorstCase:
     def refutes(self, statement: Statement, deadline: Deadline) -> bool:
         """A quick look, which saves the time that a proof of something false would take."""
         box = box_of(self.loop, statement)
-        if self.unstable_in(box) or any(self.destabilises(point, QUICK, deadline) for point in self._telling(box)):
+        if self.unstable_in(box) or any(
+            self.destabilises(point, QUICK, deadline) for point in self._telling(box, deadline)
+        ):
             return True
         for name in MEASURES.keys() & statement.said.keys():
             with deadline.stage(QUARTER) as stage:
-                for point in corners(self.loop, box):
-                    if not self.shortfall(statement):
-                        self.measure(point, name, stage)
+                self.measure_throughout(box, name, stage)
         return self.shortfall(statement) is not None
 
-    def measure(self, point: Point, name: str, deadline: Deadline) -> None:
-        if (point, name) not in self._searched:
-            found = MEASURES[name](build_model(at_point(self.loop, point)), deadline)
-            self.measured.append(Shortfall(point, name, found.gain, found.signal, found.frequency))
-            self._searched.append((point, name))
+    def measure_throughout(self, box: Box, name: str, deadline: Deadline) -> None:
+        """At the corners, and where the decay is slowest."""
+        slowest = self.slowest_in(box)
+        for point in [*([slowest.point] if slowest else ()), *corners(self.loop, box)[:MOST_CORNERS]]:
+            if (point, name) not in self._searched:
+                found = MEASURES[name](build_model(at_point(self.loop, point)), deadline)
+                self.measured.append(Shortfall(point, name, found.gain, found.signal, found.frequency))
+                self._searched.append((point, name))
+
+    def rate_at(self, point: Point, deadline: Deadline) -> float:
+        """A glance: the fastest growth of the held modes, and of the cycles that are known."""
+        deadline.check()
+        if (key := tuple(point[axis] for axis in sorted(point))) not in self._rates:
+            self._rates[key] = -math.inf
+            with suppress(*NUMERICAL_FAILURES):
+                model = build_model(at_point(self.loop, point))
+                self._rates[key] = worst_signals(model, SEEDS_ONLY, deadline, self._seeds).overall.rate
+        return self._rates[key]
+
+    @property
+    def _seeds(self) -> Sequence[Candidate]:
+        return max(self.seen, key=lambda own: own.rate).worst.cycles[:2] if self.seen else ()
 
     def destabilises(self, point: Point, effort: Effort, deadline: Deadline) -> bool:
         """Whether a counterexample is established at this point."""
@@ -115,22 +136,36 @@ class WorstCase:
             return any(own.point == point for own in self.unstable)
         with suppress(*NUMERICAL_FAILURES):
             model = build_model(at_point(self.loop, point))
-            worst = worst_signals(model, effort, deadline, self.seen[-1].worst.cycles[:3] if self.seen else ())
+            worst = worst_signals(model, effort, deadline, self._seeds)
             self.seen.append(Seen(point, worst))
             if found := establish(model, worst, deadline, self.proving):
                 self.unstable.append(Unstable(point, found))
                 return True
         return False
 
-    def _telling(self, box: Box) -> Iterator[Point]:
+    def _telling(self, box: Box, deadline: Deadline) -> Iterator[Point]:
         """The corners; and just past a held mode's first crossing, as a longer delay may be stable again."""
         low, high = box["true_delay"]
         inner = min(max(self.loop.delay, low), high)
-        yield from corners(self.loop, box)
-        for corner in corners(self.loop, box) if low < high else ():
+        for corner in (found := self._worst_corners(box, deadline)):
+            yield corner
+        for corner in found if low < high else ():
             end = corner["true_delay"]
             if (edge := held_edge(at_point(self.loop, corner), inner, end)) is not None:
                 yield from ({**corner, "true_delay": between(edge, end, share, 2)} for share in (0.1, 0.01, 0.001))
+
+    def _worst_corners(self, box: Box, deadline: Deadline) -> list[Point]:
+        """Each corner in the spread and the delay, with the parameters at which the loop is worst there."""
+        axes = [own.axis for own in parameters_of(self.loop) if box[own.axis][0] < box[own.axis][1]]
+        if not axes:
+            return corners(self.loop, box)
+        # A cycle that matters at one corner may be unknown at the others.
+        found = corners(self.loop, box) if len(self.loop.modes) > 1 and 2 ** len(axes) <= MOST_CORNERS else []
+        for point in found:
+            if self.destabilises(point, QUICK, deadline):
+                break
+        others = corners(self.loop, {axis: side for axis, side in box.items() if axis not in axes})
+        return [highest(lambda point: self.rate_at(point, deadline), box, axes, rest) for rest in others] + found
 
 
 def corners(loop: Loop, box: Box) -> list[Point]:

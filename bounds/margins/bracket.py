@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bounds import verifier
+from bounds.core.boxes import Point
 from bounds.core.claims import Claim
 from bounds.core.loop import Loop
 from bounds.core.quantities import SAMPLE_TIME, SPREAD, Quantity
@@ -28,7 +29,8 @@ Report = Callable[[Fraction | None, Fraction | None], None]  # of the certified 
 class Bracket:
     """`claim` is about the loop with its quantity at `certified`, and `counterexample` about that at `unstable`.
 
-    For the true delay, `cover` takes the place of `claim`: it is about the given loop, and reaches `certified`.
+    For the true delay, `cover` takes the place of `claim`: it is about the given loop, and reaches `certified`. For the
+    parameters' ranges it does so too, and covers their box at `certified`.
     """
 
     quantity: Quantity
@@ -40,6 +42,7 @@ class Bracket:
     searched: tuple[Fraction, Fraction] = (Fraction(0), Fraction(0))
     out_of_time: bool = False
     cover: tuple[Claim, ...] = ()
+    point: Point | None = None  # for the parameters' ranges: where in them the loop grows
 
     @property
     def interval(self) -> tuple[Fraction, Fraction | float] | None:

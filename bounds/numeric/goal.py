@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
 from bounds.core.claims import Claim, Proof
+from bounds.core.loop import Loop
 from bounds.core.statement import Statement
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
@@ -16,14 +17,26 @@ from bounds.runtime.deadline import Deadline
 class Goal(Statement):
     """A statement to prove about the loop of `model`, which is at the true delay `delays.about` if there is a range.
 
+    With `parameters` it is about the loop `ranged`, and the loop of `model` has the vertices that enclose that piece.
     In `notes` a method may leave itself a starting point for later goals.
     """
 
     model: Model
     notes: dict[Any, Any] | None = field(default=None, kw_only=True)
+    ranged: Loop | None = field(default=None, kw_only=True)
+
+    @property
+    def subject(self) -> Loop:
+        return self.ranged or self.model.loop
+
+    @property
+    def claimed(self) -> dict[str, Any]:
+        """Where the delays have parameters, `delays` only says how far those move them, and is no part of a claim."""
+        implied = self.ranged and self.ranged.family and self.ranged.family.functions("delays")
+        return {key: value for key, value in self.said.items() if not (implied and key == "delays")}
 
     def claim(self, proof: Proof, overshoot: Fraction = Fraction(0)) -> Claim:
-        return Claim(proof, **{**self.said, "overshoot": overshoot})
+        return Claim(proof, **{**self.claimed, "overshoot": overshoot})
 
     @property
     def has_envelope(self) -> bool:
@@ -36,7 +49,7 @@ class Goal(Statement):
         An attempt at a region gives the multiple of it that it reaches, which may be less.
         """
         free = {"overshoot": None, "region": bool(self.region)}
-        return {**claim.said, **free} == {**self.said, **free} and bool(claim.region) == bool(self.region)
+        return {**claim.said, **free} == {**self.claimed, **free} and bool(claim.region) == bool(self.region)
 
 
 class Attempt(Protocol):

@@ -72,7 +72,7 @@ class Prover:
                 claim = template.attempt(replace(goal, notes=self.notes), self.deadline, least_overshoot)
                 if claim is None or not goal.is_met_by(claim):
                     return None
-                rejected = verified and verifier.objection(goal.model.loop, claim, self.deadline.check) is not None
+                rejected = verified and verifier.objection(goal.subject, claim, self.deadline.check) is not None
                 return None if rejected else claim
         except NUMERICAL_FAILURES:
             return None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from bounds.core.loop import ZERO
 from bounds.core.signals import Signal
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
-from bounds.synthesis.population import Population
+from bounds.synthesis.population import Population, Values
 from bounds.synthesis.response import Figures
 from bounds.synthesis.scenario import Scenario
 from bounds.synthesis.tolerance import Tolerance
@@ -44,6 +45,7 @@ class Aims:
     varying_delay: Range | None = None
     disturbance_gain: float | None = None
     suspects: tuple[Fraction, ...] = ()  # delays inside the required range that have been worse than its ends
+    parameters: tuple[Values, ...] = ()  # those within their ranges at which some controller has been at its worst
     kept: Tolerance | None = None
     tolerance_worth: float = 1.0
     caution: float = 1.0
@@ -64,7 +66,10 @@ class Objective:
         given, self._spare = model.loop.delay, SPARE * aims.caution
         delays = {given, *aims.suspects, *_across(aims.delay, model.loop.span), *(aims.varying_delay or ())}
         self._required = [Scenario(model, time_scale, delay) for delay in [given, *sorted(delays - {given})]]
-        self._spread = [Scenario(model, time_scale, given, aims.spread)] if aims.spread != 1 else []
+        ends = sorted({given, *(aims.delay or ()), *(aims.varying_delay or ())})
+        self._required += [Scenario(model, time_scale, end, values=own) for own in aims.parameters for end in ends]
+        wide = product(ends, ((), *aims.parameters)) if aims.spread != 1 else ()
+        self._spread = [Scenario(model, time_scale, end, aims.spread, values=own) for end, own in wide]
         self._edges = [Scenario(model, time_scale, delay) for delay in (aims.kept.edges if aims.kept else ())]
         self.scenarios = [*self._required, *self._spread, *self._edges]
         if aims.varying_delay:
@@ -130,7 +135,7 @@ class Objective:
                 # The rate rises about evenly towards the edge, so this is the share of the distance that is lost.
                 lost = scenario.assess(population, cycles[scenario])[0] / aims.kept.decay_rate + self._spare - SPARE
                 cost += FIRM * np.log1p(np.maximum(lost, 0))
-        elif not aims.varying_delay:
+        elif not (aims.varying_delay or (loop.family and loop.family.functions("delays"))):
             share = figures[0].delay_error / (float(loop.span) or self._time_scale)
             cost += aims.tolerance_worth * sum(_lack(share, wanted) for wanted in WANTED_TOLERANCES)
         return cost

@@ -11,7 +11,10 @@ from bounds.core.exact import Array, floats
 from bounds.core.loop import ZERO, Controller, Loop
 from bounds.core.quantities import TRUE_DELAY
 from bounds.numeric.model import Model
+from bounds.numeric.vertices import with_plants
 from bounds.synthesis.batched import exponential
+
+Values = tuple[tuple[str, Fraction], ...]  # of parameters, by name
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +103,14 @@ def population_of(model: Model, controllers: Sequence[Controller]) -> Population
 
 
 class Plants:
-    """The modes of the model's loop at a spread and a true delay: Ẋ = A X + Σ_k B[k] u(t − taps[k]) + W w."""
+    """The modes of the model's loop at a spread, a true delay and values of any parameters.
 
-    def __init__(self, model: Model, delay: Fraction, spread: Fraction = Fraction(1)) -> None:
-        self.loop: Loop = TRUE_DELAY.at(model.loop.spread(spread), delay)
+    Ẋ = A X + Σ_k B[k] u(t − taps[k]) + W w
+    """
+
+    def __init__(self, model: Model, delay: Fraction, spread: Fraction = Fraction(1), values: Values = ()) -> None:
+        self.loop: Loop = TRUE_DELAY.at(model.loop.spread(spread), delay).at_parameters(dict(values))
+        model = with_plants(model, model.loop.at_parameters(dict(values)).modes) if values else model
         moved, n, unit = model.spread_about(float(spread), model.centre), model.loop.states, model.time_unit
         self.taps = self.loop.plant_delays
         acting = np.array([[mode.delays == tap for tap in self.taps] for mode in self.loop.modes])

@@ -9,7 +9,7 @@ from bounds.core.exact import Array
 from bounds.core.signals import Signal
 from bounds.numeric.model import Model
 from bounds.synthesis.flows import Flows
-from bounds.synthesis.population import Plants, Population
+from bounds.synthesis.population import Plants, Population, Values
 from bounds.synthesis.response import Figures, PlantResponse, controller_response, frequencies
 from bounds.synthesis.steps import Steps
 
@@ -20,9 +20,15 @@ class Scenario:
     """The model's modes at a true delay and a spread. The response is taken on the line Re s = −`decay_rate`."""
 
     def __init__(
-        self, model: Model, time_scale: float, delay: Fraction, spread: Fraction = Fraction(1), decay_rate: float = 0.0
+        self,
+        model: Model,
+        time_scale: float,
+        delay: Fraction,
+        spread: Fraction = Fraction(1),
+        decay_rate: float = 0.0,
+        values: Values = (),
     ) -> None:
-        self.delay, self.spread, self._plants = delay, spread, Plants(model, delay, spread)
+        self.delay, self.spread, self._plants = delay, spread, Plants(model, delay, spread, values)
         loop = self._plants.loop
         self.stepped = loop.sampled and loop.inputs * loop.in_periods(loop.span) <= MOST_STORED
         flows = Flows(self._plants, time_scale)

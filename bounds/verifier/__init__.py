@@ -5,13 +5,14 @@ their problems.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from bounds.core.claims import Claim, ClosedFormProof, Functional, FunctionalProof, RadiusProof
 from bounds.core.exact import precision
 from bounds.core.loop import Loop
 from bounds.core.statement import Statement
-from bounds.verifier.balls import NotProved, Refuted, Tick
+from bounds.verifier.balls import NotProved, Refuted, Tick, require
 from bounds.verifier.clipped.functional import ClippedProof, check_clipped
 from bounds.verifier.clipped.lost import LostStart, check_lost
 from bounds.verifier.clipped.stepped import ClippedPeriodicProof, check_clipped_periodic
@@ -20,6 +21,7 @@ from bounds.verifier.features import CONTINUOUS, LINEAR, features_of
 from bounds.verifier.instability.cycle import CycleProof, check_cycle
 from bounds.verifier.instability.root import RootDisc, check_root, check_sampled_root
 from bounds.verifier.maximum import Maximum, MaximumProof, check_maximum, check_maximum_envelope
+from bounds.verifier.parameters import enclosure
 from bounds.verifier.piecewise import Piecewise, PiecewiseProof, check_piecewise, check_piecewise_envelope
 from bounds.verifier.polynomial import PolynomialProof, check_polynomial
 from bounds.verifier.quadratic.functional import check_envelope, check_functional, check_radius
@@ -39,7 +41,7 @@ class Check(NamedTuple):
 
 PRECISIONS = (96, 320, 1280)
 ENVELOPE, GROWTH = {"overshoot"}, {"growth_rate", "stays"}
-DECAY, THROUGHOUT = {"decay_rate", "spread"}, {"decay_rate", "spread", "delays", "gain", "sensitivity"}
+DECAY, THROUGHOUT = {"decay_rate", "spread"}, {"decay_rate", "spread", "delays", "parameters", "gain", "sensitivity"}
 CHECKS: dict[type, Check] = {
     ClosedFormProof: Check(
         check_closed_form, ENVELOPE, {"decay_rate"}, {"a delay", "a disturbance", "switching rules"}
@@ -57,10 +59,13 @@ CHECKS: dict[type, Check] = {
     RootDisc: Check(check_root, GROWTH, set(), CONTINUOUS),
     CycleProof: Check(check_cycle, GROWTH, set(), CONTINUOUS),
     SampledGrowth: Check(check_sampled_root, GROWTH, set(), LINEAR),
-    ClippedProof: Check(check_clipped, {"region"}, {"spread", "delays"}, LINEAR),
-    ClippedPeriodicProof: Check(check_clipped_periodic, {"region"}, {"spread", "delays"}, LINEAR),
+    ClippedProof: Check(check_clipped, {"region"}, {"spread", "delays", "parameters"}, LINEAR),
+    ClippedPeriodicProof: Check(check_clipped_periodic, {"region"}, {"spread", "delays", "parameters"}, LINEAR),
     LostStart: Check(check_lost, GROWTH | {"region"}, set(), LINEAR),
 }
+
+
+STEPPED = (PeriodicProof, ClippedPeriodicProof)  # these shift all of the plant's delays by one amount
 
 
 def unknown_to(kind: type, loop: Loop, statement: Statement) -> list[str]:
@@ -87,6 +92,28 @@ def objection(loop: Loop, claim: Claim, tick: Tick = lambda: None) -> str | None
         return f"a proof of this kind does not cover {unknown[0].replace('_', ' ')}"
     if claim.stays and (breach := loop.rules.breach(claim.stays)):
         return breach
+    try:
+        cases = _cases(loop, claim)
+    except Refuted as failure:
+        return str(failure)
+    return next(filter(None, (_failure(check, *case, tick) for case in cases)), None)
+
+
+def _cases(loop: Loop, claim: Claim) -> list[tuple[Loop, Claim]]:
+    """Claims about loops without parameters, which one proof must prove together: docs/theory/parameters.md."""
+    if not claim.parameters:
+        return [(loop.nominal, claim)]
+    loops, delays, rigid = enclosure(loop, claim.parameters)
+    require(not claim.overshoot, "a piece of the parameters' box has no overshoot")
+    require(not (delays and claim.delays), "a range of delays is not covered beside a delay that has a parameter")
+    require(rigid or type(claim.proof) not in STEPPED, "a stepped proof needs the delays to move together")
+    delays = delays or claim.delays
+    undelayed = delays and loops[0].plant_delays[0] + delays.about - loops[0].delay == 0
+    require(not (undelayed and len(loops) > 1), "a parameter in C is not covered about a delay of 0")
+    return [(own, replace(claim, parameters=(), delays=delays)) for own in loops]
+
+
+def _failure(check: Check, loop: Loop, claim: Claim, tick: Tick) -> str | None:
     for bits in PRECISIONS:
         try:
             with precision(bits):

@@ -36,9 +36,10 @@ LINEAR = CONTINUOUS | {"sampling", "a difference equation"}
 
 # The fields that the features above describe. Any other is a feature of its own name, unless it has its default.
 # Only a claim with a region is about the clipping, so the others need not know of it. All of sampling's read `single`.
+# Likewise only a claim with `parameters` is about the `family`.
 CLIPPING = {"limits", "anti_windup"}
 DESCRIBED = {
-    Loop: {"modes", "delay", "dwell_time", "controller", "centre"},
+    Loop: {"modes", "delay", "dwell_time", "controller", "centre", "family"},
     Mode: {"A", "B", "delays", "C", "W", "Z", "stay", "next"},
     Controller: {"A", "L", "B_now", "B", "delays", "direct", "laws", "sample_time", "coded", "recode", "single"}
     | CLIPPING,

@@ -10,18 +10,19 @@ from typing import Any
 
 from bounds.core.boxes import Box, uncovered
 from bounds.core.loop import Loop
+from bounds.core.points import parameters_of
 from bounds.core.statement import DelayRange, Statement
 
 # When the first figure of a property is at least as strong as the second.
 AT_LEAST_AS_STRONG = {"decay_rate": operator.ge} | dict.fromkeys(("overshoot", "gain", "sensitivity"), operator.le)
-SETS = {"spread", "delays"}
+SETS = {"spread", "delays", "parameters"}
 
 # The keys of `require`: those that name a property of `Statement`, and those that give a range of delays.
 PROPERTY_KEYS = {"decay_rate": "decay_rate", "disturbance_gain": "gain", "sensitivity": "sensitivity"}
 DELAY_KEYS = {"delay": False, "varying_delay": True}
 
 
-def required(require: Mapping[str, Any]) -> dict[str, list[Statement]]:
+def required(loop: Loop, require: Mapping[str, Any]) -> dict[str, list[Statement]]:
     """What each key asks: its property, over every combination of the required ranges. An unknown key is left out."""
     far = require.get("spread", Fraction(1))
     spread = (min(far, Fraction(1)), max(far, Fraction(1)))
@@ -32,9 +33,14 @@ def required(require: Mapping[str, Any]) -> dict[str, list[Statement]]:
     }
 
     def everywhere(**asked: Any) -> list[Statement]:
-        return [Statement(spread=spread, delays=delays, **asked) for delays in (None, *ranges.values())]
+        return [
+            Statement(spread=spread, delays=delays, parameters=parameters_of(loop), **asked)
+            for delays in (None, *ranges.values())
+        ]
 
-    statements = {key: [Statement(spread=spread, delays=delays)] for key, delays in ranges.items()}
+    statements = {
+        key: [Statement(spread=spread, delays=delays, parameters=parameters_of(loop))] for key, delays in ranges.items()
+    }
     for key, own in PROPERTY_KEYS.items():
         # To a statement, a figure of 0 is none at all. That suits a rate, but no claim meets a gain of 0.
         if key in require and (require[key] or own == "decay_rate"):
@@ -44,7 +50,7 @@ def required(require: Mapping[str, Any]) -> dict[str, list[Statement]]:
 
 def unmet(loop: Loop, claims: Iterable[Statement], require: Mapping[str, Any]) -> list[str]:
     """What verified claims leave unproved: "stability", and keys of `require`. A PASS is an empty list."""
-    claims, asked = list(claims), {**required(require), "stability": [Statement()]}
+    claims, asked = list(claims), {**required(loop, require), "stability": [Statement(parameters=parameters_of(loop))]}
     return [
         key
         for key in ("stability", *require)
@@ -75,6 +81,10 @@ def counts(claim: Statement, wanted: Statement) -> bool:
         own = claim.delays
         if not (own and own.varying and own.low <= wanted.delays.low and wanted.delays.high <= own.high):
             return False
+    for moving in (own for own in wanted.parameters if own.varying):
+        pieces = (own for own in claim.parameters if own.name == moving.name and own.varying)
+        if not any(own.low <= moving.low and moving.high <= own.high for own in pieces):
+            return False
     return all(
         key in said and holds(said[key], asked[key]) for key, holds in AT_LEAST_AS_STRONG.items() if key in asked
     )
@@ -83,4 +93,6 @@ def counts(claim: Statement, wanted: Statement) -> bool:
 def box_of(loop: Loop, statement: Statement) -> Box:
     """The statement's set of loops, by the names of `bounds.core.quantities`."""
     delays = statement.delays[:2] if statement.delays else (loop.delay, loop.delay)
-    return {"spread": (min(statement.spread), max(statement.spread)), "true_delay": delays}
+    ranges = {own.name: (own.low, own.high) for own in statement.parameters}
+    parameters = {own.axis: ranges.get(own.name, (own.nominal, own.nominal)) for own in parameters_of(loop)}
+    return {"spread": (min(statement.spread), max(statement.spread)), "true_delay": delays, **parameters}

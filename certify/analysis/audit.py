@@ -1,6 +1,7 @@
 """Re-proves a certificate, with no solver, and asks the judge what it amounts to."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,8 @@ from bounds import verifier
 from bounds.core.boxes import Point, contains
 from bounds.core.claims import Claim
 from bounds.core.loop import Loop
-from bounds.core.points import at_point, given_point
+from bounds.core.points import given_point, only_at, parameters_of, values_at
+from bounds.core.statement import Statement
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.process import numerical_work
 from bounds.verifier import judge
@@ -51,8 +53,8 @@ class Audit:
 def audit(name: str, loop: Loop, claims: Sequence[Claim], given: Problem | None, deadline: Deadline) -> Audit:
     if given is None:
         return Audit(name, loop, claims, None, None, _objection(loop, claims, deadline))
-    point = (all_of_growth(claims) and _required_point(loop, given)) or given_point(given.loop)
-    if difference := _difference(loop, at_point(given.loop, point)):
+    point = _required_point(loop, given) if all_of_growth(claims) else None
+    if difference := _difference(loop, only_at(given.loop, point) if point else given.loop):
         objection = f"the certificate is for another system: its {difference} differs"
         return Audit(name, loop, claims, given, False, objection)
     return Audit(name, loop, claims, given, True, _objection(loop, claims, deadline), point)
@@ -65,10 +67,16 @@ def all_of_growth(claims: Sequence[Claim]) -> bool:
 
 def _required_point(loop: Loop, given: Problem) -> Point | None:
     """The point at which the problem's loop would be this one, if the problem requires stability there."""
-    point = {**given_point(loop), "spread": _spread_of(loop, given.loop)}
-    asked = (own for statements in judge.required(given.requirements).values() for own in statements)
-    inside = point.keys() == given_point(given.loop).keys()
-    return point if inside and any(contains(judge.box_of(given.loop, own), point) for own in asked) else None
+    if given_point(loop).keys() != given_point(given.loop).keys():
+        return None
+    with suppress(ZeroDivisionError):
+        there = given.loop.at_parameters(values_at(loop, {}))
+        delay = given.loop.delay + loop.delay - there.delay
+        point = {**given_point(loop), "spread": _spread_of(loop, there), "true_delay": delay}
+        asked = [own for statements in judge.required(given.loop, given.requirements).values() for own in statements]
+        boxes = (judge.box_of(given.loop, own) for own in (Statement(parameters=parameters_of(given.loop)), *asked))
+        return point if any(contains(box, point) for box in boxes) else None
+    return None
 
 
 def _spread_of(loop: Loop, given: Loop) -> Fraction:
@@ -85,7 +93,8 @@ def _objection(loop: Loop, claims: Sequence[Claim], deadline: Deadline) -> str |
     if not all_of_growth(claims) and any(claim.growth_rate for claim in claims):
         return "it claims both stability and instability"
     if not all_of_growth(claims) and judge.unmet(loop, claims, {}):
-        return "no claim says that the system itself is stable"
+        ranges = " throughout its parameters' ranges" * bool(loop.family)
+        return f"no claim says that the system itself is stable{ranges}"
     with numerical_work():
         for index, claim in enumerate(claims, 1):
             try:
@@ -99,6 +108,8 @@ def _objection(loop: Loop, claims: Sequence[Claim], deadline: Deadline) -> str |
 
 def _difference(first: Loop, second: Loop) -> str | None:
     """Every field is compared, so that a new one can't be overlooked."""
+    if not _equal(first.family, second.family):
+        return "dependence on parameters, or a range of them,"
     # The same rules can be written in several ways, so they are compared apart.
     bare = [loop.with_any_switching(loop.modes) for loop in (first, second)]
     for key in dict.fromkeys(["delay", "sample_time", *(own.name for own in fields(Loop))]):

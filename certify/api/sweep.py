@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bounds.core.exact import Array, floats
 from bounds.core.quantities import DELAY, DWELL_TIME, LONGEST_STAY, SAMPLE_TIME, SPREAD, TRUE_DELAY
 from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, silent
-from certify.analysis.studies.sweep import StabilityMap, grid_axes, map_stability
+from certify.analysis.studies.sweep import StabilityMap, grid_axes, map_stability, parameter_axes
 from certify.api.study import Study
 from certify.api.system import System, as_system
 from certify.common.output import PathLike
@@ -73,6 +73,7 @@ def sweep(
     true_delay: Any = None,
     sample_time: Any = None,
     longest_stay: Any = None,
+    parameter: Any = None,
     time_limit: float = TIME_LIMIT,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -81,8 +82,10 @@ def sweep(
     """Map stability over one or two parameters, each given as its values or as "A:B:COUNT".
 
     The controller is rebuilt for each `delay`, and stays as it is under `true_delay`. `longest_stay` is a factor on
-    the modes' own. `time_limit` is for each point.
+    the modes' own. `parameter` maps names to their values. Each point is about the whole ranges of the others.
+    `time_limit` is for each point.
     """
     given = {DELAY: delay, SPREAD: spread, DWELL_TIME: dwell_time, TRUE_DELAY: true_delay, SAMPLE_TIME: sample_time}
-    axes, system = grid_axes({**given, LONGEST_STAY: longest_stay}), as_system(system)
+    named = {} if parameter is None else parameter_axes(parameter)
+    axes, system = grid_axes({**given, LONGEST_STAY: longest_stay, **named}), as_system(system)
     return Sweep(system, map_stability(system.problem, axes, checked_time_limit(time_limit), jobs, executor, progress))

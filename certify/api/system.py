@@ -79,10 +79,11 @@ class System:
         disturbance: Any = None,
         performance: Any = None,
         labels: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         given: dict[str, Any] = {"name": name, "delay": delay, "dwell_time": dwell_time, "modes": modes}
         given.update(controller=controller, lyapunov_Q=lyapunov_Q, require=require, simulation=simulation)
-        given.update(disturbance=disturbance, performance=performance, labels=labels)
+        given.update(disturbance=disturbance, performance=performance, labels=labels, parameters=parameters)
         self.problem = _warned(read_problem(_as_keys(given), "system"))
         self._models = _models_among(modes)
 

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bounds.core.exact import Exact, product
-from bounds.core.loop import Controller, Loop
+from bounds.core.loop import Controller, Loop, Mode
 from bounds.runtime.failures import NumericalFailure
 from certify.building import smith
 from certify.building.average import average_of
 from certify.building.compensator import acting_on_outputs, differentiated
 from certify.building.derivative import rates_survive_spread, with_rates
+from certify.building.family import at_nominal, with_family
 from certify.building.feedback import laws_of
-from certify.building.feedthrough import UNSAMPLED, Feedthrough, absorbing, feedthroughs_of, with_gains_last
+from certify.building.feedthrough import UNSAMPLED, Feedthrough, absorbed, absorbing, feedthroughs_of, with_gains_last
 from certify.building.observer import observing
 from certify.building.obstacles import obstacles_in
 from certify.building.plant import Model, longest, models_of, modes_of, state_names, with_rules
@@ -78,7 +79,8 @@ class _Part(NamedTuple):
 
 
 def build(document: Document) -> Blueprint:
-    given, document = document["controller"], {**document, "delay": top_delay(document)}
+    ranged = {**document, "delay": top_delay(document)}
+    given, document = document["controller"], at_nominal(ranged)
     kind, predictor, choice = kind_in(given), predictor_in(given), given.get("average", "mean")
     models = models_of(document["modes"], [f"modes[{k}]" for k in range(1, len(document["modes"]) + 1)])
     model = average_of(choice, models)
@@ -94,11 +96,12 @@ def build(document: Document) -> Blueprint:
         replace(part.controller, sample_time=period_in(given)),
         (model if centred else average_of("mean", models)).plant,
     )
-    fixed = _fixed(loop, part)
+    fixed, own_loop = _fixed(loop, part), loop
     if part.feedthroughs:
         loop = absorbing(loop, part.feedthroughs, document)
     loop = with_rules(loop, document["modes"])
     check_loop(loop, document, len(part.names), fixed)
+    loop = with_family(loop, ranged, models, partial(_modes_under, part, own_loop))
     return Blueprint(
         loop=loop,
         kind=kind,
@@ -115,6 +118,16 @@ def build(document: Document) -> Blueprint:
         feedthroughs=part.feedthroughs,
         fixed=fixed,
     )
+
+
+def _modes_under(part: _Part, loop: Loop, document: Document, models: list[Model]) -> tuple[Mode, ...]:
+    """The modes that `build` makes of another plant, under the controller that it has made."""
+    modes = modes_of(document, models)
+    modes = with_rates(modes, list(part.rates), kind_in(document["controller"])) if part.rates else modes
+    if not part.feedthroughs:
+        return modes
+    compensator = compensator_as_run(document["controller"], loop.inputs, len(models[0].C))
+    return absorbed(loop.controller, modes, feedthroughs_of(document, models, compensator), document)
 
 
 def _fixed(loop: Loop, part: _Part) -> dict[str, str]:

@@ -52,10 +52,16 @@ def feedthroughs_of(document: Document, models: list[Model], compensator: Compen
 
 def absorbing(loop: Loop, feedthroughs: tuple[Feedthrough, ...], document: Document) -> Loop:
     """`loop` is the one that leaves D out."""
-    at_input = [isinstance({**document, **mode}.get("disturbance"), str) for mode in document["modes"]]
-    modes = tuple(_joined(loop.controller, *each) for each in zip(loop.modes, feedthroughs, at_input))
+    modes = absorbed(loop.controller, loop.modes, feedthroughs, document)
     centre = Plant(keeping_shared([mode.A for mode in modes]), keeping_shared([mode.B for mode in modes]))
     return replace(loop, modes=modes, controller=without_states(loop.controller), centre=centre)
+
+
+def absorbed(
+    controller: Controller, modes: tuple[Mode, ...], feedthroughs: tuple[Feedthrough, ...], document: Document
+) -> tuple[Mode, ...]:
+    at_input = [isinstance({**document, **mode}.get("disturbance"), str) for mode in document["modes"]]
+    return tuple(_joined(controller, *each) for each in zip(modes, feedthroughs, at_input))
 
 
 def with_gains_last(compensator: Compensator) -> Compensator:

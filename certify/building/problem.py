@@ -8,7 +8,7 @@ from typing import Any
 
 from bounds.core.boxes import Point
 from bounds.core.loop import Loop
-from bounds.core.points import at_point
+from bounds.core.points import at_point, values_at
 from bounds.core.set_point import SetPoint
 from bounds.core.signals import Signal, switch_count
 from bounds.numeric.undelayed import time_scale
@@ -42,13 +42,14 @@ class Problem:
     @property
     def simulated_point(self) -> Document:
         """The settings that move the simulated loop away from the one given."""
-        return {key: value for key, value in self.settings.items() if key == "spread"}
+        return {key: value for key, value in self.settings.items() if key in ("spread", "parameters")}
 
     @cached_property
     def simulated(self) -> "Problem":
         """With its loop at that point. It is only for simulation, as its description no longer gives its loop."""
         point = self.simulated_point
-        return replace(self, blueprint=replace(self.blueprint, loop=at_point(self.loop, point))) if point else self
+        loop = at_point(self.loop.at_parameters(point.get("parameters", {})), point)
+        return replace(self, blueprint=replace(self.blueprint, loop=loop)) if point else self
 
     @property
     def requirements(self) -> dict[str, Any]:
@@ -116,7 +117,8 @@ class Problem:
         """One that requires and simulates the loop at this point. No file can hold scaled modes under a fixed law."""
         moved = self if point["true_delay"] == self.loop.delay else self.at_true_delay(point["true_delay"])
         spread = {"spread": point["spread"]} if point["spread"] != 1 else {}
-        return moved.replace(require={**moved.requirements, **spread} or None, simulation=spread or None)
+        values = {"parameters": values_at(self.loop, point)} if self.loop.family else {}
+        return moved.replace(require={**moved.requirements, **spread} or None, simulation={**spread, **values} or None)
 
 
 def read_problem(description: Any, default_name: str, notes: tuple[str, ...] = ()) -> Problem:

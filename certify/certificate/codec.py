@@ -65,6 +65,8 @@ def decoded(kind: Any, value: Any, place: str) -> Any:
         if not isinstance(value, bool):
             raise damaged(place, f"expected true or false, found {describe(value)}")
         return value
+    if kind is str:
+        return label(value, place)
     if kind is int:
         return integer(value, place, -LARGEST_INTEGER, LARGEST_INTEGER)
     return _track(value, place) if kind is Track else record(kind, keyed(value, place, keys_of(kind)), place)

@@ -10,6 +10,7 @@ from bounds.core.exact import Exact, exact, filled, identity
 from bounds.core.loop import Controller, Law, Loop, Mode, Plant, Predictor
 from bounds.core.rules import Rules, Stay, others
 from certify.certificate.codec import damaged, decoded
+from certify.certificate.family import family_dict, with_family
 from certify.common import limits
 from certify.reading.matrices import grid
 from certify.reading.values import choice, fields, integer, is_list, items, number
@@ -38,13 +39,14 @@ def system_dict(loop: Loop) -> dict[str, Any]:
         **({"anti_windup": controller.tracking} if controller.tracking.any() else {}),
         **({"precision": "single"} if controller.single else {}),
         "centre": loop.centre._asdict(),
+        **({"family": family_dict(loop.family)} if loop.family else {}),
     }
 
 
 def system_format(loop: Loop) -> int:
     """The oldest format, of those still written, that can hold this loop."""
     controller = loop.controller
-    return 4 if controller.coded or controller.limits or controller.single or not loop.rules.plain else 2
+    return 4 if loop.family or controller.coded or controller.limits or controller.single or not loop.rules.plain else 2
 
 
 def _mode_dict(mode: Mode, delay: Fraction) -> dict[str, Any]:
@@ -67,7 +69,7 @@ def _predictor_dict(term: Predictor, delay: Fraction) -> dict[str, Any]:
 
 def read_system(value: Any) -> Loop:
     required, optional = ("delay", "dwell_time", "modes", "centre"), ("law", "mode_laws", "controller", "sample_time")
-    given = fields(value, "system", required, (*optional, "limits", "anti_windup", "precision"))
+    given = fields(value, "system", required, (*optional, "limits", "anti_windup", "precision", "family"))
     delay, dwell_time, period = (number(given.get(k, 0), f"system.{k}") for k in ("delay", "dwell_time", "sample_time"))
     listed = items(given["modes"], "system.modes", limits.MODES, "modes")
     found = fields(given["centre"], "system.centre", Plant._fields)
@@ -85,7 +87,8 @@ def read_system(value: Any) -> Loop:
     reads_X = all(np.array_equal(mode.C, identity(n)) for mode in modes)
     if laws[0] and not (len(controller.A) == n or (reads_X and not len(controller.A))):
         raise damaged("system", "a predictor needs X or an estimate of it")
-    return Loop(modes, delay, dwell_time, controller, centre)
+    loop = Loop(modes, delay, dwell_time, controller, centre)
+    return with_family(loop, given["family"]) if "family" in given else loop
 
 
 def _plant(given: dict[str, Any], place: str, n: int, m: int) -> Plant:

@@ -142,6 +142,8 @@ def _sweep() -> _Parser:
     for quantity in SWEPT:
         flag = f"--{quantity.name.replace('_', '-')}"
         parser.add_argument(flag, metavar="A:B:COUNT", help=f"COUNT even values of {quantity.swept_as}")
+    named = "COUNT even values of a parameter; it may be given twice"
+    parser.add_argument("--parameter", metavar="NAME=A:B:COUNT", action="append", help=named)
     parser.add_folder("<stem>-sweep")
     parser.add_jobs()
     return parser

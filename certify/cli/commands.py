@@ -36,7 +36,7 @@ def simulate(options: Namespace) -> int:
         from certify.reporting.figures.canvas import image
         from certify.reporting.figures.responses import response_figure
 
-        write_file(options.plot, image(response_figure(response), kind))
+        write_file(options.plot, image(response_figure(response, worst=response.worst_case), kind))
     if options.csv:
         write_file(options.csv, response.to_csv())
     if options.json and response.exponent.any():
@@ -74,7 +74,9 @@ def compare(options: Namespace) -> int:
 def sweep(options: Namespace) -> int:
     from bounds.core.quantities import SWEPT
 
-    return _with_folder(options, certify.sweep, **{own.name: getattr(options, own.name) for own in SWEPT})
+    return _with_folder(
+        options, certify.sweep, parameter=options.parameter, **{own.name: getattr(options, own.name) for own in SWEPT}
+    )
 
 
 def example(options: Namespace) -> int:

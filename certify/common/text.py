@@ -57,6 +57,8 @@ def json_number(value: Fraction) -> float | str:
 
 def exact_json(value: Any, indent: str = "") -> str:
     """JSON in which a `Fraction` keeps its exact value, and a row of numbers keeps to one line."""
+    if expression := getattr(value, "text", None):  # a number as it was written, in the parameters
+        return json.dumps(expression)
     if isinstance(value, Fraction):
         text = decimal(value)
         return json.dumps(text) if "/" in text or isinstance(json_number(value), str) else text

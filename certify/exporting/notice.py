@@ -10,7 +10,7 @@ from certify.common.text import decimal, plain, shortened
 from certify.exporting.law import SteppedLaw
 from certify.reporting.check.guarantee import gaps
 from certify.reporting.check.requirement_notes import detail, title
-from certify.reporting.describe import describe_delays, describe_loop
+from certify.reporting.describe import describe_delays, describe_loop, describe_parameters
 from certify.reporting.rules import allowed_words, rule_sentences
 
 WIDTH, NAME_LENGTH = 100, 300
@@ -54,6 +54,11 @@ def _proved(findings: Findings) -> Iterator[str]:
         f"The loop is exponentially stable at a period of exactly {decimal(loop.sample_time)} and the plant's "
         f"{describe_delays(loop.plant_delays)}{signals}."
     )
+    if loop.family:
+        yield (
+            f"So it is for every value of the parameters, at a decay rate of {decimal(findings.fastest_rate)}: "
+            f"{plain(describe_parameters(loop))}. The delay above, and the next bound, are the nominal plant's."
+        )
     if not loop.rules.plain:
         yield " ".join(rule_sentences(loop.rules))
     state = "the plant's state" if loop.size == loop.states else "the plant's and the controller's states together"

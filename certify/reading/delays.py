@@ -8,13 +8,15 @@ import numpy as np
 
 from certify.common.text import counted, decimal
 from certify.reading.matrices import grid, vector
-from certify.reading.values import at_least_zero, bad, is_list
+from certify.reading.values import NAMES, at_least_zero, bad, is_list
 
 Delay = Fraction | list[Fraction]
 
 
 def is_several(value: Any) -> bool:
     """Whether it is a list, perhaps typed as "[1 2]", and not one number."""
+    if isinstance(value, str) and (names := NAMES.get()) and names.mentioned_in(value):
+        return value.lstrip().startswith("[")
     if isinstance(value, str):
         return bool(re.search(r"^\s*\[|;|\d,?\s+[-+.]?\d", value))
     return is_list(value) and not (isinstance(value, np.ndarray) and value.size == 1)

@@ -4,6 +4,7 @@ The result is itself a valid description, and holds only the keys that were give
 """
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from certify.common import limits
@@ -12,6 +13,7 @@ from certify.reading.combinations import check_combinations
 from certify.reading.controller.compensators import COMPENSATORS
 from certify.reading.controller.keys import check_controller, controller_fields, reads_outputs
 from certify.reading.delays import check_delay, check_range
+from certify.reading.formulas.parameters import Names, ranged_in, values_within
 from certify.reading.matrices import grid, vector, weight
 from certify.reading.plants import (
     CHANNELS,
@@ -30,7 +32,18 @@ REQUIRED = {
     "modes": "a list of plants, each with A and B, or with a tf",
     "controller": "a gain K, poles, a pid or another kind of controller",
 }
-OPTIONAL = (*LABELS, "format", "delay", "dwell_time", "lyapunov_Q", "require", "simulation", "labels", *CHANNELS)
+OPTIONAL = (
+    *LABELS,
+    "format",
+    "parameters",
+    "delay",
+    "dwell_time",
+    "lyapunov_Q",
+    "require",
+    "simulation",
+    "labels",
+    *CHANNELS,
+)
 RANGES = ("delay", "varying_delay")
 
 
@@ -44,25 +57,39 @@ def check_document(value: Any) -> Document:
         document["format"] = check_format(given["format"], FORMAT)
     controller = controller_fields(given["controller"])
     with_outputs = reads_outputs(controller) or ("disturbance" in given and "performance" not in given)
-    modes, sizes = check_plants(given["modes"], "modes", "K" in controller, with_outputs)
+    names = Names(given["parameters"]) if "parameters" in given else None
+
+    def expressions(of_plant: bool) -> AbstractContextManager[None]:
+        return names.reading(of_plant) if names else nullcontext()
+
+    with expressions(of_plant=True):
+        modes, sizes = check_plants(given["modes"], "modes", "K" in controller, with_outputs)
     for index, mode in enumerate(modes if not controller.keys() & COMPENSATORS else (), 1):
         remedy = "add the sensor's lag as a state, or call it \"delay\" if it is the mode's delay"
         refuse_feedthrough(mode, f"modes[{index}]", f"only a pid, tf or ss is covered then; {remedy}")
     if "delay" in given:
-        document["delay"] = check_delay(given["delay"], "delay", sizes.inputs)
+        with expressions(of_plant=True):
+            document["delay"] = check_delay(given["delay"], "delay", sizes.inputs)
     elif None in own_delays(modes):
         what = "the plant's dead time, even if it is 0"
         raise bad("delay", f"missing; add this key with {what}, or give each mode or each entry of a tf its own")
     if "dwell_time" in given:
         document["dwell_time"] = at_least_zero(given["dwell_time"], "dwell_time")
-    document.update(modes=modes, controller=check_controller(controller, sizes))
-    document.update(numbers_in(channel_grids(given, "", sizes.states)))
+    with expressions(of_plant=False):
+        document.update(modes=modes, controller=check_controller(controller, sizes))
+    with expressions(of_plant=True):
+        document.update(numbers_in(channel_grids(given, "", sizes.states)))
+    if names and (used := names.description()):
+        document["parameters"] = used
     if "lyapunov_Q" in given:
         document["lyapunov_Q"] = weight(given["lyapunov_Q"], "lyapunov_Q", sizes.states, definite=True)
     if "require" in given:
         document["require"] = _requirements(given["require"])
     if "simulation" in given:
         document["simulation"] = _simulation(given["simulation"], sizes.states, sizes.inputs, sizes.modes)
+    if "parameters" in document.get("simulation", {}):
+        values = document["simulation"]["parameters"]
+        document["simulation"]["parameters"] = values_within(values, ranged_in(document.get("parameters", {})))
     if "labels" in given:
         document["labels"] = _labels(given["labels"], sizes)
     check_combinations(document, sizes)
@@ -105,7 +132,9 @@ def _labels(value: Any, sizes: Sizes) -> Document:
 
 
 def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
-    given = fields(value, "simulation", (), ("x0", "u0", "xc0", "set_point", "horizon", "seed", "signal", "spread"))
+    given = fields(
+        value, "simulation", (), ("x0", "u0", "xc0", "set_point", "horizon", "seed", "signal", "spread", "parameters")
+    )
     settings: Document = {}
     for key, length in (("x0", n), ("u0", m)):
         if key in given:
@@ -129,6 +158,8 @@ def _simulation(value: Any, n: int, m: int, modes: int) -> Document:
         settings["horizon"] = at_least_zero(given["horizon"], "simulation.horizon", positive=True)
     if "spread" in given:
         settings["spread"] = at_least_zero(given["spread"], "simulation.spread")
+    if "parameters" in given:
+        settings["parameters"] = given["parameters"]
     if "seed" in given:
         settings["seed"] = integer(given["seed"], "simulation.seed", 0, 2**63)
     if "signal" in given:

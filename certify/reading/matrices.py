@@ -11,7 +11,7 @@ from certify.common import limits
 from certify.common.errors import InputError
 from certify.common.text import counted
 from certify.reading.pasted import COMMA_ADVICE, pasted
-from certify.reading.values import bad, describe, is_list, number
+from certify.reading.values import NAMES, bad, describe, is_list, number
 
 
 class Grid(NamedTuple):
@@ -47,7 +47,8 @@ class Grid(NamedTuple):
             [
                 [number(entry, f"{self.place}[{i}][{j}]") for j, entry in enumerate(row, 1)]
                 for i, row in enumerate(self.rows, 1)
-            ]
+            ],
+            lambda entry: entry,
         )
 
 
@@ -72,10 +73,14 @@ def grid(value: Any, place: str, flat_is_row: bool, rows: Limit = STATES, column
         value = np.asarray(value)
     elif getattr(value, "is_Matrix", False):
         value = value.tolist()
+    if isinstance(value, str) and (names := NAMES.get()) and names.mentioned_in(value):
+        value = _with_expressions(value)
     if is_list(value) and len(value) <= limits.STATES**2 and all(isinstance(entry, str) for entry in value):
         # YAML reads an unquoted [1 1; 1 2] as a list of words.
         single = len(value) == 1 and re.search(r"\d\s+[-+.\d]", value[0])
-        if single or any(";" in entry for entry in value):
+        if (names := NAMES.get()) and any(map(names.mentioned_in, value)):
+            value = _with_expressions(f"[{', '.join(value)}]") if any(";" in entry for entry in value) else value
+        elif single or any(";" in entry for entry in value):
             return _typed(list(value), place, flat_is_row, rows, columns)
     if isinstance(value, str):
         return _typed([value], place, flat_is_row, rows, columns)
@@ -114,6 +119,15 @@ def weight(value: Any, place: str, size: int, definite: bool) -> Exact:
     if not all(coefficient > 0 for coefficient in (-rational(shifted)).charpoly().coeffs()):
         raise bad(place, f"expected a positive {'' if definite else 'semi'}definite matrix; raise its diagonal")
     return result
+
+
+def _with_expressions(text: str) -> Any:
+    """As MATLAB reads it: within brackets, a space parts two entries unless an operator joins them."""
+    if not (inner := re.fullmatch(r"\s*\[([^][]*)\]\s*", text)):
+        return [text]
+    parting = r"\s*,\s*|(?<=[\w.)])\s+(?=[\w.(]|[-+]\S)"
+    rows = [re.split(rf"(?:{parting})(?![^(]*\))", row.strip()) for row in re.split(r"[;\n]", inner[1]) if row.strip()]
+    return rows if rows[1:] else rows[0]
 
 
 def _ambiguous(place: str) -> InputError:

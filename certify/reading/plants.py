@@ -1,6 +1,7 @@
 """The plant's modes: matrices or transfer functions, with their own delays, outputs and disturbances."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -163,6 +164,10 @@ def _transfers(given: Sequence[Document], places: Sequence[str]) -> tuple[list[D
         if (len(rows), len(rows[0])) != (p, m):
             problem = f"expected {p} × {m} entries (output × input) as in mode 1, found {len(rows)} × {len(rows[0])}"
             raise bad(here, f"{problem}; give every mode the same inputs and outputs")
+        for i, j in np.ndindex(p, m):
+            if any(rows[i][j]["num"]) and not any(map(Fraction, rows[i][j]["num"])):
+                problem = "it vanishes at the nominal values of its parameters, and not at others"
+                raise bad(entry_place(here, rows, i, j), f'{problem}; give a "nominal" value at which it is not 0')
     n = len(realise(matrices, places)[0].A)
     if not any(any(entry["num"]) for rows in matrices for row in rows for entry in row):
         raise bad(places[0], "every entry is zero, so there is no plant; check num")

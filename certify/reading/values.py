@@ -4,6 +4,7 @@ import difflib
 import numbers
 import re
 from collections.abc import Collection, Mapping
+from contextvars import ContextVar
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -23,6 +24,8 @@ _COMPLEX = re.compile(rf"(?:([+-]?{UNSIGNED}(?:/\d+)?)(?=[+-]))?([+-]?)({UNSIGNE
 _OTHER_NAMES = {"d": "delay", "tau_d": "dwell_time", "tau": "dwell_time", "dwell": "dwell_time", "gain": "K"}
 _SAME_KEYS = {"discretization": "discretisation", "ts": "dt", "tf": "filter"}  # wherever the first is no key itself
 _LARGEST, _SMALLEST = Fraction(10) ** limits.LARGEST_EXPONENT, Fraction(10) ** limits.SMALLEST_EXPONENT
+# While the plant or the controller of a description with `parameters` is read: the `Names` that its numbers may use.
+NAMES: ContextVar[Any] = ContextVar("names", default=None)
 
 
 def bad(place: str, problem: str) -> InputError:
@@ -115,6 +118,9 @@ def number(value: Any, place: str, exponents: int | None = None) -> Fraction:
     """The exact value. A double means the decimal that it prints as. `exponents` replaces the usual range."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.flat[0]
+    value = getattr(value, "text", None) or value
+    if (names := NAMES.get()) and (getattr(value, "free_symbols", None) or _is_expression(value)):
+        return names.number(str(value), place)  # type: ignore[no-any-return]
     if isinstance(value, complex | np.complexfloating) and value.imag == 0:
         value = value.real
     if getattr(value, "is_Rational", False):
@@ -138,6 +144,11 @@ def number(value: Any, place: str, exponents: int | None = None) -> Fraction:
     if not (ordinary or exponents or _SMALLEST <= abs(result) <= _LARGEST):
         raise _out_of_range(place)
     return result
+
+
+def _is_expression(value: Any) -> bool:
+    parts = value.replace("−", "-").split("/") if isinstance(value, str) else ["0"]
+    return len(parts) > 2 or not all(_DECIMAL.fullmatch(part.strip()) for part in parts)
 
 
 def _out_of_range(place: str) -> InputError:
@@ -166,6 +177,8 @@ def _parse(text: str, place: str, exponents: int) -> Fraction:
 
 def at_least_zero(value: Any, place: str, positive: bool = False) -> Fraction:
     result = number(value, place)
+    if names := NAMES.get():
+        names.require_sign(result, place, "it can be negative", zero_allowed=True)
     if result < 0 or (positive and not result):
         raise bad(place, f"expected a number {'above 0' if positive else 'of 0 or more'}, found {decimal(result)}")
     return result

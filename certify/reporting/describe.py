@@ -1,12 +1,13 @@
 """Loops, signals and claims in the user's terms, in which modes count from 1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from bounds.core.claims import Claim, ClosedFormProof
 from bounds.core.exact import fraction
 from bounds.core.loop import Loop
+from bounds.core.points import parameters_of
 from bounds.core.signals import Signal
 from certify.building.problem import Problem, signal_list
 from certify.common.text import counted, decimal, plain
@@ -33,7 +34,11 @@ def describe_loop(loop: Loop, states: int | None = None) -> str:
         counted(loop.inputs, "input"),
         counted(len(loop.modes), "mode"),
     ]
-    parts = [*sizes, describe_delays(loop.plant_delays), rules_in_brief(loop.rules)]
+    parts = [
+        *sizes,
+        "nominal " * bool(loop.family and loop.family.functions("delays")) + describe_delays(loop.plant_delays),
+        rules_in_brief(loop.rules),
+    ]
     if loop.sampled:
         parts.append(f"sample time {decimal(loop.sample_time)}")
     mistaken = loop.assumed_delays not in ((), loop.plant_delays)
@@ -43,6 +48,15 @@ def describe_loop(loop: Loop, states: int | None = None) -> str:
 def describe_problem(problem: Problem) -> str:
     """The loop, and the predictor, which a description may leave to the default."""
     return f"{describe_loop(problem.loop, problem.blueprint.plant_states)}; {_PREDICTORS[problem.predictor]} predictor"
+
+
+def describe_parameters(loop: Loop) -> str:
+    """It holds the user's own names."""
+    return "; ".join(
+        f"{own.name} {'varying ' * own.varying}from {decimal(own.low)} to {decimal(own.high)} "
+        f"(nominal {decimal(own.nominal)})"
+        for own in parameters_of(loop)
+    )
 
 
 def describe_delays(delays: Sequence[Fraction]) -> str:
@@ -65,7 +79,8 @@ def as_read(problem: Problem) -> list[str]:
     formulas = (f"{title}: {text}" for title, text in formulas_read(problem).items())
     notes = (f"Note: {plain(note)}" for note in problem.notes)
     warnings = (f"Warning: {warning}." for warning in problem.blueprint.warnings)
-    return [f"Read: {describe_problem(problem)}.", *formulas, *notes, *warnings]
+    ranges = [f"Parameters: {plain(describe_parameters(problem.loop))}."] if problem.loop.family else []
+    return [f"Read: {describe_problem(problem)}.", *ranges, *formulas, *notes, *warnings]
 
 
 def describe_requirement(key: str, value: Any, loop: Loop) -> str:
@@ -83,10 +98,13 @@ def describe_stays(signal: Sequence[tuple[int, Fraction]]) -> str:
     return "the repeated cycle " + ", ".join(f"mode {mode + 1} for {decimal(stay)}" for mode, stay in signal)
 
 
-def counterexample_dict(found: "Counterexample | None") -> dict[str, Any] | None:
+def counterexample_dict(
+    found: "Counterexample | None", parameters: Mapping[str, Fraction] | None = None
+) -> dict[str, Any] | None:
     if found is None:
         return None
-    return {"signal": signal_list(found.signal), "growth_rate": found.growth_rate, "proved": found.proved}
+    values = {"parameters": {name: float(value) for name, value in parameters.items()}} if parameters else {}
+    return {"signal": signal_list(found.signal), "growth_rate": found.growth_rate, "proved": found.proved, **values}
 
 
 def method_of(claim: Claim) -> str:

@@ -8,8 +8,8 @@ from tabulate import tabulate
 from bounds.core.exact import Exact
 from certify.building.problem import Problem
 from certify.common.output import SIGNATURE
-from certify.common.text import decimal, markdown
-from certify.reporting.describe import describe_problem
+from certify.common.text import decimal, markdown, plain
+from certify.reporting.describe import describe_parameters, describe_problem
 from certify.reporting.transfer import formulas_read
 
 
@@ -43,7 +43,7 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
     """A code block with every entry exact."""
     texts = []
     for name, matrix in named:
-        cells = [[decimal(entry) for entry in row] for row in matrix]
+        cells = [[plain(getattr(entry, "text", "")) or decimal(entry) for entry in row] for row in matrix]
         widths = [max(map(len, column)) for column in zip(*cells)]
         rows = ["[ " + "  ".join(map(str.rjust, row, widths)) + " ]" for row in cells]
         texts.append(f"{name} = " + ("\n" + " " * (len(name.replace("\N{COMBINING MACRON}", "")) + 3)).join(rows))
@@ -52,10 +52,11 @@ def matrices(named: Iterable[tuple[str, Exact]]) -> str:
 
 def reading(problem: Problem) -> str:
     """What was read, with the reader's notes."""
+    ranges = f"**Parameters:** {markdown(describe_parameters(problem.loop))}." if problem.loop.family else None
     notes = (f"**Note:** {markdown(note)}" for note in problem.notes)
     warnings = (f"**Warning:** {markdown(warning)}." for warning in problem.blueprint.warnings)
     formulas = (f"**{title}:** `{text}`" for title, text in formulas_read(problem).items())
-    return blocks(f"**Read:** {describe_problem(problem)}.", *formulas, *notes, *warnings)
+    return blocks(f"**Read:** {describe_problem(problem)}.", ranges, *formulas, *notes, *warnings)
 
 
 def footer(problem: Problem) -> str:

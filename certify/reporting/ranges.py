@@ -6,7 +6,7 @@ from fractions import Fraction
 from bounds.core.boxes import Box, Point, hull, merged, uncovered
 from bounds.core.claims import Claim
 from bounds.core.loop import Loop
-from bounds.core.points import given_point, moving_axes
+from bounds.core.points import given_point, moving_axes, parameters_of
 from bounds.core.statement import Statement
 from bounds.verifier.judge import SETS, box_of, gaps
 from certify.common.text import decimal
@@ -30,8 +30,13 @@ def describe_point(point: Point, loop: Loop) -> str:
 
 def describe_box(box: Box, loop: Loop, moving: Sequence[str] = ()) -> str:
     """It follows "at", and leaves out what is as given. The quantities in `moving` may vary in time."""
-    given = given_point(loop)
+    given, whole = given_point(loop), {own.axis: (own.low, own.high) for own in parameters_of(loop)}
     sides = [(axis, side) for axis, side in box.items() if side != (given[axis], given[axis])]
+    if whole and all(box.get(axis) == side for axis, side in whole.items()):
+        others = describe_box({axis: side for axis, side in box.items() if axis not in whole}, loop, moving)
+        return f"{others}, and " * bool(others) + "every value of the parameters within their ranges"
+    if any(axis in whole for axis, _ in sides):
+        sides = [(axis, side) for axis, side in box.items() if axis in whole or (axis, side) in sides]
     return joined([_describe_side(axis, *side, loop, axis in moving) for axis, side in sides])
 
 
@@ -70,7 +75,7 @@ def describe_claims(claims: Sequence[Claim], loop: Loop) -> Iterator[str]:
         where, left = describe_box(whole, loop, moving_axes(weakest)), uncovered(whole, pieces)
         text = _describe_property(weakest if all(claim.overshoot for claim in group) else _least(group))
         gap = f", but with a GAP: it is not proved at {describe_boxes(left, loop)}" if left else ""
-        yield f"{text} at {where}{gap}" if where else text
+        yield f"{text} at {where}{gap}" if where else text + " for the nominal plant" * bool(loop.family)
 
 
 def joined(parts: Sequence[str]) -> str:
@@ -93,6 +98,8 @@ def _describe_property(claim: Claim) -> str:
 
 def _describe_side(axis: str, low: Fraction, high: Fraction, loop: Loop, moving: bool) -> str:
     span = f"{decimal(low)} to {decimal(high)}"
+    if name := axis.partition(".")[2]:
+        return f"{name} = {decimal(low)}" if low == high else f"{name} {'moving within' if moving else 'from'} {span}"
     if axis == "spread":
         return f"spread {decimal(low)}" if low == high else f"every spread from {span}"
     if low == high:

@@ -31,7 +31,7 @@ def requirement_lines(found: Audit) -> Iterator[str]:
     if found.given is None or found.objection is not None or found.of_growth:
         return
     loop, unmet = found.given.loop, found.unmet or ()
-    asked = judge.required(found.given.requirements)
+    asked = judge.required(found.given.loop, found.given.requirements)
     for key, value in found.given.requirements.items():
         _, left = describe_cover(asked.get(key, ()), found.claims, loop)
         outcome = "NOT PROVED" + f" at {left}" * bool(left) if key in unmet else "proved"

@@ -143,7 +143,7 @@ def disturbance(model: Model, gain: Fraction) -> Imperfection:
     count = model.loop.disturbances
 
     def terms(space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
-        bound = model.Z[signals.mode] @ space.x / float(gain)
+        bound = space.model.Z[signals.mode] @ space.x / float(gain)
         return {"gain": _below(space.variable("disturbance", count), bound)}, {"disturbance": _alike(bound, count)}
 
     return Imperfection({"disturbance": count}, {"gain": np.array([model.time_unit**-0.5 / float(gain)])}, terms)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from bounds.methods.functional.coordinates import state_coordinates, variable_co
 from bounds.methods.functional.imperfections import Products, imperfections_of
 from bounds.methods.functional.signals import Signals, Space
 from bounds.numeric.goal import Goal
+from bounds.numeric.vertices import ends_of
 from bounds.sdp.problem import Inequalities
 
 # When the overshoot is the aim, the other blocks need little slack and their size hardly matters.
@@ -52,20 +53,19 @@ class Posed:
         self.space = space = Space(model, order, shift, variables, moments, bool(goal.radius))
 
         modes, lagging = range(len(space.projection.drift)), bool(model.period and model.loop.scheduled)
-        self.cases = [
-            space.signals(projection, mode, law)
-            for projection in (space.at_spread(float(end)) for end in dict.fromkeys(goal.spread))
-            for mode in modes
-            for law in (modes if lagging else [mode])
+        ends = (space.at(end) for end in ends_of(model, goal.spread))
+        cases = [
+            (end, end.signals(mode, law)) for end in ends for mode in modes for law in (modes if lagging else [mode])
         ]
-        products, bounds = zip(*map(self._terms, self.cases))
+        self.cases = [signals for _, signals in cases]
+        products, bounds = zip(*starmap(self._terms, cases))
         self.T, onto_z = state_coordinates(space)
         self.onto_w = variable_coordinates(space, self.T, onto_z, list(zip(self.cases, bounds)))
         self.weights, falling = self._weights(products)
         self.problem, self.is_flow, self.is_size = self._assemble(falling)
 
-    def _terms(self, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
-        space, m = self.space, self.goal.model.loop.inputs
+    def _terms(self, space: Space, signals: Signals) -> tuple[dict[str, Products], dict[str, Array]]:
+        m = self.goal.model.loop.inputs
         products: dict[str, Products] = {}
         for k, (segment, (entering, leaving)) in enumerate(zip(space.segments, pairwise(signals.taps))):
             etas = space.z[segment.place].reshape(-1, m, space.width)

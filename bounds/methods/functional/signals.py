@@ -1,6 +1,7 @@
 """Every signal of the projected loop, in doubles, as a map from w = (z, v, e, the imperfections' variables)."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from bounds.core.exact import Array
-from bounds.numeric.galerkin import Projection, project, project_kernels
+from bounds.numeric.galerkin import project, project_kernels
 from bounds.numeric.limits import tracking_of
 from bounds.numeric.model import Model
 from bounds.verifier.quadratic.dynamics import ARRIVING_LOAD, CUT_OFF, STORED_LOAD
@@ -34,7 +35,7 @@ class Space:
     def __init__(
         self, model: Model, order: int, rate: float, variables: Mapping[str, int], moments: int, at_centre: bool
     ) -> None:
-        self.model, self.order, self.rate, self._at_centre = model, order, rate, at_centre
+        self.model, self.order, self.rate, self._unmoved = model, order, rate, self
         self.projection = project(model, order, rate, at_centre)
         self.segments, m = self.projection.segments, model.loop.inputs
         self.moments = [f"moment {k}" for k in range(1, moments + 1)]
@@ -51,12 +52,20 @@ class Space:
     def variable(self, name: str, size: int) -> Array:
         return np.eye(size, self.width, self.places[name].start if name in self.places else self.width)
 
-    def at_spread(self, spread: float) -> Projection:
-        if spread == 1:
-            return self.projection
-        return project(self.model.spread_about(spread, self.model.centre), self.order, self.rate, self._at_centre)
+    def at(self, model: Model) -> "Space":
+        """For a model that differs from its own only in the plant's matrices."""
+        if model is self.model:
+            return self
+        moved, n, old = copy(self), model.loop.size, self.model
+        drift, from_tap, gain = (np.array(own) for own in self.projection[:3])
+        drift[:, :n, :n] += model.A - old.A
+        from_tap[:, :, :n] += (model.B - old.B) * np.exp(self.rate * model.taps)[:, None, None]
+        gain[:, :, :n] += model.direct - old.direct
+        moved.model, moved.projection = model, self.projection._replace(drift=drift, from_tap=from_tap, gain=gain)
+        return moved
 
-    def signals(self, projection: Projection, mode: int, law: int) -> Signals:
+    def signals(self, mode: int, law: int) -> Signals:
+        projection = self.projection
         model, loop, m, n = self.model, self.model.loop, self.model.loop.inputs, self.model.loop.states
         remainder = self.variable("e", m) * (projection.delta[law] * DELTA_FACTOR + DELTA_FLOOR)
         C, L = model.reading
@@ -78,8 +87,8 @@ class Space:
         return Signals(mode, law, taps, flow[: loop.size] - self.rate * self.x, np.vstack([flow, *moving]))
 
     def law_slope(self, signals: Signals) -> Array:
-        (Gamma, delta), law, m = self._slope_kernels, signals.law, self.model.loop.inputs
-        at_taps = self._at_taps[law if len(self._at_taps) > 1 else 0]
+        (Gamma, delta), law, m = self._unmoved.slope_kernels, signals.law, self.model.loop.inputs
+        at_taps = self._unmoved.at_taps[law if len(self.model.laws) > 1 else 0]
         remainder = self.variable("slope e", m) * (delta[law] * DELTA_FACTOR + DELTA_FLOOR * self.model.delayed)
         return (
             self.model.F[law] @ signals.velocity + Gamma[law] @ self.z + at_taps @ np.vstack(signals.taps) + remainder
@@ -91,11 +100,11 @@ class Space:
         return tracking_of(self.model) @ self.variable(CUT_OFF, self.model.loop.inputs)
 
     @cached_property
-    def _slope_kernels(self) -> tuple[Array, Array]:
+    def slope_kernels(self) -> tuple[Array, Array]:
         return project_kernels(self.model, self.segments, self.rate, of_slope=True)
 
     @cached_property
-    def _at_taps(self) -> list[Array]:
+    def at_taps(self) -> list[Array]:
         """For each law, by how much its weighted kernel rises at each tap, side by side."""
         model, m = self.model, self.model.loop.inputs
         steps = np.zeros((len(model.laws), len(model.taps), m, m))

@@ -111,7 +111,7 @@ def _template(
         nodes = sum(copies * (clock.degree * (len(knots) - 1) + 1) for copies, knots in zip(clock.copies, clock.knots))
         for copies, pieces, following in zip(clock.copies, clock.open_pieces, clock.rules.successors):
             jumps += copies * (clock.degree * (len(pieces) - 1) + 1) * len(following)
-    blocks = 2.3 * nodes + modes + jumps
+    blocks = 2.3 * nodes + modes + jumps + max(len(model.loop.vertices) - 1, 0) * max(nodes, modes)
     if model.period and model.loop.scheduled:
         blocks += (5 * entries if level else modes) * (modes - 1)
     fill = 1 + jumps / nodes / 2

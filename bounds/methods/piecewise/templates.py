@@ -13,6 +13,7 @@ from bounds.methods.piecewise.refinement import refine
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, segment_orders
 from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
 from bounds.numeric.model import Model
+from bounds.numeric.vertices import count_ends
 from bounds.runtime.deadline import Deadline
 
 # (most cones, orders above the base order)
@@ -75,7 +76,7 @@ def block_sizes(goal: Goal, order: int) -> tuple[int, int, int]:
     p = model.loop.size + m * (sum(segment_orders(model, order)) + sum(own.moments for own in imperfections))
     q = p + m * len(model.taps) * model.delayed + sum(sum(own.variables.values()) for own in imperfections)
     laws = len(model.A) if model.period and model.loop.scheduled else 1
-    return p, q, len(model.A) * laws * len(set(goal.spread))
+    return p, q, len(model.A) * laws * count_ends(goal.model, goal.spread)
 
 
 def _template(goal: Goal, level: int, cones: int, order: int, extra: int) -> Template:

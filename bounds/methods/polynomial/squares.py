@@ -12,6 +12,7 @@ from bounds.methods.functional.coordinates import state_coordinates
 from bounds.methods.functional.inequalities import OTHER_SCALE, OTHER_WEIGHT
 from bounds.methods.functional.signals import Space
 from bounds.numeric.goal import Goal
+from bounds.numeric.vertices import ends_of
 from bounds.runtime.deadline import Deadline
 from bounds.runtime.failures import finite
 from bounds.sdp import interior_point
@@ -32,7 +33,7 @@ class Squares:
         model, count = goal.model, len(goal.model.A)
         space = Space(model, 0, float(goal.decay_rate) * model.time_unit, {}, 0, False)
         T, monomials = state_coordinates(space)[0], Monomials(model.loop.size, self.power)
-        modes = finite(T @ space.at_spread(float(goal.spread[0])).closed() @ np.linalg.inv(T), "the loop")
+        modes = finite(T @ space.at(ends_of(model, goal.spread)[0]).projection.closed() @ np.linalg.inv(T), "the loop")
         basis, vanishing = T @ model.state_map, _vanishing_forms(monomials)
         stays = finite(expm(modes * model.dwell), "a stay")
         if least_overshoot:

@@ -13,6 +13,7 @@ from bounds.methods.stepped.framed import FramedForms
 from bounds.methods.stepped.stages import clock_stages, common_stages, shifts_of
 from bounds.numeric.goal import Goal
 from bounds.numeric.steps import Steps
+from bounds.numeric.vertices import ends_of
 from bounds.runtime.deadline import Deadline
 from bounds.verifier.stepped.flow import Forms, PeriodicProof
 
@@ -27,7 +28,7 @@ class Periodic:
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
         model, loop, count = goal.model, goal.model.loop, len(goal.model.A)
-        ends = [Steps(model.spread_about(float(end), model.centre), shifts_of(goal)[1]) for end in set(goal.spread)]
+        ends = [Steps(end, shifts_of(goal)[1]) for end in ends_of(model, goal.spread)]
         periods = [end.period(mode) for end in ends for mode in range(count)]
         T = coordinates(periods, math.exp(-goal.decay_rate * loop.sample_time))
         if T is None:

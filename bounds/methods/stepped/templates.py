@@ -13,6 +13,7 @@ from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
 from bounds.methods.stepped.stays import Stays
 from bounds.numeric.goal import Attempt, Complexity, Family, Goal, Method, Template
+from bounds.numeric.vertices import count_ends
 from bounds.verifier.stepped.maps import state_size, stretches
 
 # The most numbers in the state, with a semidefinite program and without one.
@@ -92,7 +93,7 @@ def _stays(goal: Goal, size: int, critical_stay: float | None) -> Iterator[Templ
 def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Template | None]:
     model, loop = goal.model, goal.model.loop
     count, h, (shorter, longer) = len(loop.modes), loop.sample_time, shifts_of(goal)
-    motions = len(set(goal.spread)) * (1 + len(loop.plant_delays) * float((longer - shorter) / h))
+    motions = count_ends(goal.model, goal.spread) * (1 + len(loop.plant_delays) * float((longer - shorter) / h))
     turn = float(np.abs(model.poles).max()) * model.period
 
     def template(name: tuple[int, int], attempt: Periodic, stages: int, forms: int) -> Template | None:

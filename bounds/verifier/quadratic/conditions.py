@@ -92,18 +92,17 @@ class Conditions:
                     region.require_positive(congruent(ceiling, dynamics.to_z) - matrix, failure)
 
     def check_falling(self, spreads: Sequence[Fraction], failure: str = "in mode {mode}") -> None:
-        """The cover, the flow at each of these spreads, and the jumps."""
+        """The cover, the flow at each vertex and each of these spreads, and the jumps."""
         loop = self.loop
         check_tracks(loop, self.functional)
         require(self.functional.decay_rate >= 0, "the lead is above the rate")
         unfit = self.functional.lead and not all(own.at_all_times for own in self.imperfections)
         require(not unfit, "an imperfection of this loop or claim is not covered under a lead")
-        for spread in set(spreads):
-            for index, mode in enumerate(loop.spread(spread).modes):
-                # Until the next sample, the controller may still run the law of any earlier mode.
-                for law in range(len(loop.modes)) if loop.scheduled and loop.sampled else [index]:
-                    where = failure.format(mode=index + 1)
-                    self._check_flow(index, self.dynamics.signals(mode, law), f"V is not shown to fall {where}")
+        for index, mode in loop.ends(spreads):
+            # Until the next sample, the controller may still run the law of any earlier mode.
+            for law in range(len(loop.modes)) if loop.scheduled and loop.sampled else [index]:
+                where = failure.format(mode=index + 1)
+                self._check_flow(index, self.dynamics.signals(mode, law), f"V is not shown to fall {where}")
         for region in self.regions:
             check_jumps(self.functional.tracks, region, self._stored, self.tick)
 

@@ -69,12 +69,12 @@ def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -
     require(not is_stored(loop, claim), "a stepped proof of a sensitivity needs one delay for each input")
     require(not gain or loop.disturbances > 0, "the loop has no disturbance")
     require(not (claim.overshoot and delays), "a range of delays has no overshoot")
-    ends = [loop.spread(end) for end in set(claim.spread)]
+    ends = list(loop.ends(claim.spread))
     forms = Forms(loop, proof, tick, shifts[1])
     for index, stage in enumerate(proof.stages):
         start, end = proof.knots[stage.cell : stage.cell + 2]
         for phase, _ in stretches(loop, start - shifts[1], end - shifts[0]):
-            for mode in (spread.modes[k] for spread in ends for k in stage.modes):
+            for mode in (mode for k, mode in ends if k in stage.modes):
                 forms.require_falling(index, mode, phase, claim)
         forms.require_links(index)
     if claim.overshoot:

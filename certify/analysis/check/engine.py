@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from bounds.core.quantities import Quantity
 from bounds.runtime.deadline import MOST, NEARLY_ALL, Deadline
 from bounds.simulator import Disturbance
+from bounds.verifier.judge import box_of
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.margins import find_margins
 from certify.analysis.check.nearest import Nearest, nearest_proved
+from certify.analysis.check.parameters import whole_box
 from certify.analysis.check.refutation import refutation_of
 from certify.analysis.check.sharpening import Figures, figures_of
 from certify.analysis.check.verdict import Evidence, Status, gather
@@ -31,7 +33,8 @@ def investigate(
         simulation = simulated_check(problem, evidence, figures, deadline)
         refutation = refutation_of(problem, evidence, figures.search, simulation, deadline.share(at_least=LAST_MOMENT))
         known = figures.envelopes[0] if figures.envelopes and not evidence.counterexample else None
-        edges = find_margins(problem, margins, seconds, progress, known) if margins else None
+        pieces = tuple(claim for claim in figures.claims if claim.parameters)
+        edges = find_margins(problem, margins, seconds, progress, known, pieces) if margins else None
         nearest = () if margins or known else _nearest(problem, method, evidence, deadline, progress)
         return Findings(problem, method, evidence, figures, simulation, refutation, edges, nearest)
 
@@ -45,15 +48,18 @@ def simulated_check(
     peak = None
     if attained:
         peak = attained.signal, Disturbance((attained.frequency,), attained.direction[None, :, None])
+    slowest = (
+        figures.search.slowest_in(box_of(problem.loop, whole_box(figures.search))) if problem.loop.family else None
+    )
     found = (figures.claims, evidence.worst, evidence.counterexample)
-    return cross_check(problem, evidence.model, *found, deadline.share(at_least=LAST_MOMENT), brief, peak)
+    return cross_check(problem, evidence.model, *found, deadline.share(at_least=LAST_MOMENT), brief, peak, slowest)
 
 
 def _nearest(
     problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Progress
 ) -> tuple[Nearest, ...]:
     """For a loop that stays undecided."""
-    hopeless = method == "closed-form" or evidence.model is None or problem.blueprint.obstacles
+    hopeless = method == "closed-form" or evidence.model is None or problem.blueprint.obstacles or problem.loop.family
     if hopeless or evidence.status in (Status.UNSTABLE, Status.INCONSISTENT):
         return ()
     progress("looking for the nearest loop that can be proved")

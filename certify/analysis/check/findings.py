@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from bounds.core.boxes import Point, contains, merged
+from bounds.core.boxes import Box, Point, contains, merged
 from bounds.core.claims import Claim
 from bounds.core.points import given_point
 from bounds.core.statement import Span, Statement
@@ -13,6 +13,7 @@ from bounds.synthesis.gains import is_hurwitz
 from bounds.verifier import judge
 from certify.analysis.check.margins import Edges
 from certify.analysis.check.nearest import Nearest
+from certify.analysis.check.parameters import whole_box, worst_case
 from certify.analysis.check.refutation import Refutation
 from certify.analysis.check.requirements import Requirement, outcomes
 from certify.analysis.check.sharpening import Figures
@@ -39,13 +40,17 @@ class Findings:
     def status(self) -> Status:
         if self.contradictions:
             return Status.INCONSISTENT
-        if self.evidence.status is Status.STABLE and not self.figures.envelopes:
+        if self.problem.loop.family and self.figures.search.unstable_in(self._box):
+            return Status.UNSTABLE
+        if self.evidence.status is Status.STABLE and not (self.figures.envelopes and self.fastest_rate):
             return Status.UNDECIDED  # a PASS always has a decay rate above 0
         return self.evidence.status
 
     @property
     def obstacle(self) -> Obstacle:
         """Of an undecided loop."""
+        if self.problem.loop.family and self.evidence.status is Status.STABLE:
+            return Obstacle.TIME if self.hurried else Obstacle.RANGES
         return Obstacle.NO_RATE if self.evidence.status is Status.STABLE else self.evidence.obstacle
 
     @cached_property
@@ -77,8 +82,23 @@ class Findings:
         return 0 if self.passed else EXIT_CODES[self.status]
 
     @property
+    def worst_case(self) -> Point | None:
+        return worst_case(self.figures.search)
+
+    @property
+    def worst_rate(self) -> float | None:
+        """The fastest growth found within any parameters' ranges, which is negative for decay."""
+        unstable, slowest = self.figures.search.unstable_in(self._box), self.figures.search.slowest_in(self._box)
+        return unstable.counterexample.growth_rate if unstable else slowest.rate if slowest else None
+
+    @cached_property
     def fastest_rate(self) -> Fraction:
-        """The fastest proved decay rate; 0 without a proof."""
+        """The fastest decay rate that is proved throughout any parameters' ranges; 0 without a proof."""
+        if self.problem.loop.family:
+            claims, search = self.figures.claims, self.figures.search
+            rates = {claim.decay_rate for claim in claims if claim.parameters}
+            holding = (own for own in rates if judge.entails(search.loop, claims, whole_box(search, decay_rate=own)))
+            return max(holding, default=Fraction(0))
         return max((claim.decay_rate for claim in self.figures.envelopes), default=Fraction(0))
 
     @property
@@ -136,6 +156,11 @@ class Findings:
         if blueprint.kind not in ("K", "gains"):
             return False
         return all(not is_hurwitz(centre, K) and is_hurwitz(centre, -K) for K in blueprint.gains)
+
+    @property
+    def _box(self) -> Box:
+        """The loops that the status is about."""
+        return judge.box_of(self.problem.loop, whole_box(self.figures.search))
 
     @property
     def _unstable_points(self) -> list[Point]:

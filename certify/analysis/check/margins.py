@@ -6,9 +6,10 @@ from fractions import Fraction
 from typing import Any
 
 from bounds.core.claims import Claim
-from bounds.core.quantities import MARGINS, Quantity
+from bounds.core.quantities import MARGINS, PARAMETER_SCALE, Quantity
 from bounds.margins.bracket import Bracket, bracket
 from bounds.margins.growth import Unstable
+from bounds.margins.parameters import parameter_margin
 from bounds.margins.true_delay import delay_margin
 from bounds.runtime.deadline import Deadline
 from certify.analysis.check.verdict import Status
@@ -39,9 +40,11 @@ class Edges:
         for found in self.brackets.values():
             point = None if found.certified is None else (found.certified, found.certified)
             proved = [span] if (span := found.interval or point) else []
+            # Only the nominal plant's status is given, and that is the one at a factor of 0.
+            given = Fraction(0) if found.quantity == PARAMETER_SCALE else found.given
             if as_given is Status.STABLE:
-                proved.append(found.and_safer(found.given) if found.quantity.monotone else (found.given, found.given))
-            for value in (found.unstable, found.given if as_given is Status.UNSTABLE else None):
+                proved.append(found.and_safer(given) if found.quantity.monotone else (given, given))
+            for value in (found.unstable, given if as_given is Status.UNSTABLE else None):
                 if value is not None and any(low <= value <= high for low, high in proved):
                     clashes.append(f"the {found.quantity.spoken} {decimal(value)} is both certified and unstable")
         return clashes
@@ -64,8 +67,15 @@ def chosen_margins(problem: Problem, names: Any = None) -> tuple[Quantity, ...]:
 
 
 def find_margins(
-    problem: Problem, quantities: Sequence[Quantity], seconds: float, progress: Progress, proved: Claim | None
+    problem: Problem,
+    quantities: Sequence[Quantity],
+    seconds: float,
+    progress: Progress,
+    proved: Claim | None,
+    pieces: tuple[Claim, ...] = (),
 ) -> Edges:
+    """`proved` is about the nominal plant, as is every margin but the parameters' own. `pieces` are about their box."""
+
     def narrowed(quantity: Quantity) -> Bracket:
         def show(certified: Fraction | None, unstable: Fraction | None) -> None:
             ends = ["?" if value is None else decimal(value) for value in (certified, unstable)]
@@ -73,8 +83,10 @@ def find_margins(
 
         if why_no_margin(problem, quantity):
             return Bracket(quantity, quantity.given(problem.loop))
+        if quantity == PARAMETER_SCALE:
+            return parameter_margin(problem.loop, Deadline(seconds), show, pieces)
         if quantity.throughout:
-            return delay_margin(problem.loop, quantity, Deadline(seconds), show, proved is not None)
-        return bracket(problem.loop, quantity, Deadline(seconds), show, proved)
+            return delay_margin(problem.loop.nominal, quantity, Deadline(seconds), show, proved is not None)
+        return bracket(problem.loop.nominal, quantity, Deadline(seconds), show, proved)
 
     return Edges(problem, {quantity.name: narrowed(quantity) for quantity in quantities})

@@ -39,7 +39,7 @@ class Quality:
 
 def boxes_of(problem: Problem) -> list[Box]:
     """The loops that a required property would be about. No box lies within a later one."""
-    statements = required({**problem.requirements, "sensitivity": 1})["sensitivity"]
+    statements = required(problem.loop, {**problem.requirements, "sensitivity": 1})["sensitivity"]
     boxes = [box_of(problem.loop, statement) for statement in statements]
     return [box for k, box in enumerate(boxes) if uncovered(box, boxes[k + 1 :])]
 

@@ -58,7 +58,7 @@ def look_for_growth(problem: Problem, search: WorstCase, deadline: Deadline) -> 
 
 def outcomes(problem: Problem, unmet: Sequence[str], search: WorstCase) -> list[Requirement]:
     """`unmet` is the judge's verdict. This only adds the reasons."""
-    loop, asked, found = problem.loop, required(problem.requirements), []
+    loop, asked, found = problem.loop, required(problem.loop, problem.requirements), []
     for key, value in problem.requirements.items():
         statements = asked.get(key, [])
         reasons = [*(search.unstable_in(box_of(loop, own)) for own in statements), *map(search.shortfall, statements)]
@@ -70,7 +70,7 @@ def weakened(problem: Problem, earlier: Mapping[str, Any]) -> list[str]:
     """The keys whose earlier values asked for something that their present ones do not."""
 
     def follows(key: str) -> bool:
-        now, before = (required({key: require[key]})[key] for require in (problem.requirements, earlier))
+        now, before = (required(problem.loop, {key: require[key]})[key] for require in (problem.requirements, earlier))
         return all(entails(problem.loop, now, statement) for statement in before)
 
     return [key for key in earlier if not follows(key)]
@@ -78,7 +78,7 @@ def weakened(problem: Problem, earlier: Mapping[str, Any]) -> list[str]:
 
 def _statements(problem: Problem) -> list[Statement]:
     """Those over a range of delays first, as they may cover the given delay too."""
-    asked = (own for statements in required(problem.requirements).values() for own in statements)
+    asked = (own for statements in required(problem.loop, problem.requirements).values() for own in statements)
     distinct = {tuple(own.said.items()): own for own in asked}.values()
     return sorted(distinct, key=lambda own: not own.delays)
 

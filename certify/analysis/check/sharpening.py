@@ -17,8 +17,17 @@ from bounds.numeric.model import Model
 from bounds.proving.decay import faster_rate, rate_from_slack, trade_off
 from bounds.proving.prover import Prover
 from bounds.proving.radius import prove_radius
-from bounds.runtime.deadline import MOST, QUARTER, Deadline
+from bounds.runtime.deadline import HALF, MOST, NEARLY_ALL, QUARTER, Deadline
+from bounds.verifier.judge import entails
 from certify.analysis.check.gain import Gain, find_gain
+from certify.analysis.check.parameters import (
+    Profile,
+    gain_throughout,
+    profiles,
+    sharper_covers,
+    stability_cover,
+    without_redundant,
+)
 from certify.analysis.check.quality import Quality, quality_of
 from certify.analysis.check.requirements import covers_of, look_for_growth
 from certify.analysis.check.verdict import Evidence, Status
@@ -40,6 +49,7 @@ class Figures:
     tolerance: Tolerance | None = None
     radius: Claim | None = None
     cut_short: bool = False
+    profiles: tuple[Profile, ...] = ()
     quality: Quality | None = None
 
     @property
@@ -57,30 +67,68 @@ def figures_of(problem: Problem, method: str, evidence: Evidence, deadline: Dead
     if evidence.status is not Status.STABLE or model is None or method == "closed-form":
         look_for_growth(problem, search, deadline.share(at_least=1.0))
         return Figures(search, evidence.claims, quality=quality)
-    prover, gain, tolerated = Prover(deadline, evidence.worst and evidence.worst.critical_stay), None, None
-    limit = -(evidence.worst_rate or -float(np.abs(model.poles).max()) / model.time_unit)
-    rate, rates = problem.requirements.get("decay_rate", Fraction(0)), list(evidence.claims)
+    prover = Prover(deadline, evidence.worst and evidence.worst.critical_stay)
+    found = (_throughout if problem.loop.family else _as_given)(problem, evidence, model, search, prover, progress)
+    # With parameters, that the nominal plant is stable does not make the loop so.
+    return replace(found, cut_short=deadline.cut_short, quality=quality if found.envelopes else None)
+
+
+def _as_given(
+    problem: Problem, evidence: Evidence, model: Model, search: WorstCase, prover: Prover, progress: Progress
+) -> Figures:
+    rates, gain, tolerated, radius = list(evidence.claims), None, None, None
     if evidence.functional and evidence.functional[1].seconds > SLOW_SECONDS:
-        rates += _any_rate(model, prover, *evidence.functional, limit, rates)
+        rates += _any_rate(model, prover, *evidence.functional, _limit(evidence, model), rates)
     progress("proving the requirements")
     covers = covers_of(problem, rates, search, prover.within(MOST))
-    rates += (claim for cover in covers for claim in cover.claims if is_envelope(claim))
+    pieces = [claim for cover in covers for claim in cover.claims]
     if problem.loop.disturbances:
         progress("bounding the disturbance gain")
-        gain = find_gain(model, prover.within(MOST), [claim for cover in covers for claim in cover.claims])
+        gain = find_gain(model, prover.within(MOST), pieces)
         search.measured += [Shortfall(given_point(problem.loop), "gain", gain.attained.gain)] if gain.attained else []
+    progress("seeking a faster decay")
+    envelopes = _envelopes(problem, evidence, model, prover, [*rates, *filter(is_envelope, pieces)])
     if evidence.functional:
-        progress("finding the fastest provable decay")
-        with deadline.stage(MOST) as stage:
-            rates.extend(_fast_rates(model, replace(prover, deadline=stage), evidence.functional[1], limit, rate))
-        rates += _any_rate(model, prover, *evidence.functional, limit, rates)
         progress("finding the tolerated delay")
         tolerated = tolerance(model, prover.within(MOST), evidence.functional[1])
     progress("finding the radius")
-    radius = None
-    with deadline.stage():
+    with prover.deadline.stage():
         radius = prove_radius(model, prover)
-    return Figures(search, _ranked(rates, rate), covers, gain, tolerated, radius, deadline.cut_short, quality)
+    return Figures(search, envelopes, covers, gain, tolerated, radius)
+
+
+def _throughout(
+    problem: Problem, evidence: Evidence, model: Model, search: WorstCase, prover: Prover, progress: Progress
+) -> Figures:
+    """For a plant with parameters, whose nominal one is proved."""
+    progress("proving the parameters' ranges")
+    stable = stability_cover(search, prover.within(NEARLY_ALL))
+    if not entails(problem.loop, stable.claims, stable.statement):
+        return Figures(search, (), (stable,), profiles=profiles(search, prover.deadline))
+    progress("proving the requirements")
+    covers = (stable, *covers_of(problem, stable.claims, search, prover.within(MOST)))
+    progress("seeking a faster decay, and any gain, throughout the parameters' ranges")
+    covers += tuple(sharper_covers(stable, search, prover.within(HALF)))
+    covers = without_redundant(covers, problem.loop)
+    gain = gain_throughout([claim for cover in covers for claim in cover.claims], search, prover.deadline)
+    envelopes = _envelopes(problem, evidence, model, prover, list(evidence.claims))
+    return Figures(search, envelopes, covers, gain, profiles=profiles(search, prover.deadline))
+
+
+def _envelopes(
+    problem: Problem, evidence: Evidence, model: Model, prover: Prover, known: list[Claim]
+) -> tuple[Claim, ...]:
+    required, limit, rates = problem.requirements.get("decay_rate", Fraction(0)), _limit(evidence, model), list(known)
+    if evidence.functional:
+        with prover.deadline.stage(MOST) as stage:
+            rates.extend(_fast_rates(model, replace(prover, deadline=stage), evidence.functional[1], limit, required))
+        rates += _any_rate(model, prover, *evidence.functional, limit, rates)
+    return _ranked(rates, required)
+
+
+def _limit(evidence: Evidence, model: Model) -> float:
+    """No faster decay can be proved."""
+    return -(evidence.worst_rate or -float(np.abs(model.poles).max()) / model.time_unit)
 
 
 def _search_from(problem: Problem, evidence: Evidence) -> WorstCase:

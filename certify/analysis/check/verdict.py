@@ -66,6 +66,10 @@ class Obstacle(StrEnum):
         "the loop is stable, but no decay rate above 0 was proved in the time, so it is probably near the edge: "
         "raise --time-limit, or move it away from the edge"
     )
+    RANGES = (
+        "the nominal plant is stable, and no growth was found within the parameters' ranges, but no proof was "
+        "found for all of them: --margin parameters shows how much of them is proved"
+    )
     RANGE = "the loop's numbers are beyond the range of floating point: check the delay and the units"
 
 

@@ -7,13 +7,14 @@ from operator import itemgetter
 
 import numpy as np
 
-from bounds.core.boxes import Point
+from bounds.core.boxes import Point, contains
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
 from bounds.core.points import AXES, at_point, given_point
 from bounds.core.quantities import TRUE_DELAY
 from bounds.core.signals import Signal
+from bounds.cover.worst_case import Seen
 from bounds.numeric.model import Model, build_model
 from bounds.simulator import Start, Window
 from bounds.verifier.judge import box_of
@@ -40,7 +41,9 @@ def check_ranges(
     given = given_point(loop)
     for rate, point in _far_corners(loop, claims):
         moved = (
-            f"a {axis.replace('_', ' ')} of {decimal(value)}" for axis, value in point.items() if value != given[axis]
+            f"a {axis.removeprefix('parameters.').replace('_', ' ')} of {decimal(value)}"
+            for axis, value in point.items()
+            if value != given[axis]
         )
         model, label = build_model(at_point(loop, point)), " and ".join(moved)
         for signal in signals:
@@ -58,6 +61,18 @@ def check_ranges(
         stays = (0.2 + rng.exponential(size=JUMPS)) * max(horizon / 30, float(high - low) / 2)
         signal = tuple((k % 2, stay) for k, stay in enumerate(stays.tolist()))
         _must_not_grow(watcher, label, model, signal, start, horizon, float(claim.decay_rate))
+        yield label
+
+
+def check_worst_case(
+    watcher: Watcher, loop: Loop, claims: Sequence[Claim], slowest: Seen, start: Start, horizon: float
+) -> Iterator[str]:
+    """Within the parameters' ranges, against the fastest rate that is claimed there."""
+    label, there = "the worst parameters found", (own for own in claims if contains(box_of(loop, own), slowest.point))
+    rates = [float(claim.decay_rate) for claim in there if claim.parameters]
+    if rates:
+        model = build_model(at_point(loop, slowest.point))
+        _must_not_grow(watcher, label, model, slowest.worst.overall.signal, start, horizon, max(rates))
         yield label
 
 

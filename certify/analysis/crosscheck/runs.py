@@ -10,6 +10,7 @@ from bounds.core.claims import Claim
 from bounds.core.points import is_envelope
 from bounds.core.signals import Signal, allowed_signal, typical_stay, within_rules
 from bounds.core.statement import Statement
+from bounds.cover.worst_case import Seen
 from bounds.numeric.candidates import Counterexample, Worst
 from bounds.numeric.model import Model, build_model
 from bounds.runtime.deadline import Deadline, OutOfTime
@@ -17,7 +18,7 @@ from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.simulator import Disturbance, SimulationFailed
 from bounds.verifier.judge import SETS, entails
 from certify.analysis.crosscheck.disturbed_runs import disturbed, unit_step
-from certify.analysis.crosscheck.range_runs import check_ranges
+from certify.analysis.crosscheck.range_runs import check_ranges, check_worst_case
 from certify.analysis.crosscheck.replay import replayed
 from certify.analysis.crosscheck.watching import Run, Watcher, capped
 from certify.analysis.simulation import (
@@ -66,10 +67,12 @@ def cross_check(
     deadline: Deadline,
     brief: bool = False,
     peak: tuple[Signal, Disturbance] | None = None,
+    slowest: Seen | None = None,
 ) -> CrossCheck:
     """Simulate many signals from several starts; if `brief`, only the worst one.
 
-    `peak` is the signal and the w of the largest gain found.
+    `peak` is the signal and the w of the largest gain found, and `slowest` the worst case within any
+    parameters' ranges.
     """
     watcher = Watcher([claim for claim in claims if is_envelope(claim)], deadline)
     session = _Session(problem, model, watcher, worst)
@@ -80,6 +83,8 @@ def cross_check(
             session.respond()
         session.try_signals(with_worst=not counterexample, brief=brief)
         session.try_ranges([claim for claim in claims if claim.said.keys() & SETS and not claim.gain])
+        if slowest:
+            session.further += check_worst_case(watcher, model.loop, claims, slowest, session.starts, session.horizon)
         if model.loop.disturbances and watcher.claims and not brief:
             gains = (claim for claim in claims if claim.gain)
             session.disturb([own for own in gains if entails(model.loop, [own], Statement(gain=own.gain))], peak)

@@ -1,7 +1,9 @@
 """The verdict at every point of a grid over one or two parameters."""
 
 import math
+from collections.abc import Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
@@ -10,17 +12,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bounds.core.exact import Array, rounded
-from bounds.core.quantities import SAMPLE_TIME, Quantity
+from bounds.core.points import parameters_of
+from bounds.core.quantities import SAMPLE_TIME, SWEPT, ParameterValue, Quantity
 from bounds.cover.worst_case import WorstCase
+from bounds.proving.prover import Prover
 from bounds.runtime.deadline import Deadline
+from bounds.verifier.judge import entails
 from certify.analysis.check.engine import simulated_check
+from certify.analysis.check.parameters import stability_cover
 from certify.analysis.check.sharpening import Figures
 from certify.analysis.check.verdict import Obstacle, Status, gather
 from certify.analysis.runtime import Progress, in_order, numerical_work
 from certify.building.problem import Problem
 from certify.common import limits
+from certify.common.output import SWEEP_COLUMNS
 from certify.common.text import decimal
-from certify.reading.values import at_least_zero, bad, describe, integer, items
+from certify.reading.values import at_least_zero, bad, describe, integer, items, number
 
 GRID_DIGITS = 12
 
@@ -62,7 +69,11 @@ class StabilityMap:
 
 
 def grid_axes(given: dict[Quantity, Any]) -> dict[Quantity, list[Fraction]]:
-    axes = {quantity: _axis(values, quantity.name) for quantity, values in given.items() if values is not None}
+    axes = {
+        quantity: _axis(values, quantity.name, isinstance(quantity, ParameterValue))
+        for quantity, values in given.items()
+        if values is not None
+    }
     if not 1 <= len(axes) <= 2:
         *others, last = (quantity.spoken for quantity in given)
         expected = f"expected one or two of {', '.join(others)} and {last}"
@@ -83,6 +94,9 @@ def map_stability(
     progress: Progress,
 ) -> StabilityMap:
     for quantity, values in axes.items():
+        if isinstance(quantity, ParameterValue):
+            _check_parameter(problem, quantity, values)
+            continue
         if reason := problem.blueprint.fixed.get(quantity.name):
             raise bad(quantity.name, f"not covered: {reason}; sweep another axis")
         # A single mode has always had a map over the dwell time, though a flat one.
@@ -100,12 +114,38 @@ def map_stability(
     return StabilityMap(problem, axes, in_order(_point, tasks, jobs, executor, progress, "points"))
 
 
-def _axis(values: Any, name: str) -> list[Fraction]:
+def parameter_axes(given: Any) -> dict[Quantity, Any]:
+    """From a mapping of names to values, or from texts NAME=A:B:COUNT."""
+    pairs = (
+        list(given.items())
+        if isinstance(given, Mapping)
+        else [str(own).partition("=")[::2] for own in items(given, "parameter", 2, "names")]
+    )
+    if len(dict(pairs)) < len(pairs) or not all(isinstance(name, str) and str(values) for name, values in pairs):
+        raise bad("parameter", "expected NAME=A:B:COUNT, such as K=1:4:20, with each name once")
+    taken = {*(own.name for own in SWEPT), *SWEEP_COLUMNS.split(",")}
+    return {ParameterValue(own, f"parameters.{own}" if own in taken else own, own): values for own, values in pairs}
+
+
+def _check_parameter(problem: Problem, quantity: ParameterValue, values: list[Fraction]) -> None:
+    names = [own.name for own in parameters_of(problem.loop)]
+    if quantity.parameter not in names:
+        remedy = f"use {' or '.join(names)}" if names else "give it one under `parameters`"
+        raise bad("parameter", f"no parameter {describe(quantity.parameter)} has a range; {remedy}")
+    for value in values:
+        with suppress(ZeroDivisionError):
+            if (family := quantity.at(problem.loop, value).family) and family.is_defined:
+                continue
+        raise bad(quantity.name, f"at {decimal(value)} a divisor can be 0, or a delay negative; leave that value out")
+
+
+def _axis(values: Any, name: str, signed: bool) -> list[Fraction]:
+    read = number if signed else at_least_zero
     if isinstance(values, str):
         if values.count(":") != 2:
             raise bad(name, f"expected A:B:COUNT, such as 0.5:2:20, found {describe(values)}")
         first, last, count = values.split(":")
-        start, stop = at_least_zero(first, name), at_least_zero(last, name)
+        start, stop = read(first, name), read(last, name)
         steps = integer(count, f"{name} count", 1, limits.SWEEP_POINTS) - 1
         values = [rounded(start + (stop - start) * k / max(steps, 1), GRID_DIGITS) for k in range(steps + 1)]
     listed = items(
@@ -114,7 +154,7 @@ def _axis(values: Any, name: str) -> list[Fraction]:
         limits.SWEEP_POINTS,
         "values",
     )
-    return sorted({at_least_zero(value, name) for value in listed})
+    return sorted({read(value, name) for value in listed})
 
 
 def _point(problem: Problem, place: dict[Quantity, Fraction], seconds: float) -> Point:
@@ -123,9 +163,14 @@ def _point(problem: Problem, place: dict[Quantity, Fraction], seconds: float) ->
         loop = quantity.at(loop, value)
     with numerical_work():
         evidence = gather(loop, problem.document.get("lyapunov_Q"), "auto", deadline, prove_cycles=False)
+        search, status, rate = WorstCase(loop, proving=False), evidence.status, evidence.worst_rate
         contradicted = simulated_check(
-            problem, evidence, Figures(WorstCase(loop), evidence.claims), deadline, brief=True
+            problem, evidence, Figures(search, evidence.claims), deadline, brief=True
         ).violations
-    status = Status.INCONSISTENT if contradicted else evidence.status
-    late = status is Status.UNDECIDED and evidence.obstacle is Obstacle.TIME
-    return Point(status.value, evidence.closed_form is not None, evidence.worst_rate, late)
+        late = status is Status.UNDECIDED and evidence.obstacle is Obstacle.TIME
+        if loop.family and status is not Status.UNSTABLE:
+            found = stability_cover(search, Prover(deadline))
+            proved = entails(loop, found.claims, found.statement)
+            status = Status.UNSTABLE if search.unstable else Status.STABLE if proved else Status.UNDECIDED
+            rate, late = max((own.rate for own in search.seen), default=rate), found.out_of_time
+    return Point((Status.INCONSISTENT if contradicted else status).value, evidence.closed_form is not None, rate, late)

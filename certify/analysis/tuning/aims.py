@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from bounds.core.points import values_at
 from bounds.numeric.undelayed import time_scale
 from bounds.runtime.deadline import Deadline
 from bounds.synthesis.objective import Aims
@@ -16,7 +17,7 @@ KEPT_SHARE = Fraction(4, 5)  # of the proved tolerance, on each side
 
 def aims_of(before: Findings, deadline: Deadline) -> Aims:
     problem, evidence, required = before.problem, before.evidence, before.problem.requirements
-    gain, kept = required.get("disturbance_gain"), None
+    gain, kept, worst = required.get("disturbance_gain"), None, before.worst_case
     if not _requires_range(problem) and evidence.model and before.status == Status.STABLE:
         cycles = [cycle.signal for cycle in evidence.worst.cycles] if evidence.worst else []
         kept = tolerance_of(evidence.model, time_scale(problem.loop), cycles, deadline)
@@ -26,6 +27,7 @@ def aims_of(before: Findings, deadline: Deadline) -> Aims:
         delay=required.get("delay"),
         varying_delay=required.get("varying_delay"),
         disturbance_gain=None if gain is None else float(gain),
+        parameters=(tuple(values_at(problem.loop, worst).items()),) if problem.loop.family and worst else (),
         kept=kept,
     )
 
@@ -52,4 +54,4 @@ def requires_the_same(new: Problem, old: Problem) -> bool:
 
 
 def _requires_range(problem: Problem) -> bool:
-    return any(key in problem.requirements for key in RANGES)
+    return bool(problem.loop.family) or any(key in problem.requirements for key in RANGES)

@@ -94,8 +94,8 @@ def _starts(problem: Problem) -> list[Problem]:
 
 
 def _merit(result: Findings, before: Findings) -> tuple[bool, bool, bool, Fraction, float]:
-    evidence, stable = result.evidence, result.status == Status.STABLE
-    proved, worst = result.fastest_rate if stable else Fraction(0), evidence.worst_rate
+    stable = result.status == Status.STABLE
+    proved, worst = result.fastest_rate if stable else Fraction(0), result.worst_rate
     return result.passed, stable, keeps_tolerance(result, before), proved, float("-inf") if worst is None else -worst
 
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from bounds.core.exact import Array, round_down
 from bounds.core.loop import Loop
+from bounds.core.points import values_at
+from bounds.cover.worst_case import WorstCase
 from bounds.numeric.candidates import QUICK
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
@@ -14,8 +16,11 @@ from bounds.runtime.deadline import HALF, MOST, QUARTER, Deadline
 from bounds.search.cycles.fastest import worst_signals
 from bounds.synthesis.evolution import Proposal, Search
 from bounds.synthesis.objective import Aims, Objective
+from bounds.synthesis.population import Values
+from bounds.verifier.judge import box_of
 from certify.analysis.check.engine import investigate
 from certify.analysis.check.findings import Findings
+from certify.analysis.check.parameters import whole_box
 from certify.analysis.runtime import Progress, numerical_work, silent
 from certify.analysis.tuning.aims import aims_of, keeps_tolerance, requires_the_same
 from certify.analysis.tuning.compensator import CompensatorTuning
@@ -69,10 +74,10 @@ class Designer:
         return aims, proposals
 
     def _search(self, aims: Aims, start: Array) -> list[Proposal]:
-        """It goes on while a delay between those that it looked at turns out worse."""
+        """It goes on while a delay, or a value of the parameters, turns out worse than those that it looked at."""
         self._progress("searching")
         allowed = self._deadline.share(HALF)
-        for _ in range(MOST_SUSPECTS + 1):
+        for _ in range(MOST_SUSPECTS * (1 + bool(self._start.loop.family)) + 1):
             objective = Objective(self._model, self._time_scale, aims)
             proposals = Search(self._tuning, objective, self._loop_at).proposals(
                 start, self._seed, allowed, self._report
@@ -81,10 +86,23 @@ class Designer:
             if best.promising:
                 with allowed.stage():
                     suspect = objective.suspect(self._tuning.population(best.point[None])[0], best.rate, allowed)
+            if best.promising and (worse := self._worse_parameters(best, aims, allowed)):
+                aims, start = replace(aims, parameters=(*aims.parameters, worse)), best.point
+                continue
             if suspect is None:
                 break
             aims, start = replace(aims, suspects=(*aims.suspects, suspect)), best.point
         return proposals
+
+    def _worse_parameters(self, proposal: Proposal, aims: Aims, deadline: Deadline) -> Values:
+        if not self._start.loop.family:
+            return ()
+        search = WorstCase(self._loop_at(proposal.point), proving=False)
+        with deadline.stage() as stage:
+            search.refutes(whole_box(search), stage)
+        slowest = search.slowest_in(box_of(search.loop, whole_box(search)))
+        values = tuple(values_at(search.loop, slowest.point).items()) if slowest else ()
+        return values if slowest and slowest.rate > 0.95 * proposal.rate and values not in aims.parameters else ()
 
     def _report(self, rate: float) -> None:
         self._progress(f"searching: worst growth rate {rate:.4g}")

@@ -9,7 +9,18 @@ from certify.reading.formulas.evaluation import trimmed
 from certify.reading.matrices import COEFFICIENTS, vector
 from certify.reading.objects import is_state_space, is_transfer_function, transfer_rows
 from certify.reading.transfer.text import VARIABLES, Formula, read_formula
-from certify.reading.values import UNSIGNED, Document, at_least_zero, bad, fields, is_list, is_object, items, number
+from certify.reading.values import (
+    NAMES,
+    UNSIGNED,
+    Document,
+    at_least_zero,
+    bad,
+    fields,
+    is_list,
+    is_object,
+    items,
+    number,
+)
 
 Rows = list[list[Document]]
 Transfer = Any  # as a description keeps it: an entry or a Formula, or rows of them
@@ -106,6 +117,8 @@ def _entry(value: Any, place: str, of_plant: bool, in_z_too: bool) -> Document |
     num, den = (_polynomial(given[key], f"{place}.{key}") for key in ("num", "den"))
     if not any(den):
         raise bad(f"{place}.den", "the denominator is zero; give its coefficients, highest power first")
+    if names := NAMES.get():
+        names.require_sign(den[0], f"{place}.den", "the order drops, as its first entry can be 0", zero_allowed=False)
     timing = check_dt(given, place)
     _check_degrees(num, den, place, of_plant, bool(timing))
     if "delay" not in given:

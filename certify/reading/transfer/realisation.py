@@ -162,9 +162,12 @@ def _divided(entry: Document) -> list[Any]:
 
 
 def _over_one_denominator(given: list[Document]) -> list[Document]:
-    entries = [_entry(entry, alone=True) for entry in given]
-    den = _common(entries)
-    return [{"num": _fractions(entry.num * (den // entry.den)), "den": _fractions(den)} for entry in entries]
+    """Only the denominators need be numbers."""
+    dens = [_entry({**entry, "num": entry["den"]}, alone=True) for entry in given]
+    common = _common(dens)
+    factors = ([c / entry["den"][0] for c in _fractions(common // own.den)] for entry, own in zip(given, dens))
+    nums = (np.convolve(np.array(entry["num"], dtype=object), np.array(own)) for entry, own in zip(given, factors))
+    return [{"num": list(num), "den": _fractions(common)} for num in nums]
 
 
 def _fractions(polynomial: Polynomial) -> list[Fraction]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
+from certify.reporting.check.parameters import corners_hint
 from certify.reporting.check.summary import sign_hint
 from certify.reporting.markup import blocks, bullets, sentence
 
@@ -20,6 +21,7 @@ def _steps(findings: Findings) -> Iterator[str]:
         return
     if findings.status is not Status.STABLE:
         yield from findings.problem.blueprint.obstacles
+    yield from corners_hint(findings)
     if sign_hint(findings):
         yield f"{sign_hint(findings)}. The law here is U = +K·prediction; python-control and MATLAB use −K."
     if findings.status == Status.UNDECIDED and not findings.problem.blueprint.obstacles:
@@ -47,5 +49,7 @@ def _steps(findings: Findings) -> Iterator[str]:
         yield "Try another period, usually a shorter one: `--margins` searches for one that is proved."
     yield "`certify design FILE -o NEW_FILE` searches for a controller of this kind that passes."
     yield "`certify compare FILE` tries the other averages and predictors."
-    if not findings.margins and findings.status is not Status.STABLE:
+    if findings.problem.loop.family and not findings.margins:
+        yield "`certify FILE --margin parameters` finds by what factor the ranges would have to shrink."
+    elif not findings.margins and findings.status is not Status.STABLE:
         yield "`certify FILE --margins` finds the spread, delay or stay at which the loop is stable."

@@ -12,7 +12,7 @@ from certify.reporting.numbers import upper
 
 def tolerance_note(findings: Findings) -> str | None:
     """It follows the words "Tolerated delay". None unless the loop is stable."""
-    if findings.status is not Status.STABLE:
+    if findings.status is not Status.STABLE or (findings.problem.loop.family and not findings.tolerated_delay):
         return None
     if (span := findings.tolerated_delay) is None:
         return f"none is proved, because {_why_none(findings)}."
@@ -22,6 +22,7 @@ def tolerance_note(findings: Findings) -> str | None:
         "the margins below reach further" if _margins_reach_further(findings, span) else "--margins may prove more"
     )
     quick = "" if findings.margins and "--" in sharper else f" (a quick bound: {sharper})"
+    spread += " for the nominal plant," * bool(findings.problem.loop.family)
     return f"{decimal(span[0])} to {decimal(span[1])}{shifted}, proved{spread} with the controller unchanged{quick}."
 
 

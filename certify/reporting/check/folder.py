@@ -7,7 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.claims import Claim
-from bounds.core.quantities import Quantity
+from bounds.core.points import only_at, values_at
+from bounds.core.quantities import PARAMETER_SCALE, Quantity
+from bounds.margins.bracket import Bracket
 from certify.analysis.check.findings import Findings, Refutation
 from certify.analysis.check.margins import Edges
 from certify.analysis.check.verdict import Status
@@ -24,6 +26,7 @@ from certify.reporting.check.sections import shows_envelope, shows_response
 from certify.reporting.figures.canvas import image
 from certify.reporting.figures.gain import frequency_figure, step_figure
 from certify.reporting.figures.margins import margins_figure
+from certify.reporting.figures.parameters import parameters_figure
 from certify.reporting.figures.quality import nyquist_figure, steps_figure
 from certify.reporting.figures.responses import counterexample_figure, envelope_figure, response_figure
 
@@ -53,6 +56,9 @@ def _attachments(findings: Findings) -> Iterator[File]:
     if (quality := shown_quality(findings)) and quality.worst:
         yield "steps.png", image(steps_figure(problem, quality))
         yield "nyquist.png", image(nyquist_figure(problem, quality))
+    if findings.figures.profiles and findings.worst_case:
+        worst = values_at(problem.loop, findings.worst_case)
+        yield "parameters.png", image(parameters_figure(problem.name, findings.figures.profiles, worst))
     if findings.refutation:
         yield from _counterexample_files(problem, findings.refutation)
     for quantity, value, claim in findings.nearest:
@@ -79,14 +85,17 @@ def _counterexample_files(given: Problem, refutation: Refutation) -> Iterator[Fi
             image(counterexample_figure(as_described(problem, replay), found, float(problem.loop.span))),
         )
     if found.claim:
-        yield "certificate-unstable.json", certificate_text(problem.name, model.loop, [found.claim])
+        yield "certificate-unstable.json", certificate_text(problem.name, only_at(given.loop, point), [found.claim])
 
 
 def _margin_certificates(edges: Edges) -> Iterator[File]:
     problem = edges.problem
     for name, found in edges.brackets.items():
+        if found.quantity == PARAMETER_SCALE:
+            yield from _parameter_certificates(problem, found)
+            continue
         if found.cover:
-            yield f"certificate-{name}.json", certificate_text(problem.name, problem.loop, found.cover)
+            yield f"certificate-{name}.json", certificate_text(problem.name, problem.loop.nominal, found.cover)
         elif found.claim and found.certified is not None:
             yield f"certificate-{name}.json", _certificate_at(problem, found.quantity, found.certified, [found.claim])
         if found.unstable is not None and found.counterexample and (growth := found.counterexample.claim):
@@ -96,6 +105,15 @@ def _margin_certificates(edges: Edges) -> Iterator[File]:
             )
 
 
+def _parameter_certificates(problem: Problem, found: Bracket) -> Iterator[File]:
+    if found.certified is not None:
+        wider = PARAMETER_SCALE.at(problem.loop, found.certified)
+        yield "certificate-parameters.json", certificate_text(problem.name, wider, found.cover)
+    if found.point and found.counterexample and (growth := found.counterexample.claim):
+        there = only_at(problem.loop, found.point)
+        yield "certificate-parameters-unstable.json", certificate_text(problem.name, there, [growth])
+
+
 def _certificate_at(problem: Problem, quantity: Quantity, value: Fraction, claims: Sequence[Claim]) -> str:
     about = f"{shortened(problem.name, 500)} at {quantity.spoken} {decimal(value)}"
-    return certificate_text(about, quantity.at(problem.loop, value), claims)
+    return certificate_text(about, quantity.at(problem.loop.nominal, value), claims)

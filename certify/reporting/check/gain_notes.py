@@ -40,7 +40,7 @@ def gain_note(findings: Findings) -> str | None:
     if gain is None:
         return "none is proved, because the closed form gives none; run again without --method closed-form."
     proved = "no bound was proved" if gain.certified is None else f"proved to be at most {decimal(gain.certified)}"
-    proved += f" {as_given(findings)}"
+    proved += " throughout the parameters' ranges" if findings.problem.loop.family else f" {as_given(findings)}"
     return proved + (f"; the largest found there is {lower(gain.attained.gain)}." if gain.attained else ".")
 
 

@@ -29,6 +29,8 @@ def guarantee(findings: Findings) -> str:
         f"exactly the {delays}" if len(loop.plant_delays) > 1 else f"a delay of exactly {decimal(loop.plant_delays[0])}"
     )
     bound = f"{decimal(claim.overshoot)} · exp(−{decimal(claim.decay_rate)} t)"
+    if loop.family:
+        at, bound = "every value of the parameters within their ranges", f"ρ · exp(−{decimal(findings.fastest_rate)} t)"
     now, first = ("X(t)", "X(0)") if loop.size == loop.states else ("(X, x_c)(t)", "(X, x_c)(0)")
     return blocks(
         f"for the modes and the controller below, at {at}, for every initial state and input history, "
@@ -41,8 +43,10 @@ def guarantee(findings: Findings) -> str:
 
 def _terms(problem: Problem) -> Iterator[str]:
     loop, controller = problem.loop, problem.document["controller"]
-    over = "delay" if len(loop.taps) <= 2 else f"{decimal(loop.span)}, which is the longest delay"
+    over = "delay" if len(loop.taps) <= 2 or loop.family else f"{decimal(loop.span)}, which is the longest delay"
     yield f"where ‖U‖ is the L² norm of the input over the last {over}."
+    if loop.family:
+        yield "The factor ρ is finite and the same for all of them, but is computed only for the nominal plant."
     if any("tf" in mode for mode in problem.document["modes"]):
         yield "X is the state of the plant's realisation, as named below."
     if loop.size > loop.states:
@@ -72,6 +76,8 @@ def gaps(findings: Findings) -> Iterator[str]:
     else:
         integral = ", and a predictor whose integral is replaced by a sum" * any(map(_predicts, loop.controller.laws))
         yield f"Sampling{integral}. Give `controller.sample_time` to certify the controller that really runs."
+    if loop.family:
+        yield "A parameter outside its range, or one that changes in time and is not marked `varying`."
     yield "A delay that is wrongly known by more than any range proved above. Ask for one with `require.delay`."
     if "varying_delay" in proved:
         yield "A delay that leaves the range of `require.varying_delay`."

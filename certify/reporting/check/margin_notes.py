@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from bounds.core.loop import Loop
-from bounds.core.quantities import DELAY, DWELL_TIME, LONGEST_STAY, SAMPLE_TIME
+from bounds.core.points import values_at
+from bounds.core.quantities import DELAY, DWELL_TIME, LONGEST_STAY, PARAMETER_SCALE, SAMPLE_TIME
 from bounds.margins.bracket import Bracket
 from certify.analysis.check.margins import Edges, why_no_margin
 from certify.building.problem import Problem
@@ -22,7 +23,9 @@ def margins_dict(edges: Edges) -> dict[str, Any]:
             "certified": None if found.certified is None else json_towards(found.certified, found.quantity.safer),
             "unstable": None if found.unstable is None else json_towards(found.unstable, -found.quantity.safer),
             "note": _note(edges.problem, found),
-            "counterexample": counterexample_dict(found.counterexample),
+            "counterexample": counterexample_dict(
+                found.counterexample, found.point and values_at(edges.problem.loop, found.point)
+            ),
         }
 
     return {name: entry(found) for name, found in edges.brackets.items()}
@@ -60,6 +63,8 @@ def _note(problem: Problem, found: Bracket) -> str:
     elif quantity == SAMPLE_TIME and problem.loop.controller.coded:
         parts.append("the controller is coded again for each period")
     parts += _beside_stays(problem.loop, found)
+    if problem.loop.family and quantity != PARAMETER_SCALE:
+        parts.append("for the nominal plant only")
     if found.out_of_time:
         parts.append("the time limit stopped the search")
     return "; ".join(parts) + "."

@@ -18,6 +18,7 @@ from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.given.controller import controller_section
 from certify.reporting.check.given.plant import plant_section
 from certify.reporting.check.guarantee import guarantee, not_covered
+from certify.reporting.check.parameters import parameters_section, worst_case_note
 from certify.reporting.check.quality import quality_line, quality_section
 from certify.reporting.check.requirement_notes import detail, idle_requirements, title
 from certify.reporting.check.summary import nearest_proved, reason
@@ -47,6 +48,7 @@ def report(findings: Findings, written: bool) -> str:
         table(("Check", "Outcome", "Detail"), list(_checks(findings))),
         sections.counterexample(findings, written),
         quality_section(findings, written),
+        parameters_section(findings, written),
         sections.decay(findings, written),
         sections.disturbance(findings, written),
         sections.margins(findings, written),
@@ -64,6 +66,7 @@ def _proved(findings: Findings) -> str:
     note, warning, gain = tolerance_note(findings), fragility_warning(findings), gain_note(findings)
     return blocks(
         f"**Guaranteed:** {guarantee(findings)}",
+        (worst := worst_case_note(findings)) and f"**Worst case found:** {markdown(worst)}",
         note and f"**Tolerated delay:** {note}" + (f" **Warning:** {warning}" if warning else ""),
         gain and f"**Disturbance gain:** {gain}",
     )
@@ -91,7 +94,10 @@ def _search(findings: Findings) -> Row:
         return name, outcome, f"growth rate about {short(found.growth_rate)}{where}"
     if evidence.worst is None:
         return name, "inconclusive", "it ran out of time or of precision"
-    worst = evidence.worst.overall
+    slowest = max(
+        (own for own in findings.figures.search.seen if own.point == findings.worst_case), key=lambda own: own.rate
+    )
+    worst = slowest.worst.overall
     return name, "none found", f"the fastest growth found is {short(worst.rate)}: {describe_signal(worst.signal)}"
 
 

@@ -74,6 +74,8 @@ def idle_requirements(problem: Problem) -> Iterator[str]:
 
 def as_given(findings: Findings) -> str:
     """What a figure covers that is not a requirement's."""
+    if findings.problem.loop.family:
+        return "for the nominal plant"
     return "at the given delay" + " and spread" * ("spread" in findings.problem.requirements)
 
 

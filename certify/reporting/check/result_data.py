@@ -1,12 +1,12 @@
 """A check as plain data: what `--json` prints, and result.json holds."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bounds.core.claims import Claim
 from bounds.core.exact import floats
+from bounds.core.points import values_at
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
@@ -14,6 +14,7 @@ from certify.common.output import SIGNATURE
 from certify.reporting.check.closed_form.table import constants_of
 from certify.reporting.check.gain_notes import gain_dict
 from certify.reporting.check.margin_notes import margins_dict
+from certify.reporting.check.parameters import parameters_dict
 from certify.reporting.check.quality import quality_dict
 from certify.reporting.check.requirement_notes import detail, idle_requirements
 from certify.reporting.check.summary import reason
@@ -24,7 +25,6 @@ FORMAT = 1
 
 
 def result_dict(findings: Findings) -> dict[str, Any]:
-    evidence = findings.evidence
     stable = findings.status is Status.STABLE
     margins = margins_dict(findings.margins) if findings.margins else None
     simulation, tolerated = findings.simulation, findings.tolerated_delay
@@ -39,7 +39,7 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "epsilon": findings.problem.loop.epsilon,
         "controller": _controller_dict(findings.problem),
         "closed_form": constants_of(findings),
-        "certificate": _certificate_dict(findings.figures.envelopes) if stable else None,
+        "certificate": _certificate_dict(findings) if stable else None,
         "radius": json_lower(findings.figures.radius.radius) if findings.figures.radius and stable else None,
         "counterexample": _counterexample_dict(findings),
         "tolerated_delay": tolerated and [json_upper(tolerated[0]), json_lower(tolerated[1])],
@@ -47,7 +47,8 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "disturbance_gain": gain_dict(findings),
         "quality": quality_dict(findings),
         "nearest_proved": {quantity.name: float(value) for quantity, value, _ in findings.nearest} or None,
-        "worst_rate": evidence.worst_rate,
+        "worst_rate": findings.worst_rate,
+        "parameters": parameters_dict(findings),
         "requirements": {
             need.key: {
                 "required": np.array(need.value, float).tolist(),
@@ -72,10 +73,14 @@ def _counterexample_dict(findings: Findings) -> dict[str, Any] | None:
     if findings.refutation is None:
         return None
     point, model, found, *_ = findings.refutation
-    return {**(counterexample_dict(found) or {}), "delay": float(model.loop.delay), "spread": float(point["spread"])}
+    return {
+        **(counterexample_dict(found, values_at(findings.problem.loop, point)) or {}),
+        "delay": float(model.loop.delay),
+        "spread": float(point["spread"]),
+    }
 
 
-def _certificate_dict(claims: Sequence[Claim]) -> dict[str, Any]:
+def _certificate_dict(findings: Findings) -> dict[str, Any]:
     def pair(claim: Claim) -> dict[str, Any]:
         return {
             "method": method_of(claim),
@@ -83,8 +88,13 @@ def _certificate_dict(claims: Sequence[Claim]) -> dict[str, Any]:
             "overshoot": json_upper(claim.overshoot),
         }
 
+    claims = findings.figures.envelopes
     pairs = [pair(claim) for claim in sorted(claims, key=lambda claim: claim.decay_rate)]
-    return {**pair(claims[0]), "fastest_decay_rate": pairs[-1]["decay_rate"], "trade_off": pairs}
+    nominal = {**pair(claims[0]), "fastest_decay_rate": pairs[-1]["decay_rate"], "trade_off": pairs}
+    if not findings.problem.loop.family:
+        return nominal
+    whole = {"method": "functional", "decay_rate": json_lower(findings.fastest_rate), "overshoot": None}
+    return {**whole, "fastest_decay_rate": whole["decay_rate"], "trade_off": [whole], "nominal": nominal}
 
 
 def _controller_dict(problem: Problem) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from certify.common.text import decimal, plain
 from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.margin_notes import margins_summary
+from certify.reporting.check.parameters import corners_hint, worst_case_note
 from certify.reporting.check.quality import quality_line
 from certify.reporting.check.requirement_notes import as_given, detail, idle_requirements, in_order_of_cause, title
 from certify.reporting.describe import as_read, describe_signal, method_of
@@ -15,7 +16,6 @@ from certify.reporting.ranges import describe_point
 
 
 def reason(findings: Findings) -> str:
-    evidence = findings.evidence
     if findings.status is Status.INCONSISTENT:
         return f"The checks contradict each other, which is a fault in certify: {findings.contradictions[0]}."
     if findings.status is Status.STABLE:
@@ -24,15 +24,20 @@ def reason(findings: Findings) -> str:
         kind = (
             "closed-form bound" if method_of(findings.figures.envelopes[0]) == "closed-form" else "Lyapunov functional"
         )
-        return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal."
+        ranges = ", for every value of the parameters within their ranges" * bool(findings.problem.loop.family)
+        return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal{ranges}."
     hint = f"; {sign_hint(findings)}" if sign_hint(findings) else ""
     why = "".join(f" {obstacle}" for obstacle in findings.problem.blueprint.obstacles[:1])
-    if found := evidence.counterexample:
+    if findings.status is Status.UNSTABLE and findings.refutation:
+        point, _, found, *_ = findings.refutation
+        place = describe_point(point, findings.problem.loop) or "the nominal values" * bool(
+            findings.problem.loop.family
+        )
         how = "instability proved" if found.proved else "numerical evidence, confirmed by simulation"
         growth = f"grows at a rate of about {found.growth_rate:.4g} under {describe_signal(found.signal)}"
         if len(found.signal) == 1 < len(findings.problem.loop.modes):
             why += " If that mode cannot last for ever, give it a longest `stay`."
-        return f"The loop {growth} ({how}){hint}.{why}"
+        return f"{f'At {place}, the' if place else 'The'} loop {growth} ({how}){hint}.{why}"
     if findings.refutation:
         place = describe_point(findings.refutation.point, findings.problem.loop)
         why += f" At {place}, which the file requires, it is unstable."
@@ -74,7 +79,9 @@ def summary(findings: Findings) -> str:
         *(f"Warning: {warning}" for warning in idle_requirements(findings.problem)),
         *(f"Warning: {warning}." for warning in [signal_warning(findings.problem)] if warning),
     ]
-    if findings.status is Status.STABLE:
+    if findings.status is Status.STABLE and findings.problem.loop.family:
+        lines.append(f"Proved throughout the parameters' ranges: decay rate {decimal(findings.fastest_rate)}.")
+    elif findings.status is Status.STABLE:
         claims, radius = findings.figures.envelopes, findings.figures.radius
         fastest = findings.fastest_rate
         rates = f"decay rate {decimal(claims[0].decay_rate)} with envelope factor {decimal(claims[0].overshoot)}"
@@ -82,6 +89,9 @@ def summary(findings: Findings) -> str:
             f"Proved {as_given(findings)}: {rates}; fastest rate {decimal(fastest)}"
             + (f"; radius {decimal(radius.radius)}." if radius else ".")
         )
+    if note := worst_case_note(findings):
+        lines.append(f"Worst case found: {note}")
+    lines += (f"Note: {hint}" for hint in corners_hint(findings))
     if note := tolerance_note(findings):
         lines.append(f"Tolerated delay: {note}")
     if warning := fragility_warning(findings):

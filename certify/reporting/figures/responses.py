@@ -58,14 +58,17 @@ def norm_label(with_controller: bool) -> str:
 
 
 @default_style()
-def response_figure(response: Trajectory, shown: bool = False) -> Figure:
+def response_figure(response: Trajectory, shown: bool = False, worst: Trajectory | None = None) -> Figure:
     figure, (states, inputs, norm, modes) = canvas(
-        response.name, [1.9, 1.3, 1.5, 0.7], shown, right=_right_edge(response, 0.88)
+        response.name, [1.9, 1.3, 1.5, 0.7], shown, right=_right_edge(response, 0.8 if worst else 0.88)
     )
     draw_rows([(states, *_most_telling(response, growing=False)), (inputs, "u", "input", response.inputs)], response)
     for level in response.set_point if not response.exponent.any() else ():
         states.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
-    norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2)
+    norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2, label="nominal")
+    if worst:
+        norm.plot(worst.norm_time, worst.log10_norm, "--", color=RED, linewidth=1.2, label="worst case\nfound")
+        legend(norm)
     decades(norm, norm_label(len(response.controller_states) > 0))
     draw_signal(modes, response)
     return figure

@@ -97,7 +97,7 @@ def _cells(result: Findings) -> tuple[str, ...]:
         result.verdict,
         result.status,
         decimal(result.fastest_rate) if result.status == Status.STABLE else "–",
-        short(result.evidence.worst_rate),
+        short(result.worst_rate),
         f"{decimal(span[0])} to {decimal(span[1])}" if span else "–",
         short(gain_size(result.problem)),
         result.problem.predictor,

@@ -62,6 +62,8 @@ def _in_range(c: bounds.Constants) -> bool:
 
 
 def _misfit(loop: Loop | None) -> str:
+    if loop and loop.family:
+        return "it covers only a plant without parameters"
     if loop and loop.sampled:
         return "it covers only a continuous controller, and this one is sampled"
     if loop and loop.size > loop.states:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from certify.building.problem import Problem
 from certify.common.text import decimal, markdown
+from certify.reading.delays import for_each_input
 from certify.reading.plants import top_delay
 from certify.reading.values import Document
 from certify.reporting.markup import blocks, matrices, table
@@ -87,4 +88,4 @@ def _matrices_in(given: Document) -> str | None:
 
 
 def _delay(delay: Fraction | list[Fraction]) -> str:
-    return ", ".join(map(decimal, delay)) if isinstance(delay, list) else decimal(delay)
+    return ", ".join(markdown(getattr(own, "text", "")) or decimal(own) for own in for_each_input(delay, 1))

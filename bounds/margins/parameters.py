@@ -1,0 +1,112 @@
+"""By what factor all the parameters' ranges can widen: a proof of one box, and a growing loop in a wider one."""
+
+from fractions import Fraction
+
+from bounds.core.boxes import Point
+from bounds.core.claims import Claim
+from bounds.core.exact import between, round_down, round_up
+from bounds.core.loop import Loop
+from bounds.core.points import parameters_of
+from bounds.core.quantities import PARAMETER_SCALE
+from bounds.core.statement import Statement
+from bounds.cover.proof import cover
+from bounds.cover.worst_case import Unstable, WorstCase
+from bounds.margins.bracket import Bracket, Report
+from bounds.numeric.bisection import bisect
+from bounds.numeric.candidates import QUICK
+from bounds.proving.prover import Prover
+from bounds.runtime.deadline import HALF, NEARLY_ALL, QUARTER, Deadline
+from bounds.verifier.judge import entails
+
+WIDEST, RESOLUTION = 16.0, 1e-3
+FIRST_AIM, FURTHER_AIMS = 0.91, (0.975, 0.99)  # as shares of the unstable factor
+STEPS_BACK = 5
+
+
+def parameter_margin(loop: Loop, deadline: Deadline, progress: Report, known: tuple[Claim, ...]) -> Bracket:
+    """`known` are verified claims, which may prove the ranges as given."""
+    search, widest = WorstCase(loop), _widest(loop)
+    with deadline.stage(QUARTER) as stage:
+        _find_edge(search, widest, stage)
+    nearest = min(search.unstable, key=lambda own: _scale_of(loop, own.point), default=None)
+    certified, claims = (Fraction(1), known) if entails(loop, known, _stability(loop)) else (None, ())
+
+    def proves(scale: Fraction, share: float) -> bool:
+        nonlocal certified, claims, nearest
+        if certified is None or scale > certified:
+            wider = PARAMETER_SCALE.at(loop, scale)
+            found = cover(_stability(wider), search, Prover(deadline.share(share)))
+            nearest = min(search.unstable, key=lambda own: _scale_of(loop, own.point), default=None)
+            if not entails(wider, found.claims, found.statement):
+                return False
+            certified, claims = scale, found.claims
+            progress(certified, nearest and _scale_of(loop, nearest.point))
+        return True
+
+    def aim(share: float) -> Fraction:
+        return round_down(share * (_scale_of(loop, nearest.point) if nearest else widest), 4)
+
+    if proves(failed := aim(FIRST_AIM), HALF if nearest else QUARTER):
+        all(proves(aim(share), NEARLY_ALL) for share in FURTHER_AIMS)
+    else:
+        for _ in range(STEPS_BACK):
+            trial = between(certified or Fraction(0), min(failed, aim(1)), 0.5)
+            failed = failed if proves(trial, HALF) else trial
+    point, found = nearest or (None, None)
+    unstable, searched = _scale_of(loop, point) if point else None, (Fraction(0), widest)
+    return Bracket(
+        PARAMETER_SCALE, Fraction(1), certified, None, unstable, found, searched, deadline.cut_short, claims, point
+    )
+
+
+def _find_edge(search: WorstCase, widest: Fraction, deadline: Deadline) -> None:
+    """Wider and wider boxes; then in along the ray to the growth that was found; and a look at the box just inside."""
+    loop, scale = search.loop, min(Fraction(1), widest)
+    while not search.refutes(_stability(PARAMETER_SCALE.at(loop, scale)), deadline):
+        if scale == widest:
+            return
+        scale = min(round_down(scale * Fraction(3, 2), 3), widest)
+    while scale := _scale_of(loop, _along_ray(search, search.unstable[-1], deadline)):
+        count, inside = len(search.unstable), round_down(scale * Fraction(1 - 5 * RESOLUTION), 5)
+        search.refutes(_stability(PARAMETER_SCALE.at(loop, inside)), deadline)
+        if len(search.unstable) == count:
+            return
+
+
+def _along_ray(search: WorstCase, found: Unstable, deadline: Deadline) -> Point:
+    """The point nearest the nominal one, on the way to this one, at which growth is established."""
+
+    def at(share: float) -> Point:
+        nominal = {own.axis: own.nominal for own in parameters_of(search.loop)}
+        return {**found.point, **{axis: between(own, found.point[axis], share, 5) for axis, own in nominal.items()}}
+
+    if search.destabilises(at(0), QUICK, deadline):
+        return at(0)
+    _, growing = bisect(
+        lambda share: search.rate_at(at(share), deadline) < 0, 0, 1, lambda a, b: b - a < RESOLUTION * b / 2
+    )
+    shares = (min(growing * (1 + step * RESOLUTION), 1) for step in (0, 1, 4, 16))
+    return next((at(share) for share in shares if search.destabilises(at(share), QUICK, deadline)), found.point)
+
+
+def _widest(loop: Loop) -> Fraction:
+    """Beyond it a divisor may be 0, or a delay negative."""
+
+    def is_defined(scale: float) -> bool:
+        family = PARAMETER_SCALE.at(loop, round_down(scale, 3)).family
+        return bool(family and family.is_defined)
+
+    return round_down(
+        WIDEST if is_defined(WIDEST) else max(0.99 * bisect(is_defined, 1, WIDEST, most_steps=12)[0], 1), 3
+    )
+
+
+def _scale_of(loop: Loop, point: Point) -> Fraction:
+    """Of the least box that holds the point."""
+    offsets = ((own, point[own.axis] - own.nominal) for own in parameters_of(loop))
+    shares = (offset / ((own.high if offset > 0 else own.low) - own.nominal) for own, offset in offsets if offset)
+    return round_up(max(shares, default=Fraction(0)), 5)
+
+
+def _stability(loop: Loop) -> Statement:
+    return Statement(parameters=parameters_of(loop))

@@ -1,0 +1,203 @@
+"""The enclosure of a piece of the parameters' box, and what the verifier refuses. ẋ = −k x(t − D) needs k·D < π/2."""
+
+import pickle
+from dataclasses import replace
+from fractions import Fraction as F
+from functools import cache
+
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import nnls
+
+import certify
+from bounds import verifier
+from bounds.core.parametric.bernstein import NotEnclosed, bounds_on, control_points, sign_on
+from bounds.core.parametric.family import Parameter
+from bounds.core.parametric.rational import Rational, value_at, variables
+from bounds.core.points import parameters_of
+from bounds.core.statement import DelayRange, Statement
+from bounds.cover.pieces import Pieces
+from bounds.numeric.goal import Family
+from bounds.proving.prover import Prover
+from bounds.runtime.deadline import NEVER
+from bounds.verifier.judge import box_of, entails, unmet
+from bounds.verifier.parameters import enclosure
+
+a, b = variables(["a", "b"]).values()
+BOX = {"a": (F(-1), F(2)), "b": (F(1), F(3))}
+small = st.integers(-3, 3)
+shares = st.fractions(0, 1, max_denominator=20)
+
+
+def loop_of(parameters, modes, delay, controller=None, **more):
+    controller = controller or {"K": -1, "predictor": "none"}
+    return certify.System(modes, delay, controller, parameters=parameters, **more).problem.loop
+
+
+def proof_of(loop, family=Family.QUADRATIC, **figures):
+    statement, prover = Statement(parameters=parameters_of(loop), **figures), Prover(NEVER)
+    goal = Pieces(loop, statement, prover).goal(box_of(loop, statement))
+    attempts = (prover.attempt(goal, own) for own in prover.templates(goal) if own.complexity.family == family)
+    return next(filter(None, attempts))
+
+
+def moved(claim, index=0, **changes):
+    own = list(claim.parameters)
+    own[index] = own[index]._replace(**{key: v if isinstance(v, bool | str) else F(v) for key, v in changes.items()})
+    return replace(claim, parameters=tuple(own))
+
+
+@given(st.lists(small, min_size=6, max_size=6), shares, shares)
+def test_values_are_one_convex_combination_of_the_control_points(c, first, second):
+    functions = [a * a * a * c[0] + a * b * c[1] + b, (a * a + c[2]) / (b * b + 1), a / b * c[3] + a * c[4] + c[5]]
+    functions = [own for own in functions if isinstance(own, Rational)]
+    values = {"a": -1 + 3 * first, "b": 1 + 2 * second}
+    points = np.array([[*row, 1] for row in control_points(functions, BOX)], dtype=float)
+    assert nnls(points.T, np.array([*(own.at(values) for own in functions), 1], dtype=float))[1] < 1e-9
+
+
+@given(st.lists(small, min_size=3, max_size=3), shares)
+def test_the_arithmetic_agrees_with_sympy(c, share):
+    def formula(x, y):
+        return (c[0] - x * y) / (y + 5) - c[1] / (x * x + 1) * (y - c[2]) + -x
+
+    values, found = {"a": share, "b": 1 + share}, formula(a, b)
+    assert value_at(found, values) == formula(*map(sympy.Rational, values.values()))
+    assert pickle.loads(pickle.dumps(found)) == found and found - found == 0
+    assert sympy.simplify(sympy.sympify(str(found)) - formula(*sympy.symbols("a b"))) == 0
+
+
+def test_a_square_has_a_control_point_between_its_ends():
+    assert control_points([a * a], BOX) == [(1,), (-2,), (4,)]
+    assert bounds_on(a / b, BOX) == (-1, 2)
+
+
+@pytest.mark.parametrize("function", [1 / a, 1 / (a + 1), b / (b - 3), 1 / (4 * a * a - 1)])
+def test_a_divisor_that_can_vanish_is_not_enclosed(function):
+    with pytest.raises(NotEnclosed):
+        control_points([function], BOX)
+
+
+def test_signs():
+    assert [sign_on(own, BOX) for own in (a * a + F(1, 10), -b, a, a + 1, a * a)] == [1, -1, 0, 0, 0]
+    assert [sign_on(own, BOX, zero_allowed=True) for own in (a + 1, 1 - b, a)] == [1, -1, 0]
+
+
+@cache
+def gain_and_delay():
+    loop = loop_of({"D": [0.5, 0.7], "k": [0.5, 1]}, [{"A": 0, "B": "k"}], "D")
+    return loop, proof_of(loop)
+
+
+@pytest.mark.parametrize(
+    ("index", "change", "reason"),
+    [
+        (1, {"high": 2.3}, "fall"),
+        (1, {"low": -0.01}, "fall"),
+        (0, {"high": 1.6}, "fall"),
+        (0, {"low": -0.01}, "delay is not shown to stay"),
+        (0, {"varying": True}, "weights|size"),
+        (0, {"nominal": 0.71}, "malformed"),
+        (0, {"low": 0.7, "high": 0.5}, "malformed"),
+        (0, {"name": "E"}, "malformed"),
+    ],
+)
+def test_a_piece_proves_no_more_than_it_shows(index, change, reason):
+    loop, claim = gain_and_delay()
+    assert verifier.objection(loop, claim) is None
+    assert any(word in verifier.objection(loop, moved(claim, index, **change)) for word in reason.split("|"))
+
+
+def test_a_piece_needs_a_family_all_of_its_parameters_and_no_other_range_of_delays():
+    loop, claim = gain_and_delay()
+    assert "no parameters" in verifier.objection(loop.nominal, claim)
+    assert "malformed" in verifier.objection(loop, replace(claim, parameters=claim.parameters[:1]))
+    assert "beside" in verifier.objection(loop, replace(claim, delays=DelayRange(F(0), F(9), F(1))))
+    assert "fall" in verifier.objection(loop, replace(claim, spread=(F(1), F(9))))
+    assert "vertices" in verifier.objection(enclosure(loop, claim.parameters).loops[0], replace(claim, parameters=()))
+
+
+def test_a_shorter_delay_counts_as_a_longer_one_does():
+    """Under a predictor for a delay of 1, ẋ = u(t − D) with a gain of 5 grows at D = 0.7."""
+    loop = loop_of({"D": [0.98, 1.02]}, [{"A": 0, "B": 1}], "D", {"K": -5})
+    assert "fall" in verifier.objection(loop, moved(proof_of(loop), low=0.7))
+
+
+def test_growth_between_stable_corners_is_seen():
+    """ẋ = (1 − 2p²) x is stable at p = ±1, and grows at 0."""
+    loop = loop_of({"p": [0.8, 1]}, [{"A": "1 - 2*p^2", "B": 0}], 0)
+    assert "fall" in verifier.objection(loop, moved(proof_of(loop), low=-1))
+
+
+@pytest.mark.parametrize("faulty", [0, 1])
+def test_every_vertex_of_every_mode_is_checked(faulty):
+    modes = [{"A": "-p", "B": 0}, {"A": "-1 - q^2", "B": 0}]
+    loop = loop_of({"p": [1, 2], "q": [1, 2]}, modes[:: 1 - 2 * faulty], 0)
+    assert "fall" in verifier.objection(loop, moved(proof_of(loop), low=-1))
+    loop = loop_of({"p": [1, 2], "q": [1, 2]}, [modes[0], {"A": "q^2 - 5", "B": 0}][:: 1 - 2 * faulty], 0)
+    assert "fall" in verifier.objection(loop, moved(proof_of(loop), 1, high=2.3))
+
+
+@pytest.mark.parametrize("key", ["disturbance", "performance"])
+def test_a_gain_is_checked_at_the_vertices_of_W_and_Z(key):
+    """ẋ = −x + w has a gain of 1."""
+    loop = loop_of({"p": [1, 2]}, [{"A": 0, "B": 1}], 0, **{"disturbance": [[1]], key: [["p"]]})
+    assert "fall" in verifier.objection(loop, moved(proof_of(loop, gain=F("2.1")), high=2.2))
+
+
+def sensor(delay, **more):
+    return loop_of({"g": [0.5, 1]}, [{"A": 0, "B": 1, "C": "g"}], delay, {"pid": {"kp": 1}}, **more)
+
+
+def test_a_parameter_in_C_is_checked_at_each_vertex_and_only_where_the_form_is_convex():
+    loop, claim = sensor(0.5), proof_of(sensor(0.5))
+    assert all("fall" in verifier.objection(loop, moved(claim, **end)) for end in ({"high": 3.2}, {"low": -0.1}))
+    assert "varying parameter in C" in verifier.objection(loop, moved(claim, varying=True))
+    sampled = replace(loop, controller=loop.controller.at_period(F(1, 100)))
+    assert "under sampling" in verifier.objection(sampled, claim)
+    assert "delay of 0" in verifier.objection(loop, replace(claim, delays=DelayRange(F(0), F(1, 10), F(0))))
+
+
+def test_readings_that_agree_only_at_a_vertex_are_refused():
+    modes = [{"A": 0, "B": 1, "C": "g"}, {"A": 0, "B": 1, "C": 1}]
+    loop = loop_of({"g": [0.5, 1]}, modes, 0.5, {"pid": {"kp": 1}})
+    assert "agree at a vertex" in verifier.objection(loop, replace(gain_and_delay()[1], parameters=parameters_of(loop)))
+
+
+def test_two_delays_need_two_taps_and_a_stepped_proof_needs_them_to_move_together():
+    modes = [{"A": 0, "B": 1, "delay": "D"}, {"A": 0, "B": 1, "delay": 0.6}]
+    loop = loop_of({"D": [0.58, 0.62]}, modes, None)
+    claim = proof_of(loop)
+    assert "two different delays agree" in verifier.objection(loop, moved(claim, nominal=F("0.6")))
+    controller = {"K": -1, "predictor": "none", "sample_time": 0.4}
+    together = loop_of({"D": [0.5, 0.6]}, [modes[0], {**modes[1], "delay": "D + 0.1"}], None, controller)
+    claim = proof_of(together, Family.STEPPED)
+    assert verifier.objection(together, moved(claim, high=1.6))
+    apart = loop_of({"D": [0.5, 0.6]}, [modes[0], {**modes[1], "delay": "1.2 - D"}], None, controller)
+    assert "move together" in verifier.objection(apart, claim)
+
+
+def test_a_stepped_proof_is_checked_at_each_vertex_and_has_no_overshoot():
+    """x⁺ = (1 − k·h) x is stable exactly for 0 < k·h < 2."""
+    loop = loop_of({"k": [1, 1.5]}, [{"A": 0, "B": "k"}], 0, {"K": -1, "predictor": "none", "sample_time": 1})
+    claim = proof_of(loop, Family.STEPPED)
+    assert all("fall" in verifier.objection(loop, moved(claim, **end)) for end in ({"high": 2.01}, {"low": -0.01}))
+    assert "no overshoot" in verifier.objection(loop, replace(claim, overshoot=F(10**9)))
+
+
+def test_the_judge_wants_the_whole_box_and_one_piece_for_a_parameter_that_moves():
+    def piece(low, high, varying=False):
+        return Statement(parameters=(Parameter("k", F(low), F(high), F(low), varying),))
+
+    constant, moving = (
+        loop_of({"k": {"range": [1, 3], "varying": own}}, [{"A": 0, "B": "k"}], 0) for own in (False, True)
+    )
+    assert unmet(constant, [piece(1, 2), piece(2, 3)], {}) == []
+    assert unmet(constant, [piece(1, 2), Statement()], {}) == unmet(constant, [piece(2, 3)], {}) == ["stability"]
+    assert unmet(constant, [piece(1, 3), Statement(decay_rate=F(1))], {"decay_rate": F(1)}) == ["decay_rate"]
+    assert unmet(moving, [piece(1, 3, True)], {}) == []
+    assert unmet(moving, [piece(1, 3), piece(1, 2, True), piece(2, 3, True)], {}) == ["stability"]
+    assert entails(constant, [piece(1, 2)], Statement()) and not entails(constant, [piece(1, "1.9")], Statement())
