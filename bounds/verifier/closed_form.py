@@ -1,6 +1,7 @@
 """Checks the conditions of Theorem 3 of docs/theory/proof.md: the paper's bound, every norm rounded outward."""
 
 import math
+from functools import reduce
 
 import numpy as np
 from flint import arb
@@ -27,10 +28,10 @@ def check_closed_form(loop: Loop, claim: Claim, proof: ClosedFormProof, _tick: T
     least_Q, least_P = 1 / norm_bound(inverse(Q, "Q")), 1 / norm_bound(inverse(P, "P"))
     norm_P, norm_K = norm_bound(P), norm_bound(K)
     gaps = [own - shared for plant in loop.plants for own, shared in zip(plant, loop.centre)]
-    epsilon = _largest([norm_bound(balls(gap)) for gap in gaps])
-    M_A = _largest([norm_bound(A) for A, _ in plants])
-    M_B = _largest([norm_bound(B) for _, B in plants])
-    M_H = _largest([norm_bound(A + B * K) for A, B in plants])
+    epsilon = reduce(arb.max, (norm_bound(balls(gap)) for gap in gaps))
+    M_A = reduce(arb.max, (norm_bound(A) for A, _ in plants))
+    M_B = reduce(arb.max, (norm_bound(B) for _, B in plants))
+    M_H = reduce(arb.max, (norm_bound(A + B * K) for A, B in plants))
 
     intervals = math.ceil(loop.delay / loop.rules.dwell_time) + 1
     growth = (M_A * D).exp()
@@ -51,10 +52,3 @@ def check_closed_form(loop: Loop, claim: Claim, proof: ClosedFormProof, _tick: T
     kappa = norm_P.max(b * D.exp()) / least_P.min(b)
     rho = (2 * (1 + nu1) * (1 + nu2) * kappa).sqrt()
     require_overshoot(claim, rho)
-
-
-def _largest(values: list[arb]) -> arb:
-    result = values[0]
-    for value in values[1:]:
-        result = result.max(value)
-    return result

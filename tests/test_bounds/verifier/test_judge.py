@@ -1,6 +1,6 @@
 """The judge, against a brute-force count of the points that the claims cover. No claim here has a proof."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, make_dataclass, replace
 from fractions import Fraction as F
 from itertools import product
 
@@ -13,9 +13,10 @@ from bounds import verifier
 from bounds.core.boxes import contains, merged
 from bounds.core.claims import Claim
 from bounds.core.exact import exact
-from bounds.core.statement import DelayRange, Statement
+from bounds.core.quantities import TRUE_DELAY
+from bounds.core.statement import DelayRange, Starts, Statement
 from bounds.verifier import features
-from bounds.verifier.judge import entails, unmet
+from bounds.verifier.judge import counts, entails, unmet
 
 LOOP = scalar(0, -1, 2).problem.loop
 spans = st.tuples(st.integers(0, 4), st.integers(0, 4)).map(lambda ends: tuple(map(F, sorted(ends))))
@@ -147,3 +148,59 @@ def test_a_negative_figure_proves_nothing(figure):
 
 def test_a_gain_of_zero_is_not_taken_for_no_requirement():
     assert unmet(LOOP, [Statement(gain=F(1))], {"disturbance_gain": F(0), "decay_rate": F(0)}) == ["disturbance_gain"]
+
+
+def test_a_rate_is_required_over_both_ranges_of_delays():
+    require = {"delay": [F(1), F(3)], "varying_delay": [F(1), F(3)], "decay_rate": F(1)}
+    assert unmet(LOOP, [within(1, 3, decay_rate=F(1)), within(1, 3, True)], require) == ["decay_rate"]
+
+
+def test_a_moving_range_must_lie_within_one_claim_at_both_ends():
+    assert not any(counts(part, within(1, 3, True)) for part in (within(1, 2, True), within(2, 3, True)))
+
+
+def test_recovery_from_some_starts_is_not_stability():
+    assert unmet(LOOP, [Statement(region=Starts((F(1),)))], {}) == ["stability"]
+
+
+def test_no_gap_is_too_small_to_count():
+    assert not entails(LOOP, [within(1, 3 - F(1, 10**400))], within(1, 3))
+
+
+def test_a_box_holds_a_point_only_on_every_axis():
+    box = {"a": (F(0), F(1)), "b": (F(0), F(1))}
+    assert contains(box, {"a": F(1), "b": F(0)}) and not contains(box, {"a": F(1), "b": F(2)})
+
+
+def changed(**controller):
+    return replace(LOOP, controller=replace(LOOP.controller, **controller))
+
+
+PREDICTING = scalar(0, -1, 2, "average").problem.loop
+
+
+@pytest.mark.parametrize(
+    ("feature", "loop"),
+    [
+        ("unequal delays", TRUE_DELAY.at(PREDICTING, F(3))),
+        ("outputs", replace(LOOP, modes=(*LOOP.modes, replace(LOOP.modes[0], C=exact([[2]]))))),
+        ("scheduling", changed(laws=LOOP.controller.laws * 2)),
+        ("sampling", changed(sample_time=F(1))),
+        ("a direct gain", changed(direct=exact([[1]]))),
+        ("a direct gain", changed(laws=((),))),
+        ("a controller with states", changed(A=exact([[0]]))),
+        ("a difference equation", changed(coded=(0,))),
+    ],
+)
+def test_each_feature_is_noticed(feature, loop):
+    assert feature in features.features_of(loop) - features.features_of(LOOP)
+
+
+def test_a_new_field_is_noticed_in_the_controller_and_in_any_mode(monkeypatch):
+    def jittery(part):
+        kind = make_dataclass("Jittery", [("jitter", F, F(0))], bases=(type(part),), frozen=True, eq=False)
+        monkeypatch.setitem(features.DESCRIBED, kind, features.DESCRIBED[type(part)])
+        return kind(**{own.name: getattr(part, own.name) for own in fields(part)}, jitter=F(1))
+
+    assert "jitter" in features.features_of(replace(LOOP, controller=jittery(LOOP.controller)))
+    assert "jitter" in features.features_of(replace(LOOP, modes=(*LOOP.modes, jittery(LOOP.modes[0]))))
