@@ -282,6 +282,8 @@ def test_layouts(load, as_file, layout, writer):
     variables, keys, note = LAYOUTS[layout]
     system, notes = load(variables, writer)
     assert system == as_file(**keys)
+    if writer is by_matlab_73 and note.startswith(unused := "variables not used: "):
+        note = unused + ", ".join(sorted(note.removeprefix(unused).split(", ")))  # HDF5 lists names in this order
     assert note in notes and bool(note) == bool(notes)
 
 

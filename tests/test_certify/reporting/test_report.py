@@ -27,7 +27,7 @@ def test_the_first_screen_and_the_sections():
         words in passed for words in ("1.8459633e-13", "-13.1005", "Saturation", "Sampling", "wrongly known", "SHA-256")
     )
     assert "What to try" in failed and "What to try" not in passed
-    assert "Instability is proved" in failed and "Each mode is stable when held" in failed
+    assert "Instability is proved" in failed and "No mode was found to grow when held" in failed
 
 
 @pytest.mark.parametrize("name", ["paper_example_1", "three_modes"])
