@@ -16,7 +16,7 @@ from certify.analysis.runtime import numerical_work
 from certify.building.problem import read_problem
 
 PAST, INSIDE = 0.005, -0.1  # the worst rates at which each loop is tried; its time scales are about 1
-SLOWEST_TEMPLATE, SECONDS = 0.25, 4
+SLOWEST_TEMPLATE, SECONDS = 0.15, 3
 
 
 def random_loops(count=200, first=0):
