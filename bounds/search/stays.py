@@ -9,6 +9,8 @@ from bounds.core.exact import Array
 from bounds.core.rules import Rules
 from bounds.runtime.deadline import Deadline
 
+AMPLE = 30  # the logarithm of a growth that settles the question
+
 
 class Limits(NamedTuple):
     """On each mode's stays, and on the time spent."""
@@ -23,6 +25,14 @@ class Limits(NamedTuple):
         least, most = np.array([(stay.least, stay.longest or math.inf) for stay in rules.stays], dtype=float).T / unit
         shortest = np.clip(floor, least, most)
         return cls(shortest, np.where(most < math.inf, most, shortest + reach), deadline)
+
+    def within_reach(self, rules: Rules, rates: Array) -> "Limits":
+        """A growing mode's stay need only outgrow all that the others can decay. Far longer ones overflow."""
+        exponent, longest = AMPLE - float(np.minimum(rates, 0) @ self.shortest), self.longest.copy()
+        for mode, rate in enumerate(rates.tolist()):
+            if rate > 0 and mode not in rules.held:
+                longest[mode] = min(longest[mode], self.shortest[mode] + exponent / rate)
+        return self._replace(longest=longest)
 
 
 def stay_grid(rules: Rules, limits: Limits, extras: Array, growing: Array) -> Array:

@@ -43,7 +43,7 @@ def _worst_unsampled(model: Model, effort: Effort, deadline: Deadline, seeds: Se
     if (order := cycle_order(model, held)) > search_order(model):
         flows = Flows(closed_matrices(model, order, deadline), rules.held)
     floor, _, longest = duration_range(model, flows)
-    limits = Limits.under(rules, unit, floor, 3 * longest, deadline)
+    limits = Limits.under(rules, unit, floor, 3 * longest, deadline).within_reach(rules, roots.real)
     found = _optimised(model, flows, effort, seeds, limits)
     if found and model.loop.scheduled and model.delayed:
         found = _sharpened(model, found, limits)

@@ -51,13 +51,13 @@ def worst_signals(
     if not rules.circuits:
         return Worst.under(rules, held)
 
-    limits = Limits.under(rules, h, SHORTEST, math.inf, deadline)
+    rates = np.array([candidate.rate * h for candidate in held])
+    limits = Limits.under(rules, h, SHORTEST, math.inf, deadline).within_reach(rules, rates)
     known = [*seeds, *(unsampled.cycles[:2] if unsampled else ())]
     groups = [(seed.rate * h, near) for seed in known if (near := cycles_near(seed.signal, h, limits))]
     if steps and steps.size <= CYCLED:
         maps = Monodromies(steps, max((held[mode].rate for mode in rules.held), default=0) * h)
-        growing = np.array([candidate.rate > 0 for candidate in held])
-        found = _cycles(maps, model, [near for _, near in groups], growing, effort, limits)
+        found = _cycles(maps, model, [near for _, near in groups], rates > 0, effort, limits)
     else:
         found = [(rate, near[0]) for rate, near in groups[len(seeds) :]]
     cycles = {f"{rate:.5g}": Candidate(rate / h, as_signal(cycle, model.loop)) for rate, cycle in found}

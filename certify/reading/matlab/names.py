@@ -5,6 +5,7 @@ import re
 MATRICES = ("A", "B", "C", "D")
 POLYNOMIALS = ("num", "den")
 CHANNELS = ("disturbance", "performance")
+RULES = ("stay", "next")
 DELAYS = ("delay", "InputDelay", "tau", "Td")
 OTHER_DELAYS = ("OutputDelay", "ioDelay", "InternalDelay")
 KINDS = ("K", "poles", "lqr", "gains", "pid")
@@ -15,7 +16,7 @@ AS_IN_FILES = ("labels", "name", "description", "lyapunov_Q", "require", "simula
 _WATCHED = ("E", "L", "Ts")  # each could mean that the loop is another one
 _KEYS = (
     *(*MATRICES, *POLYNOMIALS, *CHANNELS, *DELAYS, *OTHER_DELAYS, *KINDS, *SETTINGS, *PID_TERMS, *AS_IN_FILES),
-    *STANDARD_TERMS,
+    *(*STANDARD_TERMS, *RULES),
     *(*_WATCHED, "dwell_time", "controller_delay", "controller", "modes"),
 )
 _SPELLINGS = {

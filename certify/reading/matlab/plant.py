@@ -27,7 +27,9 @@ def find_plant(workspace: Workspace, forms: list[tuple[str, ...]], reads_outputs
     if len(forms) > 1 and (reads_outputs or forms[0][0] != "A"):
         first, second = (workspace.find(keys[0])[0].name for keys in forms[:2])
         raise bad(second, f"ambiguous: {first} gives the plant too; keep only one, and a controller's in controller.tf")
-    keys = [*forms[0], *names.CHANNELS, "mode_name"]
+    keys = [*forms[0], *names.CHANNELS, "mode_name", "stay"]
+    # A lone number called next is some script's counter. Leaving it out only allows more switching.
+    keys += ["next"] * any(isinstance(own.value, Cell) or own.origin != LOOSE for own in workspace.find("next"))
     sets_performance = workspace.find("disturbance") and not workspace.find("performance")
     if "A" in keys and (reads_outputs or sets_performance):
         keys.append("C")

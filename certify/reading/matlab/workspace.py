@@ -12,7 +12,7 @@ from certify.reading.matlab import names
 from certify.reading.matlab.arrays import Cell, OfModes, plain, same
 from certify.reading.values import bad, fields
 
-_OF_A_MODE = (*names.MATRICES, *names.POLYNOMIALS, *names.CHANNELS, *names.DELAYS, "tf", "name")
+_OF_A_MODE = (*names.RULES, *names.MATRICES, *names.POLYNOMIALS, *names.CHANNELS, *names.DELAYS, "tf", "name")
 _RENAMED = {"delay": "controller_delay", "tf": "controller_tf", "ss": "controller_ss"}
 _MOST_LISTED = 30
 # Where a value was found, the most deliberate first.

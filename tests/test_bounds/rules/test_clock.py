@@ -102,6 +102,7 @@ OUTAGE = scalars((-1, [2, None]), (1, [0, 1.7]))
         (levelled(lead="0.89"), "climbs faster"),
         (levelled(down=("1.81", "0")), "level rises at a switch"),
         (levelled(down=("1.8", "-0.01")), "level rises at a switch"),
+        (levelled(down=("-0.01", "0")), "level rises at a switch"),
         (levelled(down=("1.8",)), "malformed"),
         (levelled(rate="0.99"), "decay rate"),
         (levelled(up=("0", "0"), down=("0", "-2"), lead=0), "need a lead"),

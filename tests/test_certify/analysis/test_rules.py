@@ -3,7 +3,9 @@
 import json
 import math
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 from support import DATA, document, save, status
 
 import certify
@@ -104,6 +106,19 @@ def test_rules_that_restate_a_dwell_time_change_nothing():
 def test_bad_rules_are_refused_with_their_place(cli, first, second, place, cause):
     outcome = cli(save("bad.json", with_modes(scalar(), first, second)))
     assert outcome.code == 2 and f"{place}: " in outcome.err and cause in outcome.err
+
+
+def test_a_matlab_file_gives_its_rules(tmp_path):
+    modes = np.zeros(3, dtype=[(key, object) for key in ("A", "B", "stay", "next")])
+    modes[:] = [(1, 1, [1, np.inf], []), (1, 0, [0, 0.5], 1), (1, 2, [], [1, 2])]
+    savemat(tmp_path / "modes.mat", {"modes": modes, "delay": 0.1, "K": -2, "dwell_time": 3})
+    rules = certify.load(tmp_path / "modes.mat").problem.loop.rules
+    assert rules.stays == ((1, None), (0, 0.5), (3, None)) and rules.successors == ((1, 2), (0,), (0, 1))
+
+
+@pytest.mark.parametrize("controller", [{}, {"sample_time": 0.1}])
+def test_a_vast_longest_stay_is_refuted_by_a_shorter_one(controller):
+    assert evidence_of(scalar(1e9, controller, delay=0.1)).counterexample.proved
 
 
 def test_a_single_mode_cannot_have_a_longest_stay(cli):
