@@ -5,7 +5,7 @@ import re
 
 import pytest
 from jsonschema import Draft202012Validator
-from support import DATA, ROOT, document, example, path, save
+from support import DATA, ROOT, document, example, save
 
 import certify
 from certify.reading.document import check_document
@@ -112,7 +112,7 @@ def test_they_agree_on_difference_equations():
 
 def test_every_sample_is_valid_and_survives_a_round_trip(tmp_path):
     Draft202012Validator.check_schema(SCHEMA)
-    for file in (*path("").parent.glob("*.json"), *(DATA / "real").glob("*.json")):
+    for file in (*(ROOT / "certify" / "examples").rglob("*.json"), *DATA.glob("[rp][el]*/*.json")):
         text = certify.load(file).to_json()
         assert (
             is_valid(json.loads(file.read_text())) and certify.load(save(tmp_path / "s.json", text)).to_json() == text
