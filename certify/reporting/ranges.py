@@ -32,7 +32,7 @@ def describe_box(box: Box, loop: Loop, moving: Sequence[str] = ()) -> str:
     """It follows "at", and leaves out what is as given. The quantities in `moving` may vary in time."""
     given, whole = given_point(loop), {own.axis: (own.low, own.high) for own in parameters_of(loop)}
     sides = [(axis, side) for axis, side in box.items() if side != (given[axis], given[axis])]
-    if whole and all(box.get(axis) == side for axis, side in whole.items()):
+    if any(low < high for low, high in whole.values()) and all(box.get(axis) == side for axis, side in whole.items()):
         others = describe_box({axis: side for axis, side in box.items() if axis not in whole}, loop, moving)
         return f"{others}, and " * bool(others) + "every value of the parameters within their ranges"
     if any(axis in whole for axis, _ in sides):
@@ -75,7 +75,8 @@ def describe_claims(claims: Sequence[Claim], loop: Loop) -> Iterator[str]:
         where, left = describe_box(whole, loop, moving_axes(weakest)), uncovered(whole, pieces)
         text = _describe_property(weakest if all(claim.overshoot for claim in group) else _least(group))
         gap = f", but with a GAP: it is not proved at {describe_boxes(left, loop)}" if left else ""
-        yield f"{text} at {where}{gap}" if where else text + " for the nominal plant" * bool(loop.family)
+        nominal = " for the nominal plant" * bool(loop.family and not weakest.growth_rate)
+        yield f"{text} at {where}{gap}" if where else text + nominal
 
 
 def joined(parts: Sequence[str]) -> str:

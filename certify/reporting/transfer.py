@@ -11,7 +11,7 @@ from certify.reading.controller.domain import rule_in
 from certify.reading.controller.pid import pid_loops
 from certify.reading.plants import top_delay
 from certify.reading.transfer.entries import Rows, Transfer, as_written, is_in_z, rows_of
-from certify.reading.transfer.text import ratio_text, term_text
+from certify.reading.transfer.text import expression_text, ratio_text, term_text
 from certify.reading.values import Document
 
 RULE_NAMES = {"backward": "the backward difference", "tustin": "Tustin's rule"}
@@ -22,7 +22,7 @@ def transfer_block(letter: str, transfer: Transfer) -> str:
     rows, lines = rows_of(transfer), []
     for name, entry in _named(letter, rows):
         ratio = ratio_text({key: entry[key] for key in ("num", "den")}, _variable(transfer))
-        own = f",  dead time {decimal(entry['delay'])}" if "delay" in entry else ""
+        own = f",  dead time {expression_text(entry['delay']) or decimal(entry['delay'])}" if "delay" in entry else ""
         lines.append(f"{name}({_variable(transfer)}) = {ratio}{own}")
     return "```text\n" + "\n".join(lines) + "\n```"
 

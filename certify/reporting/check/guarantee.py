@@ -6,9 +6,10 @@ from bounds.core.loop import Law
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
-from certify.common.text import decimal
+from certify.common.text import decimal, markdown
 from certify.reporting.describe import describe_delays
 from certify.reporting.markup import blocks, bullets
+from certify.reporting.ranges import joined
 from certify.reporting.rules import allowed_words, rule_sentences
 
 _OWN_STATES = {
@@ -47,6 +48,8 @@ def _terms(problem: Problem) -> Iterator[str]:
     yield f"where ‖U‖ is the L² norm of the input over the last {over}."
     if loop.family:
         yield "The factor ρ is finite and the same for all of them, but is computed only for the nominal plant."
+        moving = joined([markdown(own.name) for own in loop.family.parameters if own.varying])
+        yield f"Each parameter is constant{f', but {moving} may move at any speed' * bool(moving)}."
     if any("tf" in mode for mode in problem.document["modes"]):
         yield "X is the state of the plant's realisation, as named below."
     if loop.size > loop.states:

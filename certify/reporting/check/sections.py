@@ -41,11 +41,12 @@ def decay(findings: Findings, written: bool) -> str | None:
     if findings.status != Status.STABLE:
         return None
     claims = sorted(findings.figures.envelopes, key=lambda claim: claim.decay_rate)
+    quoted = None if findings.problem.loop.family else findings.figures.envelopes[0]
     rows = [
         (
             decimal(claim.decay_rate),
             decimal(claim.overshoot),
-            method_of(claim) + ", quoted above" * (claim is findings.figures.envelopes[0]),
+            method_of(claim) + ", quoted above" * (claim is quoted),
         )
         for claim in claims
     ]

@@ -7,6 +7,7 @@ from certify.building.problem import Problem
 from certify.common.text import decimal, markdown
 from certify.reading.delays import for_each_input
 from certify.reading.plants import top_delay
+from certify.reading.transfer.text import expression_text
 from certify.reading.values import Document
 from certify.reporting.markup import blocks, matrices, table
 from certify.reporting.rules import rule_sentences
@@ -88,4 +89,6 @@ def _matrices_in(given: Document) -> str | None:
 
 
 def _delay(delay: Fraction | list[Fraction]) -> str:
-    return ", ".join(markdown(getattr(own, "text", "")) or decimal(own) for own in for_each_input(delay, 1))
+    return ", ".join(
+        markdown(getattr(own, "text", "") or expression_text(own)) or decimal(own) for own in for_each_input(delay, 1)
+    )
