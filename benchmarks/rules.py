@@ -16,11 +16,14 @@ from certify.analysis.runtime import numerical_work
 from certify.building.problem import read_problem
 
 PAST, INSIDE = 0.005, -0.1  # the worst rates at which each loop is tried; its time scales are about 1
-SLOWEST_TEMPLATE, SECONDS = 0.15, 3
+QUICKEST, SECONDS = 3, 3  # templates that are tried past the edge, and the time limit
 
 
 def random_loops(count=200, first=0):
-    """Every fourth loop is sampled. Past the edge the prover is asked directly, whatever the search has found."""
+    """Every fourth loop is sampled. Past the edge the prover is asked directly, whatever the search has found.
+
+    Every fifth is also tried inside the edge, which shows that the prover does not just refuse everything.
+    """
     deadline.clock, tallies = time.process_time, {"continuous": Counter(), "sampled": Counter()}
     for seed in range(first, first + count):
         rng = np.random.default_rng([24, seed])
@@ -34,25 +37,30 @@ def random_loops(count=200, first=0):
             rate += growth - PAST
             past, inside = (_shifted(system, wanted - rate) for wanted in (PAST, INSIDE))
         assert growth > 0 and obeys(past, signal), seed
-        beyond, within = _evidence(past), _evidence(inside)
-        with numerical_work(), deadline.Deadline(SECONDS).stage() as stage:
-            prover = Prover(stage, beyond.worst and beyond.worst.critical_stay)
-            tally["proofs past the edge"] += bool(prover.prove(Goal(beyond.model), up_to=SLOWEST_TEMPLATE))
-            tally["templates tried there"] += prover.attempts
-        tally["PASS past the edge"] += bool(beyond.claims)
-        tally["refuted past the edge"] += bool(beyond.counterexample and beyond.counterexample.proved)
-        found = [(own, evidence.counterexample) for own, evidence in ((past, beyond), (inside, within))]
-        tally["signals against the rules"] += sum(not obeys(own, wrong.signal) for own, wrong in found if wrong)
-        tally["proved inside"] += within.status is Status.STABLE
-        tally["refuted inside"] += within.status is Status.UNSTABLE
-        tally["loops"] += 1
+        beyond = _evidence(past)
+        with numerical_work():
+            goal, prover = Goal(beyond.model), Prover(deadline.NEVER, beyond.worst.critical_stay)
+            # A common form ignores the rules, so it is the clocks that could get them wrong.
+            quickest = sorted(prover.templates(goal), key=lambda own: not _follows_rules(own))[:QUICKEST]
+            proved = [prover.attempt(goal, template) for template in quickest]
+        tally.update({"loops": 1, "proofs past the edge": sum(map(bool, [*proved, *beyond.claims]))})
+        tally["refuted past the edge"] += bool(beyond.counterexample)
+        tally["signals against the rules"] += bool(beyond.counterexample) and not obeys(
+            past, beyond.counterexample.signal
+        )
+        if not seed % 5:
+            tally.update({"tried inside": 1, "proved inside": int(_evidence(inside).status is Status.STABLE)})
     for kind, tally in tallies.items():
         yield {"kind": kind, "loops": tally.pop("loops", 0), **tally}
 
 
+def _follows_rules(template):
+    return bool(getattr(template.attempt, "clock", None) or getattr(template.attempt, "rules", None))
+
+
 def _evidence(system):
     with numerical_work():
-        return gather(read_problem(system, "random").loop, None, "auto", deadline.Deadline(SECONDS))
+        return gather(read_problem(system, "random").loop, None, "auto", deadline.Deadline(SECONDS), prove_cycles=False)
 
 
 def _random_system(rng, sampled):

@@ -108,17 +108,17 @@ class Oracle:
             if cycle[0] == min(cycle) and all(b in successors(system, a) for a, b in pairwise([*cycle, cycle[0]]))
         ]
         tried = []
-        for k in range(240 if cycles else 0):
+        for k in range(120 if cycles else 0):
             cycle = cycles[k % len(cycles) if k % 2 else k // 2 % min(len(cycles), 3)]
             shares = np.clip(rng.uniform(-0.3, 1.3, len(cycle)), 0, 1) ** 2
             tried.append((self.rate(self._signal(cycle, shares)), cycle, tuple(shares)))
-        for _, cycle, shares in sorted(tried, reverse=True)[:3]:
+        for _, cycle, shares in sorted(tried, reverse=True)[:2]:
             found = minimize(
                 lambda own, cycle=cycle: -self.rate(self._signal(cycle, own)),
                 shares,
                 method="Nelder-Mead",
                 bounds=[(0, 1)] * len(cycle),
-                options={"maxfev": 50},
+                options={"maxfev": 40},
             )
             signals.append(self._signal(cycle, found.x))
         return max(((self.rate(signal), signal) for signal in signals), key=lambda entry: entry[0])

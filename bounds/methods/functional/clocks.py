@@ -108,7 +108,7 @@ def flow_conditions(tracks: Tracks, rules: Rules) -> Iterator[Coefficient]:
 
 
 def jump_conditions(tracks: Tracks) -> list[tuple[int, int, float]]:
-    """The nodes that a switch can lead from and to, with the factor by which V then counts less."""
+    """The different nodes that a switch can lead from and to, with the factor by which V then counts less."""
     jumps: set[tuple[int, int, float]] = set()
     for track in tracks:
         for piece, targets in enumerate(track.exits):
@@ -116,4 +116,4 @@ def jump_conditions(tracks: Tracks) -> list[tuple[int, int, float]]:
                 first, last = (math.exp(2 * (target.level(0) - track.level(knot))) for knot in (piece, piece + 1))
                 chord = last if k == track.degree else first + (last - first) * k / track.degree
                 jumps.add((node, target.nodes[0], chord))
-    return sorted(jump for jump in jumps if jump[0] != jump[1] or jump[2] < 1)
+    return sorted(jump for jump in jumps if jump[0] != jump[1])

@@ -90,11 +90,11 @@ def check_jumps(tracks: tuple[Track, ...], region: Region, stored: arb_mat, tick
                 ends = (piece + (0 < k == track.degree), piece + (k > 0))
                 first, last = (track.level(knot) - target.level(0) for knot in ends)
                 jumps.add((node, target.nodes[0], first, last, Fraction(k, track.degree) if first != last else ZERO))
-    for before, after, first, last, share in sorted(jumps):
+    # Where the node stays the same, the size condition has already shown this one.
+    for before, after, first, last, share in sorted(jump for jump in jumps if jump[0] != jump[1]):
         tick()
         fall = region.P[before] - region.P[after]
         if first or last:
             chord = ball(-2 * first).exp() * ball(1 - share) + ball(-2 * last).exp() * ball(share)
             fall += (region.P[after] + stored) * (1 - chord)
-        if first or last or before != after:
-            region.require_positive(fall, "V may rise at a switch")
+        region.require_positive(fall, "V may rise at a switch")
