@@ -16,8 +16,8 @@ from bounds.numeric.goal import Goal
 from bounds.numeric.steps import Steps, change
 from bounds.runtime.deadline import Deadline
 from bounds.runtime.failures import finite
-from bounds.verifier.stepped.flow import Stage
 from bounds.verifier.stepped.maps import stretches
+from bounds.verifier.stepped.stages import Stage
 
 FAST = 2.5  # poles beyond this, per cell, are left out of a frame
 CHECKED = np.linspace(0, 1, 13).tolist()  # shares of a stage at which a solution is tried
@@ -63,17 +63,19 @@ class FramedForms:
             self._motions.append([_Motion(mode, at, self._into_y @ row @ self._to_w) for mode, at, row in rows])
             self._frames.append(_slow_part(np.mean([row for *_, row in rows], axis=0), length))
         # A stage ends at the unknown with which the next starts, unless a sample comes between them.
-        self._last = [index for index, stage in enumerate(stages) if not stages[stage.then].cell]
+        following = {index: stage.then for index, stage in enumerate(stages) if stage.then is not None}
+        self._sampled = {index: then for index, then in following.items() if not stages[then].cell}
+        joined = {index: then for index, then in following.items() if stages[then].cell}
         fresh = count(len(stages))
         self._points = [
-            [index, *islice(fresh, order - 1), next(fresh) if index in self._last else stage.then]
-            for index, stage in enumerate(stages)
+            [index, *islice(fresh, order - 1), joined[index] if index in joined else next(fresh)]
+            for index in range(len(stages))
         ]
         self._ends, self._unknowns = [points[-1] for points in self._points], next(fresh)
         self._order, self._posed = order, ((1 - np.cos(np.linspace(0, np.pi, order + 2))) / 2).tolist()
         self.samples = [
-            (self._ends[index], stages[index].then, mode)
-            for index in self._last
+            (self._ends[index], then, mode)
+            for index, then in self._sampled.items()
             for mode in (stages[index].modes if loop.scheduled else stages[index].modes[:1])
         ]
 

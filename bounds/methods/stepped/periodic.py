@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.claims import Claim
+from bounds.core.rules import Rules
 from bounds.methods.stepped.clipped import ClippedSamples
-from bounds.methods.stepped.conditions import coordinates, overshoot_of, user_measure
+from bounds.methods.stepped.conditions import coordinates, overshoot_of, spectral_radius, user_measure
 from bounds.methods.stepped.framed import FramedForms
 from bounds.methods.stepped.stages import clock_stages, common_stages, shifts_of
 from bounds.numeric.goal import Goal
@@ -20,20 +21,24 @@ from bounds.verifier.stepped.flow import Forms, PeriodicProof
 
 @dataclass(frozen=True)
 class Periodic:
-    """One template. If switches are `barred` for a time after each, the form follows the mode and that time."""
+    """One template. With `rules`, which may be looser than the loop's, the form follows the mode and its stay."""
 
     knots: tuple[Fraction, ...]
     order: int = 1
-    barred: Fraction = Fraction(0)
+    rules: Rules | None = None
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
         model, loop, count = goal.model, goal.model.loop, len(goal.model.A)
         ends = [Steps(end, shifts_of(goal)[1]) for end in ends_of(model, goal.spread)]
-        periods = [end.period(mode) for end in ends for mode in range(count)]
-        T = coordinates(periods, math.exp(-goal.decay_rate * loop.sample_time))
+        shrink, periods = math.exp(-goal.decay_rate * loop.sample_time), []
+        for mode, period in ((mode, end.period(mode)) for end in ends for mode in range(count)):
+            # A mode that is soon left need not shrink, but still has its say in the coordinates.
+            brief = self.rules and mode not in self.rules.held
+            periods.append(period / max(1.2 * spectral_radius(period) / shrink, 1) if brief else period)
+        T = coordinates(periods, shrink)
         if T is None:
             return None
-        stages = clock_stages(count, self.knots, self.barred) if self.barred else common_stages(count, self.knots)
+        stages = clock_stages(self.rules, self.knots) if self.rules else common_stages(count, self.knots)
         forms = FramedForms(goal, self.knots, stages, ends, T, self.order)
         clipped = ClippedSamples(goal, ends[0], T, forms.samples, widest=least_overshoot)
         if goal.region:

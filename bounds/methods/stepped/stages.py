@@ -4,8 +4,12 @@ from fractions import Fraction
 from itertools import pairwise
 
 from bounds.core.loop import ZERO
+from bounds.core.rules import Rules, Stay
 from bounds.numeric.goal import Goal
-from bounds.verifier.stepped.flow import Stage
+from bounds.verifier.stepped.stages import Stage
+
+Clock = tuple[int, int, int]  # the cell, how many are still barred, and how many more the stay can last
+ENDLESS = -1
 
 
 def shifts_of(goal: Goal) -> tuple[Fraction, Fraction]:
@@ -32,26 +36,40 @@ def common_stages(modes: int, knots: tuple[Fraction, ...]) -> tuple[Stage, ...]:
     return tuple(Stage(tuple(range(modes)), cell, (cell + 1) % cells, (cell,) * modes) for cell in range(cells))
 
 
-def clock_stages(modes: int, knots: tuple[Fraction, ...], dwell: Fraction) -> tuple[Stage, ...]:
-    """A form for each mode and each count of cells for which switches are still barred. No cell may exceed `dwell`."""
+def clock_stages(rules: Rules, knots: tuple[Fraction, ...]) -> tuple[Stage, ...]:
+    """A form for each mode, each count of cells for which switches are still barred, and each of cells still to go."""
     lengths = [end - start for start, end in pairwise(knots)]
-    cells = len(lengths)
+    cells, modes = len(lengths), range(len(rules.stays))
 
-    def barred(cell: int) -> int:
-        periods, left = divmod(dwell, knots[-1])
+    def fitting(cell: int, time: Fraction) -> tuple[int, Fraction]:
+        """How many cells from this one on fit into that time, and what is left of it."""
+        periods, left = divmod(time, knots[-1])
         count = 0
-        while (left := left - lengths[(cell + count) % cells]) >= 0:
-            count += 1
-        return periods * cells + count
+        while left >= (length := lengths[(cell + count) % cells]):
+            count, left = count + 1, left - length
+        return periods * cells + count, left
 
-    entries = [barred(cell) for cell in range(cells)]
-    clocks = {((cell + k) % cells, count - k) for cell, count in enumerate(entries) for k in range(count)}
-    clocks |= {(cell, 0) for cell in range(cells)}
-    keys = [(mode, *clock) for mode in range(modes) for clock in sorted(clocks)]
-    index = {key: place for place, key in enumerate(keys)}
+    def entry(stay: Stay, cell: int) -> Clock:
+        if stay.longest is None:
+            return cell, fitting(cell, stay.least)[0], ENDLESS
+        whole, left = fitting(cell + 1, stay.longest)
+        to_go = whole + bool(left)
+        return cell, min(fitting(cell, stay.least)[0], to_go), to_go
 
-    def stage(mode: int, cell: int, count: int) -> Stage:
-        exits = tuple(index[other, cell, 0 if other == mode else entries[cell]] for other in range(modes))
-        return Stage((mode,), cell, index[mode, (cell + 1) % cells, max(count - 1, 0)], () if count else exits)
+    def later(cell: int, barred: int, to_go: int) -> Clock | None:
+        return ((cell + 1) % cells, max(barred - 1, 0), max(to_go - 1, ENDLESS)) if to_go else None
 
-    return tuple(stage(*key) for key in keys)
+    entries, found = [[entry(stay, cell) for cell in range(cells)] for stay in rules.stays], set()
+    for mode in modes:
+        for clock in entries[mode]:
+            while (mode, clock) not in found:
+                found.add((mode, clock))
+                clock = later(*clock) or clock
+    index = {key: place for place, key in enumerate(sorted(found))}
+
+    def stage(mode: int, clock: Clock) -> Stage:
+        (cell, barred, _), then, following = clock, later(*clock), rules.successors[mode]
+        exits = tuple(index[(k, entries[k][cell]) if k in following else (mode, clock)] for k in modes)
+        return Stage((mode,), cell, index[mode, then] if then else None, () if barred else exits)
+
+    return tuple(stage(*key) for key in index)

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.load import is_stored
+from bounds.core.rules import Stay
 from bounds.methods.level_set import SOLVES
 from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
@@ -51,8 +52,9 @@ def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
         ] * (size <= MOST_HELD)
     if size > MOST_POSED:
         return []
+    by_dwell_time = point and loop.rules.dwell_time
     found = [
-        *(_stays(goal, size, critical_stay) if point and loop.rules.dwell_time else ()),
+        *(_stays(goal, size, critical_stay) if by_dwell_time else ()),
         *_periodic(goal, size, point),
     ]
     return [template for template in found if template]
@@ -109,14 +111,23 @@ def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Template | None]:
             knots = knots_for(goal, cells)
             yield template((1, level), Periodic(knots, order), len(knots) - 1, 1)
     tried = set()
-    clocks = count > 1 and loop.rules.dwell_time * 20 > h and not (point and turn < STIFF)
+    rules, times = loop.rules, [time for stay in loop.rules.stays for time in stay if time]
+    clocks = count > 1 and max(times, default=0) * 20 > h and not (point and turn < STIFF and rules.plain)
     for level, (cells, order, most) in enumerate(CLOCKS if clocks else ()):
-        knots = knots_for(goal, cells * math.ceil(h / loop.rules.dwell_time))
+        knots = knots_for(goal, cells * math.ceil(h / min(time for time in times if time * 20 > h)))
         cells = len(knots) - 1
-        barred = min(loop.rules.dwell_time, h * math.ceil(most / cells))
-        if (attempt := Periodic(knots, order, barred)) not in tried:
+        # A mode that grows needs all of the others' least stays.
+        barred = h * math.ceil((CLOCKS[-1][2] * 2 if rules.bounded else most) / cells)
+        stays = tuple(_counted(stay, barred, h * MOST_UNKNOWNS / cells) for stay in rules.stays)
+        if (attempt := Periodic(knots, order, replace(rules, stays=stays))) not in tried:
             tried.add(attempt)
-            yield template((4, level), attempt, count * cells * (1 + math.ceil(barred / h * cells)), count)
+            stages = sum(cells * (1 + math.ceil((longest or least) / h * cells)) for least, longest in stays)
+            yield template((4, level), attempt, stages, count)
+
+
+def _counted(stay: Stay, most_barred: Fraction, longest: Fraction) -> Stay:
+    """A stay that is as loose at least, and has few enough cells to count."""
+    return stay if stay.longest and stay.longest < longest else Stay(min(stay.least, most_barred))
 
 
 def _template(

@@ -40,7 +40,7 @@ def check_clipped_periodic(loop: Loop, claim: Claim, proof: ClippedPeriodicProof
     y, cut_off, sector = eye(size, size + m), eye(m, size + m, size), balls(proof.sector)
     w, before = inverse(basis, "the basis") * y, []
     for index, stage in enumerate(periodic.stages):
-        if periodic.stages[stage.then].cell:
+        if stage.then is None or periodic.stages[stage.then].cell:
             continue
         before.append(balls(periodic.P[index, -1]))
         for mode in stage.modes:

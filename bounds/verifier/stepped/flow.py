@@ -29,21 +29,9 @@ from bounds.verifier.balls import (
 from bounds.verifier.claimed import about, require_overshoot
 from bounds.verifier.stepped.maps import Stepping, stretches
 from bounds.verifier.stepped.overshoot import initial_states, most, size_bound
+from bounds.verifier.stepped.stages import Stage, starting_stages
 
 MOST_HALVINGS = 8
-
-
-@dataclass(frozen=True)
-class Stage:
-    """The form in force over one cell of the period, in any of `modes`. `then` follows it in the next cell.
-
-    A switch to mode j goes on in stage `exits[j]`. A stage without exits is too soon after the last switch.
-    """
-
-    modes: tuple[int, ...]
-    cell: int
-    then: int
-    exits: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +74,8 @@ class Forms:
         self.loop, self.proof, self.tick = loop, proof, tick
         self.stepping = Stepping(loop, True, tick, longer)
         size = self.stepping.size
-        _require_well_formed(loop, proof, size, tick)
+        _require_well_formed(loop, proof, size)
+        self.starts = starting_stages(loop.rules, proof.knots, proof.stages, tick)
         self.basis = balls(proof.basis)
         self.to_w = inverse(self.basis, "the basis")
         self.P = [[balls(point) for point in points] for points in proof.P]
@@ -122,6 +111,8 @@ class Forms:
         self._require_positive([point - self.floor for point in P], f"V is below its lower bound in {name}")
         for target in set(stage.exits) - {index}:
             self._require_positive([a - b for a, b in zip(P, self.P[target])], f"V rises at a switch from {name}")
+        if stage.then is None:
+            return
         if self.proof.stages[stage.then].cell:
             require(np.array_equal(self.proof.P[index, -1], self.proof.P[stage.then, 0]), f"V jumps after {name}")
             return
@@ -133,7 +124,7 @@ class Forms:
         """What V gives, if it falls."""
         loop, h, size = self.loop, ball(self.loop.sample_time), self.stepping.size
         initial = self.basis * initial_states(loop)
-        upper = most(norm_bound(congruent(self.P[index][-1], initial)) for index in _starts(loop, self.proof))
+        upper = most(norm_bound(congruent(self.P[index][-1], initial)) for index in self.starts)
         reach = arb_mat(size, 1, [arb(1)] * loop.size + [h.rsqrt()] * (size - loop.size))
         # Without states of the controller, |X| itself has the bound that each of its entries has.
         bound = size_bound(self.stepping, reach, h.rsqrt()) if loop.size > loop.states else arb(2).sqrt()
@@ -157,36 +148,10 @@ class Forms:
                 self._require_positive([level[end] for level in levels], failure, halvings + 1)
 
 
-def _starts(loop: Loop, proof: PeriodicProof) -> set[int]:
-    """For each mode, a stage that ends at a sample and is free to switch."""
-    free = [(k, stage) for k, stage in enumerate(proof.stages) if stage.exits and stage.cell == len(proof.knots) - 2]
-    first = {mode: k for k, stage in reversed(free) for mode in stage.modes}
-    require(len(first) == len(loop.modes), "a mode has no stage to start in")
-    return set(first.values())
-
-
-def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int, tick: Tick) -> None:
-    stages, knots, P, count = proof.stages, proof.knots, proof.P, len(loop.modes)
+def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int) -> None:
+    stages, knots, P = proof.stages, proof.knots, proof.P
     rising = len(knots) > 1 and all(a < b for a, b in pairwise(knots))
     require(rising and (knots[0], knots[-1]) == (0, loop.sample_time), "the knots do not cut up the period")
     fits = P.shape[2:] == proof.basis.shape == (size, size) and len(P) == len(stages) and P.shape[1] > 1
     require(fits and bool(np.isfinite(P).all() and np.isfinite(proof.basis).all()), "the matrices do not fit")
     require(np.array_equal(P, P.mT) and 0 < proof.lower < math.inf, "P is not symmetric, or its bound not positive")
-    for stage in stages:
-        known = all(0 <= k < len(stages) for k in (stage.then, *stage.exits)) and 0 <= stage.cell < len(knots) - 1
-        require(known and set() < set(stage.modes) <= set(range(count)), "a stage has an index out of range")
-    for stage in stages:
-        then, exits = stages[stage.then], [stages[k] for k in stage.exits]
-        follows = then.cell == (stage.cell + 1) % (len(knots) - 1) and set(stage.modes) <= set(then.modes)
-        require(follows and bool(then.exits or not exits), "a stage is followed by a wrong one")
-        right = all(mode in target.modes and target.cell == stage.cell for mode, target in enumerate(exits))
-        require(right and len(exits) in (0, count), "a switch leads to a wrong stage, or to none")
-    for target in {stages[k] for stage in stages for k in stage.exits}:
-        tick()
-        barred = ZERO
-        for _ in stages:
-            if target.exits:
-                break
-            barred, target = barred + knots[target.cell + 1] - knots[target.cell], stages[target.then]
-        require(bool(target.exits) and barred <= loop.rules.dwell_time, "switches are barred beyond the dwell time")
-    _starts(loop, proof)

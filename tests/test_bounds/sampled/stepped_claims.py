@@ -47,4 +47,4 @@ def stays_claim():
 def clocked_claim():
     loop = scalar([0.4, -0.2], -1.2, 0.7, 0.5, dwell=0.8, inputs=[1, 1.4])
     goal = Goal(build_model(loop), decay_rate=Fraction(1, 10))
-    return loop, Periodic(knots_for(goal, 1), 1, loop.dwell_time)(goal, NEVER, False)
+    return loop, Periodic(knots_for(goal, 1), 1, loop.rules)(goal, NEVER, False)

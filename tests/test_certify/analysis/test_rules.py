@@ -169,7 +169,7 @@ def test_ranges_and_a_gain_are_proved_under_rules():
     assert certify.check(system_of(scalar(0.6, delay=0.2, require=require, disturbance=[[1]]))).passed
 
 
-@pytest.mark.parametrize("period", [0.02, 0.25])
+@pytest.mark.parametrize("period", [0.02, 0.25, 0.5])
 def test_a_sampled_loop_agrees_with_the_oracle(period):
     def loop(longest):
         system = scalar(longest, {"sample_time": period}, delay=0.5)
