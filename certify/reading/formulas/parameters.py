@@ -184,9 +184,13 @@ def _checked(value: Any, place: str) -> Any:
             problem = f"{decimal(nominal)} is outside the range {decimal(low)} to {decimal(high)}"
             raise bad(f"{place}.nominal", f"{problem}; move it inside, or widen the range")
     if "varying" in given:
-        if given["varying"] not in (True, False):
+        # YAML's scalars arrive as text, and MATLAB's logicals as numbers.
+        varying = given["varying"]
+        if isinstance(varying, str):
+            varying = {"true": True, "false": False}.get(varying.lower())
+        if varying not in (True, False):
             raise bad(f"{place}.varying", f"expected true or false, found {describe(given['varying'])}")
-        checked["varying"] = bool(given["varying"])
+        checked["varying"] = bool(varying)
     return checked
 
 

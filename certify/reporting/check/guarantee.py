@@ -47,7 +47,7 @@ def _terms(problem: Problem) -> Iterator[str]:
     over = "delay" if len(loop.taps) <= 2 or loop.family else f"{decimal(loop.span)}, which is the longest delay"
     yield f"where ‖U‖ is the L² norm of the input over the last {over}."
     if loop.family:
-        yield "The factor ρ is finite and the same for all of them, but is computed only for the nominal plant."
+        yield "The factor ρ is finite and the same throughout the ranges, but is computed only for the nominal plant."
         moving = joined([markdown(own.name) for own in loop.family.parameters if own.varying])
         yield f"Each parameter is constant{f', but {moving} may move at any speed' * bool(moving)}."
     if any("tf" in mode for mode in problem.document["modes"]):

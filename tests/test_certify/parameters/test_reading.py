@@ -85,6 +85,13 @@ def test_names_are_case_sensitive_and_sympy_will_do():
     assert (F(-3, 2), 16) == (loop.modes[0].A, loop.modes[0].B)
 
 
+@pytest.mark.parametrize(("written", "varying"), [("true", True), ("True", True), ("false", False)])
+def test_yaml_says_whether_a_parameter_varies(written, varying, tmp_path):
+    plant = "modes: [{A: -a, B: 1}]\ndelay: 1\ncontroller: {K: -1}\n"
+    (tmp_path / "s.yaml").write_text(f"parameters: {{a: {{range: [1, 2], varying: {written}}}}}\n{plant}")
+    assert certify.load(tmp_path / "s.yaml").problem.loop.family.parameters[0].varying is varying
+
+
 SAMPLED = {"pid": {"kp": 1}, "sample_time": 1}
 
 
