@@ -7,6 +7,7 @@ from benchmarks import (
     coded,
     fast_switching,
     process,
+    quality,
     rules,
     sampling,
     search,
@@ -37,6 +38,10 @@ PARTS = {
     "period-gaps": sampling.between_the_methods,
     "period-soundness": sampling.random_loops,
     "coded": coded.single_loops,
+    "quality": quality.references,
+    "classical-margins": quality.random_margins,
+    "quality-time": quality.share_of_a_verdict,
+    "tuning": quality.against_rules,
     "rules": rules.longest_stays,
     "rules-soundness": rules.random_loops,
 }

@@ -8,10 +8,11 @@ import numpy as np
 
 from bounds.core.exact import Array
 from bounds.quality.opened import Closed, HeldLoop
+from bounds.search.held.counting import subdivided
 
 PER_DECADE, MOST_POINTS, PASSES = 20, 6000, 12
 TURN = 0.4  # radians that the longest delay, or the characteristic function, may turn within one cell
-FAINT = 0.02  # a loop gain whose ripple need not be followed
+FAINT = (0.02, 0.2)  # a loop gain whose ripple need not be followed: within ten turns of the delay, and beyond
 STILL = 1e-13  # a root this much slower than the fastest is at 0
 ZOOM, ZOOMS, CANDIDATES = np.linspace(0, 1, 17), 2, 6
 
@@ -27,7 +28,7 @@ class FrequencyResponse:
             cells = np.flatnonzero((counts > 0) & (np.cumsum(counts) < MOST_POINTS - len(self.omega)))
             if not len(cells):
                 break
-            added = np.concatenate([np.linspace(self.omega[k], self.omega[k + 1], counts[k] + 2)[1:-1] for k in cells])
+            added = subdivided(self.omega, cells, counts[cells] + 1)
             order = np.argsort(omega := np.concatenate([self.omega, added]))
             both = zip(self.closed, loop.closed(1j * added))
             self.omega, self.closed = omega[order], Closed(*(np.concatenate(pair)[order] for pair in both))
@@ -104,7 +105,8 @@ class FrequencyResponse:
         """Into how many parts each cell should be cut."""
         S, widths = self.closed.sensitivity, np.diff(self.omega)
         sizes, gains = (np.linalg.norm(own, axis=(1, 2)) for own in (S, S - np.eye(self.loop.inputs)))
-        ripple = widths * self.loop.span * (np.maximum(gains[1:], gains[:-1]) > FAINT)
+        faint = np.where(self.omega[1:] * self.loop.span < 10 * math.tau, *FAINT)
+        ripple = widths * self.loop.span * (np.maximum(gains[1:], gains[:-1]) > faint)
         change = (
             2 * np.linalg.norm(np.diff(S, axis=0), axis=(1, 2)) / np.maximum(np.maximum(sizes[1:], sizes[:-1]), 0.3)
         )

@@ -44,6 +44,7 @@ class Aims:
     delay: Range | None = None
     varying_delay: Range | None = None
     disturbance_gain: float | None = None
+    sensitivity: float | None = None
     suspects: tuple[Fraction, ...] = ()  # delays inside the required range that have been worse than its ends
     parameters: tuple[Values, ...] = ()  # those within their ranges at which some controller has been at its worst
     kept: Tolerance | None = None
@@ -91,12 +92,20 @@ class Objective:
                 growth = np.maximum(growth, at_spread)
                 speed = np.minimum(speed, -at_spread * SPREAD_SPEED / aims.caution)
             cost = self._fragility(population, cycles, figures) - np.log(speed * self._time_scale)
+            if aims.sensitivity:
+                spread = [scenario.figures(population) for scenario in self._spread]
+                peak = np.max([own.sensitivity for own in (*figures, *spread)], axis=0)
+                cost += 2 * FIRM * np.log(np.maximum(peak * (1 + self._spare - SPARE) ** 0.3 / aims.sensitivity, 1))
             for used in self._shares_used(population, figures):
                 lacking = lacking + np.maximum(np.log(used), 0)
                 cost -= np.log(np.minimum((1 - used) / self._spare, 1))
             cost = np.where(lacking > 0, SHORT + np.log1p(lacking), np.minimum(cost, SHORT))
             cost = np.where(growth < 0, cost, UNSTABLE + np.log1p(growth * self._time_scale))
         return Scores(np.where(np.isfinite(cost), cost, HOPELESS), rate)
+
+    def sensitivity(self, population: Population) -> Array:
+        """The estimate that the cost uses."""
+        return np.max([own.figures(population).sensitivity for own in (*self._required, *self._spread)], axis=0)
 
     def suspect(self, alone: Population, rate: float, deadline: Deadline) -> Fraction | None:
         """A required delay at which a held mode is much slower than `rate`. Stability need not be monotone in it."""

@@ -30,6 +30,10 @@ class Design:
         return self.search.max_gain
 
     @property
+    def max_sensitivity(self) -> float | None:
+        return self.search.judge.sensitivity
+
+    @property
     def passed(self) -> bool:
         return self.search.passed
 
@@ -78,18 +82,21 @@ def design(
     system: System | PathLike,
     *,
     max_gain: Any = None,
+    max_sensitivity: Any = None,
     seed: int = 0,
     time_limit: float = TIME_LIMIT,
     progress: Progress = silent,
 ) -> Design:
-    """Tune the system's controller for the fastest proved decay that meets the requirements.
+    """Tune the system's controller so that it meets the requirements. It keeps its kind.
 
-    It keeps its kind, and its tolerance to the delay unless a range is required. `max_gain` bounds ‖K‖, or the peak
-    gain of a pid, tf or ss, and defaults to three times the present one. `time_limit` is for the whole search.
+    A pid with integral action gets the least load IAE. Any other controller gets the fastest proved decay, and keeps
+    its tolerance to the delay unless a range is required. `max_sensitivity` bounds the worst measured peak
+    sensitivity, and for a pid defaults to 2 where that can be had. `max_gain` bounds ‖K‖, or the peak gain of a pid,
+    tf or ss, and defaults to three times the present one. `time_limit` is for the whole search.
     """
     source, system = None if isinstance(system, System) else system, as_system(system)
     seconds, seed = checked_time_limit(time_limit), integer(seed, "seed", 0, 2**63)
-    found = search_controller(system.problem, max_gain, seed, seconds, progress)
+    found = search_controller(system.problem, max_gain, max_sensitivity, seed, seconds, progress)
     before = Result(system, found.before)
     after = Result(System.of(found.after.problem), found.after) if found.after else None
     return Design(before, before if found.after is found.before else after, found, source)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bounds.core.load import input_delays
 from bounds.core.loop import Loop, Mode
 from bounds.core.parametric.bernstein import MOST_POINTS, point_count
 from bounds.core.parametric.family import Entries, Family, functions_in
@@ -95,6 +96,8 @@ def _not_covered(family: Family, loop: Loop, symbolic: Document) -> Iterator[tup
     if moving & in_delays and scheduled:
         problem = "a moving delay is not covered where the gain, the predictor or C follows the mode"
         yield f"parameters.{min(moving & in_delays)}.varying", f"{problem}; make it constant"
+    if moving & in_delays and "sensitivity" in require and not input_delays(loop):
+        yield "require.sensitivity", "not covered where an input has several delays and one moves; make it constant"
     for key in (key for key in RANGES if key in require and in_delays):
         yield f"require.{key}", f"the delay has a range already, from {min(in_delays)}; widen that, and remove this key"
     if in_C and "spread" in require:

@@ -110,11 +110,13 @@ def _simulate() -> _Parser:
 
 def _design() -> _Parser:
     parser = _about_one_file(
-        "design", "Tune the file's controller for the fastest proved decay that meets `require`.", "the search"
+        "design", "Tune a PID for the least load error, or another controller for the fastest decay.", "the search"
     )
     parser.add_argument("-o", "--output", metavar="NEW_FILE", required=True, help="the system file to write")
     gain = "the largest spectral norm of K, or peak gain of a pid, tf or ss (default 3 times the present one)"
     parser.add_argument("--max-gain", metavar="G", help=gain)
+    peak = "the largest peak sensitivity, over the held modes and all ranges (default 2 for a pid)"
+    parser.add_argument("--max-sensitivity", metavar="M", help=peak)
     parser.add_argument("--seed", metavar="N", default=0, help="the seed of the search (default 0)")
     return parser
 

@@ -50,7 +50,7 @@ def design(options: Namespace) -> int:
 
     _keep_input(options, {"-o": options.output})
     check_destination(options.output)
-    settings = {"max_gain": options.max_gain, "seed": options.seed, "time_limit": options.time_limit}
+    settings = {key: getattr(options, key) for key in ("max_gain", "max_sensitivity", "seed", "time_limit")}
     found = certify.design(options.file, **settings, progress=progress)
     _show(found, options, [found.write(options.output)] if found.passed else [])
     return found.exit_code

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bounds.core.boxes import Box, uncovered
+from bounds.core.points import parameters_of
 from bounds.core.statement import Statement
 from bounds.cover.worst_case import Shortfall
 from bounds.quality.worst import FIGURES, Site, Survey, Worst
@@ -48,7 +49,8 @@ def quality_of(problem: Problem, deadline: Deadline) -> Quality | None:
     """None if there is no time, or floating point cannot follow the loop."""
     if not problem.loop.rules.held:
         return Quality({})
-    for narrowed, boxes in enumerate((boxes_of(problem), [box_of(problem.loop, Statement())])):
+    stability = Statement(parameters=parameters_of(problem.loop))
+    for narrowed, boxes in enumerate((boxes_of(problem), [box_of(problem.loop, stability)])):
         survey = Survey(problem.loop, boxes, problem.set_point)
         with deadline.stage() as stage:
             survey.search(list(FIGURES), stage)

@@ -9,16 +9,19 @@ from bounds.synthesis.objective import Aims
 from bounds.synthesis.tolerance import tolerance_of
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
+from certify.analysis.tuning.pid import has_integrals
 from certify.building.problem import Problem
 from certify.reading.document import RANGES
 
 KEPT_SHARE = Fraction(4, 5)  # of the proved tolerance, on each side
+PROOF_ROOM = 1.06  # by which a required sensitivity is undercut
 
 
-def aims_of(before: Findings, deadline: Deadline) -> Aims:
+def aims_of(before: Findings, sensitivity: float | None, deadline: Deadline) -> Aims:
     problem, evidence, required = before.problem, before.evidence, before.problem.requirements
     gain, kept, worst = required.get("disturbance_gain"), None, before.worst_case
-    if not _requires_range(problem) and evidence.model and before.status == Status.STABLE:
+    bounds = [sensitivity, float(required.get("sensitivity", 0)) / PROOF_ROOM]
+    if _holds_tolerance(problem) and evidence.model and before.status == Status.STABLE:
         cycles = [cycle.signal for cycle in evidence.worst.cycles] if evidence.worst else []
         kept = tolerance_of(evidence.model, time_scale(problem.loop), cycles, deadline)
     return Aims(
@@ -28,13 +31,14 @@ def aims_of(before: Findings, deadline: Deadline) -> Aims:
         varying_delay=required.get("varying_delay"),
         disturbance_gain=None if gain is None else float(gain),
         parameters=(tuple(values_at(problem.loop, worst).items()),) if problem.loop.family and worst else (),
+        sensitivity=min(filter(None, bounds), default=None),
         kept=kept,
     )
 
 
 def tolerance_to_keep(before: Findings) -> tuple[Fraction, Fraction] | None:
     """The delays that a new controller must be proved to tolerate, though the file does not require them."""
-    if before.tolerated_delay is None or _requires_range(before.problem):
+    if before.tolerated_delay is None or not _holds_tolerance(before.problem):
         return None
     given = before.problem.loop.delay
     low, high = (given + KEPT_SHARE * (end - given) for end in before.tolerated_delay)
@@ -53,5 +57,6 @@ def requires_the_same(new: Problem, old: Problem) -> bool:
     return new.loop.delay == old.loop.delay and all((a == b).all() for pair in plants for a, b in zip(*pair))
 
 
-def _requires_range(problem: Problem) -> bool:
-    return bool(problem.loop.family) or any(key in problem.requirements for key in RANGES)
+def _holds_tolerance(problem: Problem) -> bool:
+    """A range says what is needed. So does the bound on the sensitivity of a PID with integral action."""
+    return not (problem.loop.family or any(key in problem.requirements for key in RANGES) or has_integrals(problem))

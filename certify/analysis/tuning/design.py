@@ -13,10 +13,13 @@ from certify.analysis.check.verdict import Status
 from certify.analysis.runtime import Progress, numerical_work, silent
 from certify.analysis.tuning.aims import keeps_tolerance, tolerance_to_keep
 from certify.analysis.tuning.compensator import compensator_size
-from certify.analysis.tuning.designer import Designer
+from certify.analysis.tuning.designer import Designer, checked
 from certify.analysis.tuning.feedback import HEADROOM, feedback_size
+from certify.analysis.tuning.merit import SAME, Judge, default_sensitivity, measured
+from certify.analysis.tuning.pid import PidTuning, has_integrals
 from certify.building.problem import Problem
-from certify.reading.values import at_least_zero
+from certify.common.text import decimal
+from certify.reading.values import at_least_zero, bad, number
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +29,18 @@ class Redesign:
     before: Findings
     after: Findings | None
     max_gain: float
+    judge: Judge
     cut_short: bool = False
 
     @property
     def passed(self) -> bool:
-        if self.after is None or not self.after.passed:
+        if self.after is None or not self.after.passed or (self.judge.firm and not self.judge.within(self.after)):
             return False
-        return _merit(self.after, self.before) >= _merit(self.before, self.before)
+        return self.judge.merit(self.after) >= self.judge.merit(self.before)
+
+    def having_tried(self, attempt: Findings) -> "Redesign":
+        better = self.after is None or self.judge.merit(attempt) > self.judge.merit(self.after)
+        return replace(self, after=attempt) if better else self
 
     @property
     def holds_tolerance(self) -> bool:
@@ -58,25 +66,69 @@ class Redesign:
         return {"before": self.before} if self.after is None else {"before": self.before, "after": self.after}
 
 
-def search_controller(problem: Problem, max_gain: Any, seed: int, seconds: float, progress: Progress) -> Redesign:
-    deadline = Deadline(NEARLY_ALL * seconds)
+def search_controller(
+    problem: Problem, max_gain: Any, max_sensitivity: Any, seed: int, seconds: float, progress: Progress
+) -> Redesign:
+    deadline, firm = Deadline(NEARLY_ALL * seconds), max_sensitivity is not None
     bound = float(_default_bound(problem) if max_gain is None else at_least_zero(max_gain, "max gain", positive=True))
+    wanted = _checked_sensitivity(problem, max_sensitivity) if firm else None
     progress("checking the given controller")
     before = investigate(problem, "auto", QUARTER * deadline.remaining, (), silent)
-    found = Redesign(before, before if before.passed and gain_size(problem) <= bound else None, bound)
-    starts = _starts(problem)
+    judge = Judge(before, wanted or default_sensitivity(before), firm)
+    found, starts = (
+        Redesign(before, before if before.passed and gain_size(problem) <= bound else None, bound, judge),
+        _starts(problem),
+    )
+    if has_integrals(problem):
+        found, starts = _for_load_error(found, max_gain is not None, deadline, progress)
     for start in starts:
         any_passed = False
         with deadline.stage(1 if start is starts[-1] else HALF) as allowed:
             with numerical_work():
-                designer = Designer(before, start, bound, seed, allowed, progress)
+                designer = Designer(found.judge, start, found.max_gain, seed, allowed, progress)
             for attempt in designer.attempts():
-                any_passed |= attempt.passed
-                if found.after is None or _merit(attempt, before) > _merit(found.after, before):
-                    found = replace(found, after=attempt)
+                any_passed, found = any_passed or attempt.passed, found.having_tried(attempt)
         if any_passed and found.passed:
             break
     return replace(found, cut_short=deadline.cut_short)
+
+
+def _for_load_error(
+    found: Redesign, firm_gain: bool, deadline: Deadline, progress: Progress
+) -> tuple[Redesign, list[Problem]]:
+    """With the start for a search for speed, if the least load error does not settle the matter."""
+    start, judge = found.before.problem, found.judge
+    assert judge.sensitivity is not None
+    tuning = PidTuning(start, found.max_gain, judge.sensitivity, deadline)
+    controllers = tuning.controllers(firm_gain, judge.firm)
+    with deadline.stage():
+        while True:
+            progress("tuning for the least load error")
+            with numerical_work():
+                controller = next(controllers, None)
+            found = replace(found, max_gain=tuning.max_gain, judge=replace(judge, sensitivity=tuning.bound))
+            if controller is None or not (attempt := checked(start, controller, deadline, progress)):
+                break
+            found = found.having_tried(attempt)
+            no_better = attempt.passed and measured(attempt, "load_iae") >= (1 - SAME) * measured(
+                found.before, "load_iae"
+            )
+            if found.judge.accepts(attempt) or no_better or (attempt.passed and not found.judge.within(attempt)):
+                return found, []
+            if attempt.passed or (
+                attempt.status is Status.STABLE and {"decay_rate", "disturbance_gain"} & {*attempt.unmet}
+            ):
+                return found, [attempt.problem]  # a milder tuning would not help
+    return found, [found.after.problem if found.after else start]
+
+
+def _checked_sensitivity(problem: Problem, value: Any) -> float:
+    bound = number(value, "max sensitivity")
+    if bound <= 1:
+        raise bad("max sensitivity", f"expected a bound above 1, found {decimal(bound)}; 1.4 to 2 is usual")
+    if not problem.loop.rules.held:
+        raise bad("max sensitivity", "no mode may be held, so none has a peak to bound; use require.sensitivity")
+    return float(bound)
 
 
 def gain_size(problem: Problem) -> float:
@@ -91,12 +143,6 @@ def _starts(problem: Problem) -> list[Problem]:
         return [problem]
     kept = {key: item for key, item in given.items() if key not in (blueprint.kind, "average", "predictor")}
     return [problem, problem.replace(controller={"K": blueprint.gains[0] * problem.sign, **kept})]
-
-
-def _merit(result: Findings, before: Findings) -> tuple[bool, bool, bool, Fraction, float]:
-    stable = result.status == Status.STABLE
-    proved, worst = result.fastest_rate if stable else Fraction(0), result.worst_rate
-    return result.passed, stable, keeps_tolerance(result, before), proved, float("-inf") if worst is None else -worst
 
 
 def _default_bound(problem: Problem) -> Fraction:

@@ -1,5 +1,6 @@
 """Searches for one kind of controller, and checks its proposals as they would be written."""
 
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.numeric.undelayed import time_scale
 from bounds.proving.prover import Prover
+from bounds.quality.worst import Survey
 from bounds.runtime.deadline import HALF, MOST, QUARTER, Deadline
 from bounds.search.cycles.fastest import worst_signals
 from bounds.synthesis.evolution import Proposal, Search
@@ -21,14 +23,17 @@ from bounds.verifier.judge import box_of
 from certify.analysis.check.engine import investigate
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.parameters import whole_box
+from certify.analysis.check.quality import boxes_of
 from certify.analysis.runtime import Progress, numerical_work, silent
-from certify.analysis.tuning.aims import aims_of, keeps_tolerance, requires_the_same
+from certify.analysis.tuning.aims import aims_of, requires_the_same
 from certify.analysis.tuning.compensator import CompensatorTuning
 from certify.analysis.tuning.feedback import FeedbackTuning
+from certify.analysis.tuning.merit import Judge
 from certify.building.blueprint import build
 from certify.building.problem import Problem, read_problem
 from certify.common.errors import InputError
 from certify.reading.syntax import parse_json
+from certify.reading.values import Document
 
 SLOW = 0.3  # a decay rate times the time scale, below which a proof is short of speed
 LESSER_WORTHS = (0.4, 0.1)  # of tolerance, once it has cost too much speed
@@ -38,12 +43,12 @@ MOST_SUSPECTS = 4
 
 
 class Designer:
-    """Tunes the controller of `start`, to replace the one of `before`."""
+    """Tunes the controller of `start`, to replace the one that the judge was given."""
 
     def __init__(
-        self, before: Findings, start: Problem, max_gain: float, seed: int, deadline: Deadline, progress: Progress
+        self, judge: Judge, start: Problem, max_gain: float, seed: int, deadline: Deadline, progress: Progress
     ) -> None:
-        self._before, self._start, self._seed, self._deadline, self._progress = before, start, seed, deadline, progress
+        self._judge, self._start, self._seed, self._deadline, self._progress = judge, start, seed, deadline, progress
         self._model, self._time_scale = build_model(start.loop), time_scale(start.loop)
         self._tuning = (FeedbackTuning if start.blueprint.gains else CompensatorTuning)(start, self._model, max_gain)
 
@@ -53,9 +58,9 @@ class Designer:
             return
         with self._deadline.stage():
             with numerical_work():
-                aims, proposals = self._provable(aims_of(self._before, self._deadline))
+                aims, proposals = self._provable(aims_of(self._judge.before, self._judge.sensitivity, self._deadline))
             results = yield from self._checks(proposals)
-            if proposals[0].promising and not any(map(self._acceptable, results)):
+            if proposals[0].promising and not any(map(self._judge.accepts, results)):
                 with numerical_work():
                     proposals = self._search(replace(aims, caution=MORE_CAUTION), proposals[0].point)
                 yield from self._checks(proposals)
@@ -74,25 +79,40 @@ class Designer:
         return aims, proposals
 
     def _search(self, aims: Aims, start: Array) -> list[Proposal]:
-        """It goes on while a delay, or a value of the parameters, turns out worse than those that it looked at."""
+        """It goes on while a delay, a value of the parameters or the sensitivity turns out worse than it seemed."""
         self._progress("searching")
-        allowed = self._deadline.share(HALF)
+        allowed, wanted = self._deadline.share(HALF), aims.sensitivity
         for _ in range(MOST_SUSPECTS * (1 + bool(self._start.loop.family)) + 1):
             objective = Objective(self._model, self._time_scale, aims)
             proposals = Search(self._tuning, objective, self._loop_at).proposals(
                 start, self._seed, allowed, self._report
             )
-            best, suspect = proposals[0], None
+            best, suspect, tighter = proposals[0], None, None
             if best.promising:
                 with allowed.stage():
                     suspect = objective.suspect(self._tuning.population(best.point[None])[0], best.rate, allowed)
+                    tighter = self._tighter(objective, aims, wanted, best.point, allowed)
             if best.promising and (worse := self._worse_parameters(best, aims, allowed)):
                 aims, start = replace(aims, parameters=(*aims.parameters, worse)), best.point
                 continue
-            if suspect is None:
+            if suspect is None and tighter is None:
                 break
-            aims, start = replace(aims, suspects=(*aims.suspects, suspect)), best.point
+            suspects = aims.suspects if suspect is None else (*aims.suspects, suspect)
+            aims, start = replace(aims, suspects=suspects, sensitivity=tighter or aims.sensitivity), best.point
         return proposals
+
+    def _tighter(
+        self, objective: Objective, aims: Aims, wanted: float | None, point: Array, deadline: Deadline
+    ) -> float | None:
+        """The objective only estimates the sensitivity. If it met its aim and the measured one misses, a lower aim."""
+        if wanted is None or aims.sensitivity is None:
+            return None
+        survey = Survey(self._loop_at(point), boxes_of(self._start))
+        survey.search(["sensitivity"], deadline)
+        estimate = float(objective.sensitivity(self._tuning.population(point[None])[0])[0])
+        true = survey.worst("sensitivity").value if survey.measured else estimate
+        misled = estimate < 1.01 * aims.sensitivity and wanted < true < math.inf
+        return estimate * (wanted / true) ** 1.2 * 0.997 if misled else None
 
     def _worse_parameters(self, proposal: Proposal, aims: Aims, deadline: Deadline) -> Values:
         if not self._start.loop.family:
@@ -124,30 +144,29 @@ class Designer:
         best, results = proposals[0], []
         milder = [other for other in proposals if other.promising and other.rate > 0.9 * best.rate]
         for proposal in [best, *milder[: not self._is_slow(best)]]:
-            if result := self._checked(proposal):
+            if result := checked(self._start, self._tuning.controller(proposal.point), self._deadline, self._progress):
                 results.append(result)
                 yield result
                 if result.fastest_rate >= -0.6 * proposal.rate:
                     break
         return results
 
-    def _checked(self, proposal: Proposal) -> Findings | None:
-        self._deadline.check()
-        try:
-            text = self._start.replace(controller=self._tuning.controller(proposal.point)).text
-        except InputError:
-            return None  # such as a horizon that is too long for a faster loop
-        problem = read_problem(parse_json(text), self._start.name)
-        assert requires_the_same(problem, self._before.problem)
-        self._progress("certifying the proposal")
-        allowed = self._deadline.share(MOST)
-        result = investigate(problem, "auto", max(allowed.remaining, 1e-3), (), silent)
-        if result.figures.cut_short or allowed.remaining <= 0:
-            allowed.note_cut_short()
-        return result
-
     def _is_slow(self, proposal: Proposal) -> bool:
         return -proposal.rate * self._time_scale < SLOW
 
-    def _acceptable(self, result: Findings) -> bool:
-        return result.passed and keeps_tolerance(result, self._before)
+
+def checked(start: Problem, controller: Document, deadline: Deadline, progress: Progress) -> Findings | None:
+    """The check of a new controller, exactly as it will be written."""
+    deadline.check()
+    try:
+        text = start.replace(controller=controller).text
+    except InputError:
+        return None  # such as a horizon that is too long for a faster loop
+    problem = read_problem(parse_json(text), start.name)
+    assert requires_the_same(problem, start)
+    progress("certifying the proposal")
+    allowed = deadline.share(MOST)
+    result = investigate(problem, "auto", max(allowed.remaining, 1e-3), (), silent)
+    if result.figures.cut_short or allowed.remaining <= 0:
+        allowed.note_cut_short()
+    return result

@@ -11,7 +11,7 @@ from bounds.core.boxes import Box
 from bounds.core.exact import Array, fraction, round_up, rounded
 from bounds.core.loop import Loop
 from bounds.core.quantities import TRUE_DELAY
-from bounds.runtime.deadline import Deadline
+from bounds.runtime.deadline import HALF, Deadline
 from bounds.runtime.failures import NumericalFailure
 from bounds.synthesis.pid import PidSearch, Tuned
 from certify.analysis.check.quality import boxes_of
@@ -26,46 +26,57 @@ from certify.reading.values import Document
 GUARDED = Fraction(1, 10)  # the error in the delay that Smith's predictor must bear, if no range is given
 FREE_GAIN = 10  # times the start's gain. A search that gets there is not held back by the sensitivity
 RELAXED = 1.2  # times the least sensitivity found, where the default bound cannot be had
-BACKING_OFF = (0.9, 0.7, 0.45)  # shares of Ms − 1, for when a proof or the switching needs more room
+PROOF_ROOM = 1.02  # by which a required sensitivity is undercut at first
+BACKING_OFF = (0.9, 0.8, 0.65)  # shares of the last Ms − 1, for when a proof or the switching needs more room
 
 
 def has_integrals(problem: Problem) -> bool:
     """Whether it is a `pid` whose load error can be finite."""
-    return problem.blueprint.kind == "pid" and bool(_gains(problem)[:, 1].all())
+    return problem.blueprint.kind == "pid" and bool(_gains(problem)[:, 1].all() and problem.loop.rules.held)
 
 
 class PidTuning:
     """`max_gain` and `bound` are those in force: a default one gives way where it must."""
 
     def __init__(self, problem: Problem, max_gain: float, bound: float, deadline: Deadline) -> None:
-        self._problem, self.max_gain, self.bound = problem, max_gain, bound
+        self._problem, self.max_gain, self.bound, self._deadline = problem, max_gain, bound, deadline
+        required = float(problem.requirements.get("sensitivity", math.inf))
+        self._provable = max(required / PROOF_ROOM, (1 + required) / 2, 1.001)
         boxes = boxes_of(problem)
         self._search = PidSearch(self._loop, self._size, _gains(problem), boxes, _guards(problem, boxes), deadline)
 
     def controllers(self, firm_gain: bool, firm_bound: bool) -> Iterator[Document]:
         """The best one, and then ever milder ones."""
-        search = self._search
-        start = search.start(self.bound, self.max_gain if firm_gain else math.inf)
+        start = self._search.start(self._aim, self.max_gain if firm_gain else math.inf)
         if start is None:
             return
-        best = search.improved(start, self.bound, self.max_gain) if firm_gain else self._with_free_gain(start)
+        best = self._improved(start, self._aim, self.max_gain) if firm_gain else self._with_free_gain(start)
         if best.sensitivity > self.bound and not firm_bound:
             self.bound = float(round_up(RELAXED * best.sensitivity, 2))
-            best = search.improved(best, self.bound, self.max_gain)
+            best = self._improved(best, self._aim, self.max_gain)
         yield self._controller(best.gains, lambda value: rounded(value, DIGITS))
-        for share in BACKING_OFF if best.sensitivity <= self.bound else ():
-            best = search.improved(best, 1 + share * (best.sensitivity - 1), self.max_gain)
+        for share in BACKING_OFF if best.sensitivity <= self._aim else ():
+            best = self._improved(best, 1 + share * (best.sensitivity - 1), self.max_gain)
             yield self._controller(best.gains, lambda value: rounded(value, DIGITS))
+
+    @property
+    def _aim(self) -> float:
+        return min(self.bound, self._provable)
+
+    def _improved(self, start: Tuned, bound: float, max_gain: float) -> Tuned:
+        """It leaves half of the time for the proof."""
+        self._search.deadline = self._deadline.share(HALF)
+        return self._search.improved(start, bound, max_gain)
 
     def _with_free_gain(self, start: Tuned) -> Tuned:
         """A rough guess must not limit the gain, unless nothing else does."""
         far = max(self.max_gain, FREE_GAIN * self._size(start.gains))
-        best = self._search.improved(start, self.bound, far)
+        best = self._improved(start, self._aim, far)
         if (size := self._size(best.gains)) < 0.95 * far:
             self.max_gain = max(self.max_gain, float(round_up(HEADROOM * size, 2)))
             return best
         self.max_gain = max(self.max_gain, float(round_up(self._size(start.gains), 2)))
-        return self._search.improved(start, self.bound, self.max_gain)
+        return self._improved(start, self._aim, self.max_gain)
 
     def _controller(self, gains: Array, number: Callable[[float], Fraction] = fraction) -> Document:
         """In the form that was given."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from bounds.core.points import at_point, values_at
 from bounds.quality.worst import FIGURES, Site
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.quality import Quality
@@ -58,7 +59,9 @@ def quality_dict(findings: Findings) -> dict[str, Any] | None:
         return None
     data: dict[str, Any] = dict.fromkeys(FIGURES)
     for name, (value, site) in quality.worst.items():
-        data[name] = {"value": float(f"{value:.6g}"), "at": _site_dict(site)} if math.isfinite(value) else None
+        data[name] = (
+            {"value": float(f"{value:.6g}"), "at": _site_dict(site, findings.problem)} if math.isfinite(value) else None
+        )
     if data["sensitivity"]:
         proved = [need.value for need in findings.requirements if need.key == "sensitivity" and need.proved]
         data["sensitivity"] |= {
@@ -95,9 +98,10 @@ def describe_site(site: Site, problem: Problem) -> str:
     return " at ".join(filter(None, [*mode, describe_point(site.point, problem.loop)])) or "the loop as given"
 
 
-def _site_dict(site: Site) -> dict[str, Any]:
-    point = {axis: float(value) for axis, value in site.place}
-    return {"mode": site.mode + 1, "delay": point.pop("true_delay"), "spread": point.pop("spread"), "parameters": point}
+def _site_dict(site: Site, problem: Problem) -> dict[str, Any]:
+    loop, point = problem.loop, site.point
+    place = {"mode": site.mode + 1, "delay": float(at_point(loop, point).delay), "spread": float(point["spread"])}
+    return {**place, "parameters": {name: float(value) for name, value in values_at(loop, point).items()}}
 
 
 def _scope(quality: Quality, problem: Problem) -> Iterator[str]:
