@@ -185,6 +185,17 @@ def test_a_sampled_loop_agrees_with_the_oracle(period):
     assert Oracle(loop(4)).rate(((0, 1), (1, 4))) <= found.growth_rate * 1.001 > 0
 
 
+@pytest.mark.parametrize("controller", [{}, {"sample_time": 0.25}], ids=["continuous", "sampled"])
+@pytest.mark.parametrize(("highest", "outcome"), [(0.6, "stable"), (1.6, "unstable")])
+def test_the_rules_hold_over_a_range_of_parameters(controller, highest, outcome):
+    parameters = {"a": {"range": [0.4, highest], "nominal": 0.5}}
+    system = with_modes(scalar(1, controller, delay=0.1, parameters=parameters), {"A": "a"}, {"A": "a"})
+    result = certify.check(system_of(system), time_limit=3).to_dict()
+    assert result["status"] == outcome
+    if outcome == "unstable":
+        assert obeys(system, [(mode - 1, time) for mode, time in result["counterexample"]["signal"]])
+
+
 def test_a_design_may_leave_a_brief_mode_unstable():
     weak = system_of(scalar(2, {"K": -1}, delay=0.1))
     assert status(weak) == "unstable" and certify.design(weak).passed
