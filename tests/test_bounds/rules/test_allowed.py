@@ -48,6 +48,7 @@ def test_a_cycle_is_allowed_just_if_the_oracle_says_so(rules, drawn, split):
         ([(0, F(1, 2)), (1, 1), (2, 3)], "mode 1 is shorter than its least"),
         ([(0, F(3, 2)), (1, 1), (2, 3), (0, 1)], "mode 1 is held beyond"),
         ([(0, 3), (1, 1), (2, None)], "mode 1 is held beyond"),
+        ([(2, 1), (0, F(1, 2)), (1, 1), (2, None)], "mode 1 is shorter than its least"),
         ([(0, 1), (1, None)], "mode 2 is held beyond"),
         ([(1, F(1, 10))], "mode 2 is held beyond"),
         ([(0, 1), (1, 1)], "mode 1 may not follow mode 2"),

@@ -45,6 +45,7 @@ def test_stages_cover_their_own_rules_and_tighter_ones(under):
         (rules(third=(0, "1.01")), "no stage to start"),
         (rules(third=(0, None)), "no stage to start"),
         (rules(last=(0, 1)), "wrong stage"),
+        (replace(rules(), successors=((1, 2), (0,), (1,))), "wrong stage"),
     ],
 )
 def test_looser_rules_are_not_covered(under, word):
