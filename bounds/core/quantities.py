@@ -69,7 +69,9 @@ class Spread(Quantity):
     name, title, swept_as = "spread", "Spread", "the spread"
 
     def why_fixed(self, loop: Loop) -> str | None:
-        if any((own != shared).any() for plant in loop.plants for own, shared in zip(plant, loop.centre)):
+        # A mean is rounded, so even a single mode's may differ from it in the last digit.
+        pairs = (pair for plant in loop.plants for pair in zip(plant, loop.centre))
+        if any((abs(own - shared) * 2**52 > abs(shared)).any() for own, shared in pairs):
             return None
         return "there is only one mode" if len(loop.modes) == 1 else "the modes have the same A and B"
 

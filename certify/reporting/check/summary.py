@@ -10,7 +10,14 @@ from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.margin_notes import margins_summary
 from certify.reporting.check.parameters import corners_hint, worst_case_note
 from certify.reporting.check.quality import quality_line
-from certify.reporting.check.requirement_notes import as_given, detail, idle_requirements, in_order_of_cause, title
+from certify.reporting.check.requirement_notes import (
+    as_given,
+    detail,
+    idle_requirements,
+    in_order_of_cause,
+    outcome_lines,
+    title,
+)
 from certify.reporting.describe import as_read, describe_signal, method_of
 from certify.reporting.ranges import describe_point
 
@@ -70,12 +77,10 @@ def nearest_proved(findings: Findings) -> str:
 def summary(findings: Findings) -> str:
     lines = [
         f"{findings.verdict} ({status_words(findings)}): {plain(findings.problem.name)}",
-        reason(findings),
+        # Where a stable loop fails, the lines on its requirements give the reason.
+        *[reason(findings)] * (findings.passed or findings.status is not Status.STABLE),
         *as_read(findings.problem),
-        *(
-            f"Required {title(need, findings)}: {need.outcome}; {detail(need, findings)}."
-            for need in findings.requirements
-        ),
+        *outcome_lines(findings),
         *(f"Warning: {warning}" for warning in idle_requirements(findings.problem)),
         *(f"Warning: {warning}." for warning in [signal_warning(findings.problem)] if warning),
     ]

@@ -114,6 +114,7 @@ def test_verify_merges_the_pieces_and_shows_a_gap(tmp_path):
     "modes",
     [
         [{"tf": {"num": [1], "den": [1, 0]}}],
+        [{"A": "-1/3", "B": 1}],
         [{"A": 0, "B": 1, "C": 1}, {"A": 0, "B": 1, "C": 0.9}],
         [{"A": 0, "B": 1, "delay": 0.9}, {"A": 0, "B": 1}],
     ],
@@ -122,6 +123,11 @@ def test_a_spread_that_varies_nothing_gets_a_warning(modes):
     result = certify.check(certify.System(modes, 1, {"pid": {"kp": 0.5}}, require={"spread": 100}))
     assert all("require.spread varies nothing" in text for text in (result.summary(), result.to_markdown()))
     assert "100" not in result.to_dict()["requirements"]["spread"]["detail"]
+
+
+def test_one_counterexample_is_told_once():
+    summary = certify.check(system(spread=4, delay=[0.8, 1.3]).replace(disturbance=None)).summary()
+    assert summary.count("grows at") == 1 and "Required spread of 4 and delay range 0.8 to 1.3: refuted" in summary
 
 
 def test_every_figure_says_what_it_covers():
