@@ -10,14 +10,14 @@ import numpy as np
 from bounds.core.exact import Exact, product
 from bounds.core.loop import Controller, Loop, Mode
 from bounds.runtime.failures import NumericalFailure
-from certify.building import smith
-from certify.building.average import average_of
-from certify.building.compensator import acting_on_outputs, differentiated
-from certify.building.derivative import rates_survive_spread, with_rates
+from certify.building.controller import smith
+from certify.building.controller.average import average_of
+from certify.building.controller.compensator import acting_on_outputs, differentiated
+from certify.building.controller.derivative import rates_survive_spread, with_rates
+from certify.building.controller.feedback import laws_of
+from certify.building.controller.observer import observing
 from certify.building.family import at_nominal, with_family
-from certify.building.feedback import laws_of
 from certify.building.feedthrough import UNSAMPLED, Feedthrough, absorbed, absorbing, feedthroughs_of, with_gains_last
-from certify.building.observer import observing
 from certify.building.obstacles import obstacles_in
 from certify.building.plant import Model, longest, models_of, modes_of, state_names, with_rules
 from certify.building.refusals import check_loop

@@ -12,8 +12,8 @@ import numpy as np
 
 from bounds.core.exact import Exact, filled, identity, product
 from bounds.core.loop import Controller, Loop, Mode, Plant
-from certify.building.average import keeping_shared
-from certify.building.compensator import Compensator
+from certify.building.controller.average import keeping_shared
+from certify.building.controller.compensator import Compensator
 from certify.building.plant import Model, dead_times
 from certify.reading.controller.domain import period_in
 from certify.reading.controller.keys import predictor_in

@@ -13,8 +13,8 @@ from bounds.core.exact import Array, exact, floats, rounded
 from bounds.core.loop import Controller, Loop
 from bounds.numeric.model import Model
 from bounds.synthesis.population import Population, population_of
-from certify.building import smith
-from certify.building.compensator import Compensator, acting_on_outputs
+from certify.building.controller import smith
+from certify.building.controller.compensator import Compensator, acting_on_outputs
 from certify.building.feedthrough import with_gains_last, without_states
 from certify.building.problem import Problem
 from certify.building.sampled.coding import compensator_as_run, filter_as_run, is_near_one, substituted

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from bounds.core.exact import filled, from_rational, identity, product, rational
-from certify.building import smith
-from certify.building.compensator import Compensator, compensator_of, differentiated
+from certify.building.controller import smith
+from certify.building.controller.compensator import Compensator, compensator_of, differentiated
 from certify.common.text import decimal
 from certify.reading.controller.domain import RULE, given_in_z, period_in, rule_in
 from certify.reading.transfer.entries import rows_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from bounds.core.exact import floats
 from bounds.runtime.failures import NUMERICAL_FAILURES
-from certify.building.compensator import Compensator, compensator_of
+from certify.building.controller.compensator import Compensator, compensator_of
 from certify.common.text import decimal
 from certify.reading.controller.domain import given_in_z, period_in, rule_in
 from certify.reading.transfer.entries import as_written

@@ -9,7 +9,7 @@ from bounds.core.exact import Exact, exact, filled, floats, from_rational, ratio
 from bounds.core.loop import Controller, Law, Plant
 from bounds.runtime.process import numerical_work, silenced
 from bounds.synthesis import gains
-from certify.building.feedback import bounded
+from certify.building.controller.feedback import bounded
 from certify.building.obstacles import out_of_reach
 from certify.building.plant import Model
 from certify.reading.transfer.poles import pole_text

@@ -6,8 +6,8 @@ import numpy as np
 
 from bounds.core.exact import Exact, filled, mean, product
 from bounds.core.loop import Controller
-from certify.building.compensator import Compensator, differentiated, realised
-from certify.building.derivative import moves_at_once
+from certify.building.controller.compensator import Compensator, differentiated, realised
+from certify.building.controller.derivative import moves_at_once
 from certify.building.plant import Model, dead_times, delays_of
 from certify.reading.plants import top_delay
 from certify.reading.transfer.entries import rows_of

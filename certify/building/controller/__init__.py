@@ -1,0 +1,1 @@
+"""The parts of a controller in continuous time, and the plant that it is built for."""
