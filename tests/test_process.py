@@ -157,3 +157,10 @@ assert multiprocessing.get_start_method(allow_none=True) is None or multiprocess
 def test_first_calls_leave_the_environment_and_the_start_method_alone():
     environment = {name: value for name, value in os.environ.items() if not name.startswith("KMP_")}
     assert subprocess.run([sys.executable, "-c", FIRST_CALLS], env=environment).returncode == 0
+
+
+def test_a_plain_check_loads_no_slow_library():
+    script = "import certify, sys; assert certify.check(certify.load(sys.argv[1])).passed; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script, path("paper_example_1")], text=True).split()
+    slow = {"scipy.optimize", "scipy.special", "scipy.sparse", "sympy", "control", "matplotlib"}
+    assert "scipy.linalg" in modules and not slow.intersection(modules)

@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-from scipy.optimize import brentq
 
 from bounds.core.exact import Array
 from bounds.numeric.limits import limits_of, tracking_of
@@ -79,6 +78,8 @@ class Clipper:
             inside = np.flatnonzero(sign * (v[cell, :point, j] - limit) < -1e-14 * abs(limit))
             if not len(inside):
                 return 0.0
+            from scipy.optimize import brentq  # slow to import, and most loops have no limits
+
             return float(
                 brentq(
                     lambda at: chebyshev(np.array(at)) @ series[cell, :, j] - limit,

@@ -1,5 +1,7 @@
 """The `certify` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -10,10 +12,17 @@ from certify.cli.arguments import parse
 from certify.cli.terminal import INTERRUPTED, Failure, clear_progress, warn
 
 
+def _start_quickly() -> None:
+    """For a process of our own, before the numerical libraries are loaded."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # BLAS reads this as it loads
+    # Imports and exact matrices make many objects and few cycles, so that looking for cycles is mostly wasted.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    # BLAS reads this as it loads. Its threads would only cost start-up time.
     if "numpy" not in sys.modules:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        _start_quickly()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

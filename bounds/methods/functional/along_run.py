@@ -4,7 +4,6 @@ import math
 from bisect import bisect_right
 
 import numpy as np
-from scipy.special import exprel
 
 from bounds.core.claims import Functional
 from bounds.core.exact import Array, floats, precision
@@ -126,4 +125,5 @@ def _storage(functional: Functional, model: Model) -> Array | None:
     h, rate = float(model.loop.sample_time), float(functional.rate)
     with precision(128):
         slopes = midpoints((course := Course(model.loop, functional)).slopes() * course.reading(0))
-    return np.asarray(slopes.T @ functional.weights[DIFFERENCE] @ slopes) * h * exprel(2 * rate * h)
+    weighted_period = np.expm1(2 * rate * h) / (2 * rate) if rate * h else h
+    return np.asarray(slopes.T @ functional.weights[DIFFERENCE] @ slopes * weighted_period)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from bounds.core.exact import Array
 from bounds.methods.maximum.growth import Growth, Pieces, Spectrum
@@ -41,6 +40,8 @@ def settle(growth: Growth, pieces: Pieces, softness: float, unit: float, steps: 
 
 def _against(squares: Squares, rough: Preconditioner, slope: tuple[Pieces, float], iterations: int) -> Pieces:
     """The Newton step down this slope."""
+    from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and few checks come this far
+
     ends = np.cumsum([part.size for part in squares.pieces])
 
     def flat(pieces: Pieces, rate: float) -> Array:

@@ -1,7 +1,6 @@
 """Lowers the growth by a quasi-Newton method. Its steps are quick and bold, so it finds a basin but not its bottom."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bounds.core.exact import Array
 from bounds.methods.maximum.growth import Growth, Pieces
@@ -40,6 +39,8 @@ def quasi_newton(growth: Growth, start: Pieces, softness: float, steps: int, dea
     def stop_if_falling(_: Array) -> None:
         if falls:
             raise StopIteration
+
+    from scipy.optimize import minimize  # slow to import, and few checks come this far
 
     first = np.concatenate([np.zeros(ends[-1]), start.roots.ravel() / ROOT_SCALE])
     options = {"maxiter": steps, "ftol": 0, "gtol": 0}
