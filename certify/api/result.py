@@ -19,6 +19,7 @@ from certify.api.system import System, as_system
 from certify.common.errors import InputError
 from certify.common.output import PathLike, write_folder
 from certify.reading.values import choice
+from certify.reporting.check.quality import quality_dict
 from certify.reporting.check.result_data import result_dict
 from certify.reporting.check.summary import reason, summary
 from certify.reporting.describe import describe_requirement
@@ -54,6 +55,12 @@ class Result:
         """The least and the greatest constant true delay that are proved, with the controller unchanged."""
         span = self.to_dict()["tolerated_delay"]
         return span and (span[0], span[1])
+
+    @property
+    def quality(self) -> dict[str, float | None] | None:
+        """The measured figures of a stable loop, each at its worst. `to_dict()["quality"]` also says where that is."""
+        figures = quality_dict(self.findings)
+        return figures and {name: own and own["value"] for name, own in figures.items()}
 
     @property
     def margins(self) -> Margins | None:
