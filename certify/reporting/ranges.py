@@ -66,9 +66,11 @@ def describe_claims(claims: Sequence[Claim], loop: Loop) -> Iterator[str]:
     """One line for each thing proved. Adjoining pieces are merged, and any gap between them is named."""
     groups: dict[object, list[Claim]] = {}
     for claim in claims:
-        alone = not claim.said.keys() & SETS or (claim.delays and claim.delays.varying)
+        sets = frozenset(claim.said.keys() & SETS)
+        # Ranges that adjoin say nothing of a quantity that moves from one to the other.
+        moving = tuple((axis, box_of(loop, claim)[axis]) for axis in moving_axes(claim))
         figures = tuple(item for item in claim.said.items() if item[0] not in {*SETS, "overshoot"})
-        groups.setdefault(claim if alone else (figures, frozenset(claim.said.keys() & SETS)), []).append(claim)
+        groups.setdefault((figures, sets, moving) if sets else claim, []).append(claim)
     for group in groups.values():
         weakest, pieces = max(group, key=lambda claim: claim.overshoot), [box_of(loop, claim) for claim in group]
         whole = hull(pieces)

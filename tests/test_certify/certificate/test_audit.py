@@ -14,6 +14,7 @@ from bounds.core.points import at_point
 from bounds.runtime.deadline import NEVER
 from certify.analysis.audit import audit
 from certify.certificate.file import read_certificate
+from certify.reporting.ranges import describe_claims
 
 GIVEN = certify.load(DATA / "format_4" / "spread_and_delay.json")
 _, LOOP, CLAIMS = read_certificate(DATA / "format_4" / "spread_and_delay.certificate.json")
@@ -64,3 +65,13 @@ def test_growth_counts_only_within_the_required_ranges():
 )
 def test_every_part_of_the_loop_is_compared(changes, part):
     assert f"its {part} differs" in audited(loop=replace(LOOP, **changes)).objection
+
+
+@pytest.mark.parametrize("second_moves", [True, False])
+def test_adjoining_ranges_are_not_listed_as_one_within_which_a_parameter_moves(second_moves):
+    loop = certify.load(DATA / "format_4" / "parameters.json").problem.loop
+    k, *others = sorted(loop.family.parameters, key=lambda own: not own.varying)
+    halves = k._replace(high=F(3, 5)), k._replace(low=F(3, 5), high=F(7, 10), varying=second_moves)
+    first, second = describe_claims([Claim(None, gain=F(2), parameters=(own, *others)) for own in halves], loop)
+    assert "k moving within 0.5 to 0.6 " in first
+    assert f"k {'moving within' if second_moves else 'from'} 0.6 to 0.7 " in second
