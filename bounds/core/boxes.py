@@ -15,6 +15,10 @@ def middle(box: Box) -> Point:
     return {axis: (low + high) / 2 for axis, (low, high) in box.items()}
 
 
+def nearest_in(box: Box, point: Point) -> Point:
+    return {axis: min(max(point[axis], low), high) for axis, (low, high) in box.items()}
+
+
 def hull(boxes: Sequence[Box]) -> Box:
     """The least box that holds them all."""
     return {axis: (min(box[axis][0] for box in boxes), max(box[axis][1] for box in boxes)) for axis in boxes[0]}

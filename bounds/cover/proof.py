@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bounds.core.boxes import Box, Point, middle
+from bounds.core.boxes import Box, Point, middle, nearest_in
 from bounds.core.claims import Claim
 from bounds.core.statement import Statement
 from bounds.cover.pieces import Pieces
@@ -27,11 +27,16 @@ class Cover(NamedTuple):
     out_of_time: bool
 
 
-def cover(statement: Statement, search: WorstCase, prover: Prover, attempts: float = math.inf) -> Cover:
-    """Whatever it finds against the statement stays in `search`. It gives up after so many `attempts`."""
+def cover(
+    statement: Statement, search: WorstCase, prover: Prover, attempts: float = math.inf, searched: bool = False
+) -> Cover:
+    """Whatever it finds against the statement stays in `search`. It gives up after so many `attempts`.
+
+    If the box has been `searched` already, it goes straight to the proof.
+    """
     claims: list[Claim] = []
     with prover.deadline.stage() as stage:
-        if not search.refutes(statement, stage):
+        if searched or not search.refutes(statement, stage):
             claims.extend(_claims(Pieces(search.loop, statement, prover), search, prover.attempts + attempts))
     hurried = stage.cut_short or "time" in prover.skipped_for
     return Cover(statement, tuple(claims), hurried and not entails(search.loop, claims, statement))
@@ -79,9 +84,10 @@ class _Halving:
         offered = self.pieces.prover.templates(self.pieces.goal(self.pieces.speck(self.left[0], middle(self.left[0]))))
         dimensions, shares = len(self.pieces.axes(self.left[0])), list[tuple[float, Template]]()
         for template in (own for own in offered if above < own.seconds <= up_to):
-            before = self._volume()
+            before, parts = self._volume(), len(self.left)
             yield from self._turn(template, ATTEMPTS_IN_A_TURN * dimensions**2)
-            if self._volume() < before:
+            # A turn may end before any half is small enough. It has halved only where it proved a speck.
+            if self._volume() < before or len(self.left) > parts:
                 shares.append((1 - self._volume() / before, template))
         if shares:
             yield from self._turn(max(shares, key=lambda share: share[0])[1], ATTEMPTS_AT_LAST * dimensions**2)
@@ -126,8 +132,7 @@ class _Halving:
         """Its point nearest to the slowest decay that was seen."""
         loop = self.pieces.loop
         slowest = self.search.slowest_in(box_of(loop, self.pieces.statement))
-        point = slowest.point if slowest else corners(loop, box)[0]
-        return {axis: min(max(point[axis], low), high) for axis, (low, high) in box.items()}
+        return nearest_in(box, slowest.point if slowest else corners(loop, box)[0])
 
     def _volume(self) -> float:
         return sum((math.prod(float(high - low or 1) for low, high in box.values()) for box in self.left), 0.0)

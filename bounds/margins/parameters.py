@@ -2,11 +2,11 @@
 
 from fractions import Fraction
 
-from bounds.core.boxes import Point
+from bounds.core.boxes import Point, nearest_in
 from bounds.core.claims import Claim
 from bounds.core.exact import between, round_down, round_up
 from bounds.core.loop import Loop
-from bounds.core.points import parameters_of
+from bounds.core.points import given_point, parameters_of
 from bounds.core.quantities import PARAMETER_SCALE
 from bounds.core.statement import Statement
 from bounds.cover.proof import cover
@@ -15,10 +15,10 @@ from bounds.margins.bracket import Bracket, Report
 from bounds.numeric.bisection import bisect
 from bounds.numeric.candidates import QUICK
 from bounds.proving.prover import Prover
-from bounds.runtime.deadline import HALF, NEARLY_ALL, QUARTER, Deadline
-from bounds.verifier.judge import entails
+from bounds.runtime.deadline import HALF, MOST, NEARLY_ALL, Deadline
+from bounds.verifier.judge import box_of, entails, gaps
 
-WIDEST, RESOLUTION = 16.0, 1e-3
+WIDEST, WIDER, RESOLUTION = 16.0, Fraction(3, 2), 1e-3
 FIRST_AIM, FURTHER_AIMS = 0.91, (0.975, 0.99)  # as shares of the unstable factor
 STEPS_BACK = 5
 
@@ -26,32 +26,34 @@ STEPS_BACK = 5
 def parameter_margin(loop: Loop, deadline: Deadline, progress: Report, known: tuple[Claim, ...]) -> Bracket:
     """`known` are verified claims, which may prove the ranges as given."""
     search, widest = WorstCase(loop), _widest(loop)
-    with deadline.stage(QUARTER) as stage:
-        _find_edge(search, widest, stage)
-    nearest = min(search.unstable, key=lambda own: _scale_of(loop, own.point), default=None)
     certified, claims = (Fraction(1), known) if entails(loop, known, _stability(loop)) else (None, ())
+    with deadline.stage(HALF) as stage:
+        _find_edge(search, min(WIDER if certified else Fraction(1), widest), widest, stage)
 
     def proves(scale: Fraction, share: float) -> bool:
-        nonlocal certified, claims, nearest
+        """A cover that stays unfinished may still hold a smaller box."""
+        nonlocal certified, claims
         if certified is None or scale > certified:
             wider = PARAMETER_SCALE.at(loop, scale)
-            found = cover(_stability(wider), search, Prover(deadline.share(share)))
-            nearest = min(search.unstable, key=lambda own: _scale_of(loop, own.point), default=None)
-            if not entails(wider, found.claims, found.statement):
-                return False
-            certified, claims = scale, found.claims
-            progress(certified, nearest and _scale_of(loop, nearest.point))
-        return True
+            with deadline.stage() as stage:
+                _look_at_hardest(search, wider, stage)
+            found = cover(_stability(wider), search, Prover(deadline.share(share)), searched=True).claims
+            if (reached := _reached(loop, scale, found)) > (certified or 0):
+                certified, claims = reached, found
+                progress(certified, _unstable_scale(search))
+        return scale <= (certified or 0)
 
     def aim(share: float) -> Fraction:
-        return round_down(share * (_scale_of(loop, nearest.point) if nearest else widest), 4)
+        return round_down(share * (_unstable_scale(search) or widest), 4)
 
-    if proves(failed := aim(FIRST_AIM), HALF if nearest else QUARTER):
-        all(proves(aim(share), NEARLY_ALL) for share in FURTHER_AIMS)
-    else:
-        for _ in range(STEPS_BACK):
-            trial = between(certified or Fraction(0), min(failed, aim(1)), 0.5)
-            failed = failed if proves(trial, HALF) else trial
+    if _unstable_scale(search) != 0:
+        if proves(failed := aim(FIRST_AIM), MOST if search.unstable else HALF):
+            all(proves(aim(share), NEARLY_ALL) for share in FURTHER_AIMS)
+        else:
+            for _ in range(STEPS_BACK):
+                trial = between(certified or Fraction(0), min(failed, aim(1)), 0.5)
+                failed = failed if proves(trial, HALF) else trial
+    nearest = _nearest(search)
     point, found = nearest or (None, None)
     unstable, searched = _scale_of(loop, point) if point else None, (Fraction(0), widest)
     return Bracket(
@@ -59,13 +61,35 @@ def parameter_margin(loop: Loop, deadline: Deadline, progress: Report, known: tu
     )
 
 
-def _find_edge(search: WorstCase, widest: Fraction, deadline: Deadline) -> None:
+def _nearest(search: WorstCase) -> Unstable | None:
+    return min(search.unstable, key=lambda own: _scale_of(search.loop, own.point), default=None)
+
+
+def _unstable_scale(search: WorstCase) -> Fraction | None:
+    return _scale_of(search.loop, found.point) if (found := _nearest(search)) else None
+
+
+def _look_at_hardest(search: WorstCase, wider: Loop, deadline: Deadline) -> None:
+    """The cover cuts towards the slowest decay that was seen in its box, so it must have seen the edge's side."""
+    if found := _nearest(search) or max(search.seen, key=lambda own: own.rate, default=None):
+        search.destabilises(nearest_in(box_of(wider, _stability(wider)), found.point), QUICK, deadline)
+
+
+def _reached(loop: Loop, scale: Fraction, claims: tuple[Claim, ...]) -> Fraction:
+    """The factor of the widest box, up to that of `scale`, that the claims cover; or 0."""
+    wider = PARAMETER_SCALE.at(loop, scale)
+    left = [_scale_of(loop, nearest_in(own, given_point(loop))) for own in gaps(wider, claims, _stability(wider))]
+    inner = PARAMETER_SCALE.at(loop, scale := round_down(min(left) * Fraction(1 - RESOLUTION), 4) if left else scale)
+    return scale if entails(inner, claims, _stability(inner)) else Fraction(0)
+
+
+def _find_edge(search: WorstCase, scale: Fraction, widest: Fraction, deadline: Deadline) -> None:
     """Wider and wider boxes; then in along the ray to the growth that was found; and a look at the box just inside."""
-    loop, scale = search.loop, min(Fraction(1), widest)
+    loop = search.loop
     while not search.refutes(_stability(PARAMETER_SCALE.at(loop, scale)), deadline):
         if scale == widest:
             return
-        scale = min(round_down(scale * Fraction(3, 2), 3), widest)
+        scale = min(round_down(scale * WIDER, 3), widest)
     while scale := _scale_of(loop, _along_ray(search, search.unstable[-1], deadline)):
         count, inside = len(search.unstable), round_down(scale * Fraction(1 - 5 * RESOLUTION), 5)
         search.refutes(_stability(PARAMETER_SCALE.at(loop, inside)), deadline)
