@@ -78,6 +78,10 @@ def _polytope(about: Loop, plants: list[list[Matrices]], readings: list[Matrices
 
 def _delays(family: Family, piece: Sequence[Parameter], box: Box, varying: bool) -> tuple[DelayRange | None, bool]:
     if not family.functions("delays"):
+        # A claim's range of delays is a shift from this figure, and the judge takes it at the nominal values.
+        require(
+            not isinstance(family.delay, Rational), "the top-level delay has a parameter, and the plant's have none"
+        )
         return None, True
     values, distinct = {own.name: own.nominal for own in piece}, {d for mode in family.modes for d in mode.delays.flat}
     spans = {delay: bounds_on(delay, box) for delay in distinct}

@@ -9,7 +9,7 @@ import numpy as np
 
 from bounds.core.load import input_delays
 from bounds.core.loop import Loop, Mode
-from bounds.core.parametric.bernstein import MOST_POINTS, point_count
+from bounds.core.parametric.bernstein import MOST_POINTS, needs_too_many_points
 from bounds.core.parametric.family import Entries, Family, functions_in
 from bounds.core.parametric.rational import Rational
 from certify.building.plant import Model, longest
@@ -23,6 +23,7 @@ from certify.reading.transfer.text import Formula
 from certify.reading.values import Document, bad
 
 NONZERO = 'give a "nominal" value at which it is not 0'
+OVERRIDDEN = "write it in the delays that override this one, or give a number"
 
 
 def at_nominal(document: Document) -> Document:
@@ -72,21 +73,22 @@ def _not_covered(family: Family, loop: Loop, symbolic: Document) -> Iterator[tup
     in_delays, require = family.names_in("delays"), symbolic.get("require", {})
     for index, mode in enumerate(symbolic["modes"], 1):
         for key in mode.keys() - {*MATRICES, *CHANNELS, "tf", "delay"}:
-            if functions_in(np.array(mode[key], dtype=object, ndmin=1)):
+            if _names_in(mode[key]):
                 yield f"modes[{index}].{key}", "can't have a range; give the number that holds at worst"
-        if (
-            "C" in mode
-            and functions_in(mode["C"])
-            and not reads_outputs(symbolic["controller"])
-            and not loop.disturbances
-        ):
+        is_performance = loop.disturbances and "performance" not in {*symbolic, *mode}
+        if "C" in mode and functions_in(mode["C"]) and not (reads_outputs(symbolic["controller"]) or is_performance):
             yield f"modes[{index}].C", "has a parameter, but the controller reads X; add an observer, or remove C"
-        if point_count(functions_in(*(getattr(family.modes[index - 1], name) for name in "ABCWZ"))) > MOST_POINTS:
+        if lost := _names_in(mode.get("delay")) - _names_in(family.modes[index - 1].delays):
+            yield f"modes[{index}].delay", f"the range of {min(lost)} has no effect here; {OVERRIDDEN}"
+        functions = functions_in(*(getattr(family.modes[index - 1], name) for name in "ABCWZ"))
+        if functions and needs_too_many_points(functions):
             problem = f"its parameters need more than the limit of {MOST_POINTS} vertices"
             yield f"modes[{index}]", f"{problem}; fix some, or name a product or a power as one parameter"
     for own in family.parameters:
         if own.name not in family.names_in(*Entries._fields):
             yield f"parameters.{own.name}", "has no effect on the loop, as it cancels or is overridden; remove it"
+    if lost := _names_in(symbolic["delay"]) - in_delays:
+        yield "delay", f"the range of {min(lost)} has no effect here; {OVERRIDDEN}"
     read = "what the controller reads (C, or an ideal derivative's C A)"
     if moving & in_C:
         yield f"parameters.{min(moving & in_C)}.varying", f"not covered in {read}, as U then jumps; move it into B"
@@ -102,6 +104,10 @@ def _not_covered(family: Family, loop: Loop, symbolic: Document) -> Iterator[tup
         yield f"require.{key}", f"the delay has a range already, from {min(in_delays)}; widen that, and remove this key"
     if in_C and "spread" in require:
         yield "require.spread", f"not covered with a parameter in {read}; list the farthest plants as modes"
+
+
+def _names_in(value: Any) -> set[str]:
+    return {name for own in functions_in(np.array(value, dtype=object, ndmin=1)) for name in own.names}
 
 
 def _mapped(value: Any, change: Callable[[Ranged], Any]) -> Any:

@@ -73,6 +73,7 @@ def grid(value: Any, place: str, flat_is_row: bool, rows: Limit = STATES, column
         value = np.asarray(value)
     elif getattr(value, "is_Matrix", False):
         value = value.tolist()
+    _refuse_spaced(value, place)
     if isinstance(value, str) and (names := NAMES.get()) and names.mentioned_in(value):
         value = _with_expressions(value)
     if is_list(value) and len(value) <= limits.STATES**2 and all(isinstance(entry, str) for entry in value):
@@ -119,6 +120,16 @@ def weight(value: Any, place: str, size: int, definite: bool) -> Exact:
     if not all(coefficient > 0 for coefficient in (-rational(shifted)).charpoly().coeffs()):
         raise bad(place, f"expected a positive {'' if definite else 'semi'}definite matrix; raise its diagonal")
     return result
+
+
+def _refuse_spaced(value: Any, place: str) -> None:
+    """YAML reads an unquoted [1 a b] as one entry, which as an expression would be a product."""
+    lone = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+    if isinstance(lone, str) and (names := NAMES.get()) and names.mentioned_in(lone) and not set(lone) & set(";[,"):
+        entries = _with_expressions(f"[{lone}]")
+        if len(entries) > 1 and all(own.count("(") == own.count(")") for own in entries):
+            remedy = "part entries with commas, or write one with * and no such space"
+            raise bad(place, f"ambiguous: a space in {describe(lone)} could part two entries; {remedy}")
 
 
 def _with_expressions(text: str) -> Any:

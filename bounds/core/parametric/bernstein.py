@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import reduce
 from itertools import pairwise
 from math import comb, prod
 
@@ -25,17 +24,18 @@ def control_points(functions: Sequence[Rational], box: Box) -> list[tuple[Fracti
     """At every point of the box, the functions' values together are one convex combination of these."""
     if not functions:
         return [()]
-    polynomials = _over_one_denominator(functions)
-    if point_count(functions) > MOST_POINTS:
-        raise NotEnclosed(f"more than {MOST_POINTS} points would be needed")
-    rows = _coefficients(polynomials, [box[name] for name in functions[0].variables])
+    rows = _coefficients(_over_one_denominator(functions), [box[name] for name in functions[0].variables])
     if not (all(row[0] > 0 for row in rows) or all(row[0] < 0 for row in rows)):
         raise NotEnclosed("a divisor is not shown to keep its sign")
     return list(dict.fromkeys(tuple(from_flint(entry / row[0]) for entry in row[1:]) for row in rows))
 
 
-def point_count(functions: Sequence[Rational]) -> int:
-    return prod(degree + 1 for degree in _degrees(_over_one_denominator(functions))) if functions else 1
+def needs_too_many_points(functions: Sequence[Rational]) -> bool:
+    try:
+        _over_one_denominator(functions)
+    except NotEnclosed:
+        return True
+    return False
 
 
 def bounds_on(function: Rational | Fraction, box: Box) -> tuple[Fraction, Fraction]:
@@ -66,8 +66,16 @@ def sign_on(function: Rational, box: Box, zero_allowed: bool = False) -> int:
 
 def _over_one_denominator(functions: Sequence[Rational]) -> list[Polynomial]:
     """That denominator, and then each numerator."""
-    common = reduce(lambda left, right: left * (right / left.gcd(right)), (own.den for own in functions))
-    return [common, *(own.num * (common / own.den) for own in functions)]
+    common = functions[0].den
+    for own in functions:
+        (common,) = _within_limit([common * (own.den / common.gcd(own.den))])
+    return _within_limit([common, *(own.num * (common / own.den) for own in functions)])
+
+
+def _within_limit(polynomials: list[Polynomial]) -> list[Polynomial]:
+    if prod(degree + 1 for degree in _degrees(polynomials)) > MOST_POINTS:
+        raise NotEnclosed(f"more than {MOST_POINTS} points would be needed")
+    return polynomials
 
 
 def _degrees(polynomials: Sequence[Polynomial]) -> list[int]:

@@ -1,18 +1,18 @@
-"""Tests a proved box of loops by simulation at its far corners, and with a delay that jumps from end to end."""
+"""Tests a proved box of loops by simulation at its far corners, and with whatever may move jumping from end to end."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from operator import itemgetter
 
 import numpy as np
 
-from bounds.core.boxes import Point, contains
+from bounds.core.boxes import Point, contains, middle
 from bounds.core.claims import Claim
 from bounds.core.exact import Array
 from bounds.core.loop import Loop
-from bounds.core.points import AXES, at_point, given_point
-from bounds.core.quantities import TRUE_DELAY
+from bounds.core.points import AXES, at_point, given_point, moving_axes
 from bounds.core.signals import Signal
 from bounds.cover.worst_case import Seen
 from bounds.numeric.model import Model, build_model
@@ -49,17 +49,26 @@ def check_ranges(
         for signal in signals:
             _must_not_grow(watcher, label, model, signal, start, horizon, float(rate))
             yield label
-    for claim, delays in ((claim, claim.delays) for claim in claims if claim.delays and claim.delays.varying):
-        if not (held := loop.rules.held):
-            break  # the jumps are simulated as switches, within one mode that is held
-        (low, high, _, _), mode = delays, next((mode for mode, _ in signals[0] if mode in held), held[0])
-        ends = tuple(TRUE_DELAY.at(loop.spread(claim.spread[1]), delay).modes[mode] for delay in (low, high))
-        model, label = (
-            build_model(loop.with_any_switching(ends)),
-            f"a delay that jumps from {decimal(low)} to {decimal(high)}",
+    # The jumps are simulated as switches, within one mode that is held. One piece stands for its like.
+    moving = {(own.decay_rate, own.spread, own.delays): own for own in claims if moving_axes(own)}
+    for claim in moving.values() if (held := loop.rules.held) else ():
+        mode, axes, box = (
+            next((k for k, _ in signals[0] if k in held), held[0]),
+            moving_axes(claim),
+            box_of(loop, claim),
         )
-        stays = (0.2 + rng.exponential(size=JUMPS)) * max(horizon / 30, float(high - low) / 2)
-        signal = tuple((k % 2, stay) for k, stay in enumerate(stays.tolist()))
+        rest = {**middle(box), "spread": claim.spread[1]}
+        sides = [[0] * len(axes), [1] * len(axes), *(rng.integers(0, 2, (2, len(axes))) if axes[1:] else ())]
+        ends = [at_point(loop, rest | {axis: box[axis][k] for axis, k in zip(axes, own)}).modes[mode] for own in sides]
+        one_law = replace(loop, controller=replace(loop.controller, laws=(loop.law_in(mode),)))
+        label = " and ".join(
+            f"a {axis.partition('.')[2] or 'delay'} that jumps from {decimal(box[axis][0])} to {decimal(box[axis][1])}"
+            for axis in axes
+        )
+        apart = max(own.delays.max() for own in ends) - min(own.delays.max() for own in ends)
+        stays = (0.2 + rng.exponential(size=JUMPS)) * max(horizon / 30, float(apart) / 2)
+        signal = tuple((k % len(ends), stay) for k, stay in enumerate(stays.tolist()))
+        model = build_model(one_law.with_any_switching(ends))
         _must_not_grow(watcher, label, model, signal, start, horizon, float(claim.decay_rate))
         yield label
 
@@ -97,11 +106,11 @@ def _must_not_grow(
     windows = watcher.simulate(model, signal, start, capped(signal, LONGEST * horizon, 5000), cells=20 * LONGEST)
     for times, norms in _doubling(windows, horizon):
         sizes = norms.max(axis=1) + rate * times
-        middle = int(np.searchsorted(times, times[-1] / 2))
-        rise = sizes[middle:].max() - sizes[np.searchsorted(times, times[-1] / 4) : middle + 1].max()
+        half = int(np.searchsorted(times, times[-1] / 2))
+        rise = sizes[half:].max() - sizes[np.searchsorted(times, times[-1] / 4) : half + 1].max()
         if not rise > 0 or trusted_until(model, times, norms) < math.inf:
             return
-        if sizes[middle:].max() - sizes[: middle + 1].max() > IMPOSSIBLE_RISE:
+        if sizes[half:].max() - sizes[: half + 1].max() > IMPOSSIBLE_RISE:
             fault = "decays more slowly than proved" if rate else "grows"
             watcher.violations.append(f"the response {fault} with {label}, which is within the proved range")
             return

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bounds.core.exact import Array, rounded
+from bounds.core.loop import Loop
 from bounds.core.points import parameters_of
-from bounds.core.quantities import SAMPLE_TIME, SWEPT, ParameterValue, Quantity
+from bounds.core.quantities import SAMPLE_TIME, SPREAD, SWEPT, ParameterValue, Quantity
 from bounds.cover.worst_case import WorstCase
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import Deadline
@@ -110,6 +111,7 @@ def map_stability(
                 f"at {decimal(values[0])} another of the loop's delays would be negative, as they all shift together"
             )
             raise bad(quantity.name, f"{cause}; start at {decimal(least)} or above")
+    _check_family(problem.loop, axes)
     tasks = [(problem, dict(zip(axes, place)), seconds) for place in product(*axes.values())]
     return StabilityMap(problem, axes, in_order(_point, tasks, jobs, executor, progress, "points"))
 
@@ -137,6 +139,19 @@ def _check_parameter(problem: Problem, quantity: ParameterValue, values: list[Fr
             if (family := quantity.at(problem.loop, value).family) and family.is_defined:
                 continue
         raise bad(quantity.name, f"at {decimal(value)} a divisor can be 0, or a delay negative; leave that value out")
+
+
+def _check_family(loop: Loop, axes: dict[Quantity, list[Fraction]]) -> None:
+    """The other checks look at the nominal plant alone."""
+    for quantity, values in axes.items() if loop.family else ():
+        if quantity in (SPREAD, SAMPLE_TIME) and loop.family and (read := loop.family.names_in("C")):
+            raise bad(quantity.name, f"not covered, as {min(read)} is in what the controller reads; sweep another axis")
+        if quantity.shifts_delays and loop.family:
+            if both := loop.family.names_in("delays") & {getattr(own, "parameter", None) for own in axes}:
+                raise bad(quantity.name, f"{min(both)} moves the delay too; sweep only one of them")
+            if not ((family := quantity.at(loop, values[0]).family) and family.is_defined):
+                problem = f"at {decimal(values[0])} a delay can be negative, as its whole range shifts"
+                raise bad(quantity.name, f"{problem}; start higher")
 
 
 def _axis(values: Any, name: str, signed: bool) -> list[Fraction]:

@@ -14,7 +14,7 @@ from certify.reading.matlab.delays import find_delays
 from certify.reading.matlab.doubts import refuse_doubts
 from certify.reading.matlab.plant import find_plant, modes_from, plant_forms, refuse_descriptor
 from certify.reading.matlab.stacking import Pages, mode_count, split
-from certify.reading.matlab.workspace import Variable, Workspace
+from certify.reading.matlab.workspace import LOOSE, Variable, Workspace
 from certify.reading.values import Document, bad
 
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
@@ -74,8 +74,21 @@ def _description(workspace: Workspace, from_python: bool) -> Document:
         # A label changes nothing, so one that can't be read is only listed.
         if key not in ("name", "description") or all(isinstance(label.value, str) for label in workspace.find(key)):
             document[key] = workspace.take(key)
+    # Many a script has a struct of this name, so it counts only where the plant's text names one of its fields.
+    ranges, words = workspace.unused().get("parameters"), _words([delay, document["modes"]])
+    if isinstance(ranges, dict) and ranges.keys() & words:
+        document["parameters"] = plain(
+            workspace.use(Variable("parameters", ranges, LOOSE, ("parameters",))), "parameters"
+        )
     refuse_doubts(workspace, document, (shared_delay or own_delays or given["tf"][0]).name)
     return document
+
+
+def _words(value: Any) -> set[str]:
+    if isinstance(value, dict | list):
+        parts = [item for key, item in value.items() if key != "name"] if isinstance(value, dict) else value
+        return {word for part in parts for word in _words(part)}
+    return set(re.findall(r"[^\W\d]\w*", value)) if isinstance(value, str) else set()
 
 
 def _could_be_modes(pages: Pages, from_python: bool, switches: bool) -> bool:

@@ -87,7 +87,7 @@ def numbered(name: str) -> tuple[str, int] | None:
 
 
 def is_wanted(name: str) -> bool:
-    return bool(key_of(name) or numbered(name) or role_of(name) or is_controller(name))
+    return bool(key_of(name) or numbered(name) or role_of(name) or is_controller(name)) or name == "parameters"
 
 
 def meant(name: str) -> str | None:

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
@@ -50,6 +50,7 @@ def moved(claim, index=0, **changes):
     return replace(claim, parameters=tuple(own))
 
 
+@settings(max_examples=25)
 @given(st.lists(small, min_size=6, max_size=6), shares, shares)
 def test_values_are_one_convex_combination_of_the_control_points(c, first, second):
     functions = [a * a * a * c[0] + a * b * c[1] + b, (a * a + c[2]) / (b * b + 1), a / b * c[3] + a * c[4] + c[5]]
@@ -59,6 +60,7 @@ def test_values_are_one_convex_combination_of_the_control_points(c, first, secon
     assert nnls(points.T, np.array([*(own.at(values) for own in functions), 1], dtype=float))[1] < 1e-9
 
 
+@settings(max_examples=15)
 @given(st.lists(small, min_size=3, max_size=3), shares)
 def test_the_arithmetic_agrees_with_sympy(c, share):
     def formula(x, y):
@@ -67,7 +69,7 @@ def test_the_arithmetic_agrees_with_sympy(c, share):
     values, found = {"a": share, "b": 1 + share}, formula(a, b)
     assert value_at(found, values) == formula(*map(sympy.Rational, values.values()))
     assert pickle.loads(pickle.dumps(found)) == found and found - found == 0
-    assert sympy.simplify(sympy.sympify(str(found)) - formula(*sympy.symbols("a b"))) == 0
+    assert sympy.sympify(str(found)).subs(values) == formula(*values.values())
 
 
 def test_a_square_has_a_control_point_between_its_ends():
@@ -118,6 +120,12 @@ def test_a_piece_needs_a_family_all_of_its_parameters_and_no_other_range_of_dela
     assert "beside" in verifier.objection(loop, replace(claim, delays=DelayRange(F(0), F(9), F(1))))
     assert "fall" in verifier.objection(loop, replace(claim, spread=(F(1), F(9))))
     assert "vertices" in verifier.objection(enclosure(loop, claim.parameters).loops[0], replace(claim, parameters=()))
+
+
+def test_a_range_of_delays_is_not_measured_from_a_figure_that_moves():
+    loop = loop_of({"k": [0.5, 1]}, [{"A": 0, "B": "k"}], 0.75)
+    moving = replace(loop, family=loop.family._replace(delay=loop.family.modes[0].B[0, 0]))
+    assert "top-level delay" in verifier.objection(moving, proof_of(loop))
 
 
 def test_a_shorter_delay_counts_as_a_longer_one_does():

@@ -10,6 +10,7 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 import certify
 from bounds.core.parametric.family import Entries
@@ -92,7 +93,37 @@ def test_yaml_says_whether_a_parameter_varies(written, varying, tmp_path):
     assert certify.load(tmp_path / "s.yaml").problem.loop.family.parameters[0].varying is varying
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        (
+            "s.yaml",
+            "parameters: {k: [1, 3]}\ndelay: 0\ncontroller: {K: [0, 0]}\nmodes:\n- A: [0 1; -k -1/k]\n  B: [0, k]",
+        ),
+        (
+            "s.toml",
+            'delay = 0\nparameters.k = [1, 3]\ncontroller.K = [0, 0]\n[[modes]]\nA = "[0 1; -k -1/k]"\nB = [0, "k"]',
+        ),
+    ],
+)
+def test_other_formats_keep_the_range(name, text, tmp_path):
+    (tmp_path / name).write_text(text)
+    (mode,) = certify.load(tmp_path / name).problem.loop.at_parameters({"k": F(3)}).modes
+    assert (mode.A.tolist(), mode.B.tolist()) == ([[0, 1], [-3, F(-1, 3)]], [[0], [3]])
+
+
+@pytest.mark.filterwarnings("ignore:.*mat")
+def test_a_mat_file_has_parameters_if_its_plant_names_them(tmp_path):
+    ranged = {"parameters": {"g": [1.0, 3.0]}, "Kp": 1.0}
+    savemat(tmp_path / "named.mat", {"tf": "g*exp(-s)/(s + 1)", **ranged})
+    savemat(tmp_path / "apart.mat", {"tf": "2*exp(-s)/(s + 1)", **ranged})
+    assert certify.load(tmp_path / "named.mat").problem.loop.at_parameters({"g": F(3)}).modes[0].B == 3
+    assert certify.load(tmp_path / "apart.mat").problem.loop.family is None
+
+
 SAMPLED = {"pid": {"kp": 1}, "sample_time": 1}
+SENSOR, MOVING = {"A": -1, "B": "b", "C": "a", "delay": "D"}, {"range": [1, 3], "varying": True}
+BOTH = {"tf": [["1"], ["1/(s + 1)"]]}
 
 
 @pytest.mark.parametrize(
@@ -125,7 +156,20 @@ SAMPLED = {"pid": {"kp": 1}, "sample_time": 1}
         ({"modes": ["(a - 2)*exp(-D*s)/(s + 2 + b)"]}, "modes[1].tf: it vanishes at the nominal values"),
         ({"modes": ["((a - 2)*s + 1)*exp(-D*s)/(s + 2 + b)"]}, "feedthrough vanishes at the nominal values"),
         ({"modes": ["((a - 2)*s + 1)*exp(-D*s)/(s^2 + b)"], "controller": {"pid": {"kd": 1}}}, "neutral"),
+        ({"modes": [{"tf": {"num": ["1 a b"], "den": [1, 2, 3, 4]}}], "delay": "D"}, "tf.num: ambiguous: a space"),
+        ({"modes": [{"tf": {"num": "a -b", "den": [1, 2, 3]}}], "delay": "D"}, "tf.num: ambiguous: a space"),
+        ({"modes": [{"A": "-a*D", "B": "b", "delay": 0.3}], "delay": "D"}, "delay: the range of D has no effect"),
+        ({"modes": [LAG["modes"][0], {"tf": "exp(-0.3*s)/(s + 1)", "delay": "D"}]}, "modes[2].delay: the range of D"),
+        (
+            {"modes": [{"A": "-a", "B": "b", "C": "b"}], "delay": "D", "controller": {"K": 1}}
+            | {"disturbance": "input", "performance": 1},
+            "reads X",
+        ),
         ({"require": {"delay": [0, 1]}}, "require.delay: the delay has a range already"),
+        ({"modes": [SENSOR], "parameters": {**RANGES, "a": MOVING}}, "parameters.a.varying: not covered in what"),
+        ({"modes": [SENSOR], "require": {"spread": 2}}, "require.spread: not covered with a parameter"),
+        ({"modes": [SENSOR, {**SENSOR, "C": 2}], "parameters": {**RANGES, "D": MOVING}}, "a moving delay is not"),
+        ({"modes": [{"tf": [["exp(-D*s)/(s*(s + a))", "b/s"]]}], "delay": 1, "controller": BOTH}, "shares a pole"),
         ({"dwell_time": "a"}, "dwell_time: expected a number"),
         ({"simulation": {"parameters": {"a": 4}}}, "simulation.parameters.a: outside the range"),
         ({"simulation": {"parameters": {"A": 2}}}, "simulation.parameters.A: no parameter"),

@@ -9,6 +9,10 @@ import pytest
 from support import DATA, save
 
 import certify
+from bounds.core.claims import Claim
+from bounds.numeric.model import build_model
+from bounds.runtime.deadline import NEVER
+from certify.analysis.crosscheck.runs import cross_check
 
 RANGED = json.loads((DATA / "ranged.json").read_text())
 QUICK = [name for name in RANGED if name != "chain_8_parameters"]
@@ -86,14 +90,17 @@ def test_a_certificate_with_any_piece_removed_is_invalid(tmp_path):
         assert not certify.verify(save(tmp_path / "c.json", holed)).valid
 
 
+def assert_no_method_proves(system):
+    """And not for want of time."""
+    result = certify.check(system, time_limit=20)
+    assert result.status == "undecided" and "no proof was found for all of them" in result.summary()
+
+
 def test_a_constant_delay_may_be_what_a_moving_one_may_not():
     """Myshkis: a delay that moves within [0, D] destabilises this loop for any D above 3/2."""
     assert certify.check(integrator({"D": [0, 1.55]})).passed
     assert certify.check(integrator({"D": {"range": [0.8, 1.1], "varying": True}})).passed
-    assert (
-        certify.check(integrator({"D": {"range": [0, 1.55], "varying": True}}), time_limit=math.inf).status
-        == "undecided"
-    )
+    assert_no_method_proves(integrator({"D": {"range": [0, 1.55], "varying": True}}))
 
 
 def test_a_stiffness_that_moves_can_pump_an_oscillator():
@@ -102,7 +109,21 @@ def test_a_stiffness_that_moves_can_pump_an_oscillator():
         return certify.System([{"A": "[0 1; -k -0.2]", "B": [0, 1]}], 0, {"K": [0, 0]}, parameters=parameters)
 
     assert certify.check(spring(False)).passed
-    assert certify.check(spring(True), time_limit=math.inf).status == "undecided"
+    assert_no_method_proves(spring(True))
+
+
+def test_a_parameter_that_moves_is_simulated_jumping():
+    """The plant is stable at k = 0 and at k = 1, and grows if it alternates between them."""
+
+    def runs(high):
+        mode = {"A": [[-1, "30 - 30*k"], ["30*k", -1]], "B": [0, 1]}
+        parameters = {"k": {"range": [0, high], "nominal": 0, "varying": True}}
+        problem = certify.System([mode], 0, {"K": [0, 0]}, parameters=parameters).problem
+        claim = Claim(None, parameters=problem.loop.family.parameters)
+        return cross_check(problem, build_model(problem.loop), [claim], None, None, NEVER, brief=True)
+
+    assert (runs(0.001).further, runs(0.001).violations) == (("a k that jumps from 0 to 0.001",), ())
+    assert "grows with a k that jumps from 0 to 1" in runs(1).violations[0]
 
 
 def test_every_requirement_holds_throughout():
@@ -197,3 +218,19 @@ def test_corners_given_as_modes_are_told_about_parameters():
     unstable = {**corners, "controller": {"pid": {"kp": 5}}, "require": None}
     assert "`parameters`" in certify.check(certify.System(**unstable)).summary()
     assert "`parameters`" not in certify.check(certify.System(**{**unstable, "modes": corners["modes"][:3]})).summary()
+
+
+@pytest.mark.parametrize(
+    ("axes", "message"),
+    [
+        ({"spread": [1, 2]}, "spread: not covered, as k is in what the controller reads"),
+        ({"true_delay": [0.1, 1]}, "at 0.1 a delay can be negative"),
+        ({"true_delay": [1], "parameter": {"D": [1]}}, "D moves the delay too"),
+    ],
+)
+def test_a_sweep_is_refused_where_only_the_nominal_plant_would_allow_it(axes, message):
+    """The rate that the derivative reads is −k x₁ + x₂, which a spread would have to move too."""
+    mode, parameters = {"A": "[-k 1; 0 -1]", "B": [0, 1], "C": [1, 0]}, {"k": [1, 2], "D": [0.5, 1]}
+    system = certify.System([mode], "D", {"pid": {"kp": 1, "kd": 0.1}}, parameters=parameters)
+    with pytest.raises(certify.InputError, match=message):
+        certify.sweep(system, **axes)
