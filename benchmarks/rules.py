@@ -105,7 +105,7 @@ def _shifted(system, shift):
 def longest_stays():
     deadline.clock = time.process_time
     for name in ("outage", "both_unstable"):
-        found = certify.margins(f"tests/data/switching/{name}.json", only=["longest_stay"], time_limit=60).longest_stay
+        found = certify.margins(f"tests/data/switching/{name}.json", only=["longest_stay"], time_limit=20).longest_stay
         yield {
             "loop": name,
             "certified": found.certified,

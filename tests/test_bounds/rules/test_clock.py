@@ -11,7 +11,7 @@ from support import DATA
 import certify
 from bounds.core.claims import NO_LAYER, Claim, Functional, FunctionalProof, Track
 from bounds.core.rules import Stay
-from bounds.core.statement import DelayRange
+from bounds.core.statement import DelayRange, Starts
 from bounds.numeric.goal import Goal
 from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
@@ -197,3 +197,18 @@ def test_no_theorem_takes_the_dwell_time_for_a_shorter_stay(name):
     claim = next(own for own in claims if objection(replace(loop, dwell_time=F(0)), own))
     undercut = replace(loop, modes=(*loop.modes[:-1], replace(loop.modes[-1], stay=Stay(F(0)))))
     assert objection(loop, claim) is None and objection(undercut, claim) is not None
+
+
+@pytest.mark.parametrize("controller", [{}, {"sample_time": 0.1}], ids=["continuous", "sampled"])
+def test_a_clipped_loop_must_recover_from_an_outage_at_the_start(controller):
+    """ẋ = x + u with |u| ≤ 1 is lost from x = 1, which an outage of 0.3 reaches from 0.741."""
+    modes = [{"A": 1, "B": 1, "stay": [2, None]}, {"A": 1, "B": 0, "stay": [0, 0.3]}]
+    loop = certify.System(modes, 0, {"K": -3, "predictor": "none", **controller}).problem.loop
+    model = build_model(replace(loop, controller=replace(loop.controller, limits=((F(-1), F(1)),))))
+
+    goal, prover = Goal(model, region=Starts((F("0.75"),))), Prover(NEVER)
+    # The prover gives the widest region that it can, up to the one asked for.
+    claims = filter(None, (prover.attempt(goal, own) for own in prover.templates(goal)[:2]))
+    widest = max(claims, key=lambda claim: claim.region.bounds)
+    assert 0.4 < widest.region.bounds[0] < math.exp(-0.3)
+    assert objection(model.loop, replace(widest, region=goal.region)) is not None
