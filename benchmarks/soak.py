@@ -21,6 +21,7 @@ LIMITS = {0.02: 0.05, 0.1: 0.1, 0.3: 0.15, 0.7: 0.25, 1.5: 0.25, 3: 0.15, 7: 0.0
 MOST_OVERRUN = 5.0
 MARGINS = 6  # each has the time limit to itself
 BAD_INPUT, FAULT = 2, 4
+FIRST_AS_SHIPPED = 1000  # earlier seeds keep to an exact linear loop
 
 
 class Outcome(NamedTuple):
@@ -78,6 +79,40 @@ def process_loop(rng, modes, unit, delay):
     return plants, controller
 
 
+def as_shipped(rng, document, unit):
+    """Adds ranges, switching rules, a coded controller, limits, and requirements on them."""
+    modes, controller, require = document["modes"], document["controller"], document.setdefault("require", {})
+    if rng.random() < 0.5:
+        width = rng.choice([0.02, 0.1, 0.5])
+        document["parameters"] = {"g": {"range": [1 - width, 1 + width], "varying": bool(rng.random() < 0.2)}}
+        for mode in modes:
+            entries = mode["tf"]["num"] if "tf" in mode else mode["B"][-1]
+            entries[0] = f"{entries[0]}*g"
+        if not {"delay", "varying_delay"} & set(require) and rng.random() < 0.4:
+            document["parameters"]["D"] = short([document["delay"] * 0.95, document["delay"] * 1.05])
+            document["delay"] = "D"
+    if len(modes) > 1 and rng.random() < 0.5:
+        for index, mode in enumerate(modes):
+            least = short(unit * rng.choice([0, 0.3, 3]))
+            mode["stay"] = [least, short(least + unit * 10 ** rng.uniform(-1, 1)) if rng.random() < 0.5 else None]
+            if rng.random() < 0.4:
+                mode["next"] = [(index + 1) % len(modes) + 1]
+    if "sample_time" in controller and {"pid", "tf"} & set(controller):
+        controller["discretisation"] = str(rng.choice(["hold", "backward", "tustin"]))
+    if rng.random() < 0.25:
+        require["sensitivity"] = short(rng.uniform(1.2, 6))
+    if rng.random() < 0.35:
+        first = modes[0]
+        inputs, states = (1, len(first["tf"]["den"]) - 1) if "tf" in first else np.shape(first["B"])[::-1]
+        controller["limits"] = short(np.array([-1, 1]) * 10 ** rng.uniform(-1, 1, (inputs, 2)))
+        if rng.random() < 0.7:
+            require["region"] = short(10 ** rng.uniform(-2, 0.5, states))
+    if "sample_time" in controller and rng.random() < 0.15:
+        controller["precision"] = "single"
+    if "tf" in modes[0] and rng.random() < 0.3:
+        document.setdefault("simulation", {})["set_point"] = short(rng.normal())
+
+
 def combination(seed):
     """A small system file, and the options to check it with."""
     rng = np.random.default_rng([17, seed])
@@ -113,6 +148,8 @@ def combination(seed):
     dwell_time = short(unit * rng.choice([0, 1e-30, 0.05, 0.5, 5], p=[0.2, 0.05, 0.15, 0.35, 0.25]))
     document = {"delay": delay, "dwell_time": dwell_time, "modes": plants, "controller": controller, **disturbed}
     document |= {key: value for key, value in (("require", require), ("simulation", simulation)) if value}
+    if seed >= FIRST_AS_SHIPPED:
+        as_shipped(np.random.default_rng([18, seed]), document, unit)
     seconds = float(rng.choice(list(LIMITS), p=list(LIMITS.values())))
     method = str(rng.choice(["auto", "functional", "closed-form"], p=[0.85, 0.1, 0.05]))
     return document, {"time_limit": seconds, "method": method, **sometimes(0.15 * (seconds < 0.5), margins=True)}
