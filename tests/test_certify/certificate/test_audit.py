@@ -75,3 +75,7 @@ def test_adjoining_ranges_are_not_listed_as_one_within_which_a_parameter_moves(s
     first, second = describe_claims([Claim(None, gain=F(2), parameters=(own, *others)) for own in halves], loop)
     assert "k moving within 0.5 to 0.6 " in first
     assert f"k {'moving within' if second_moves else 'from'} 0.6 to 0.7 " in second
+
+
+def test_true_claims_that_leave_out_the_loop_itself_are_no_certificate():
+    assert "no claim says" in audited([claim for claim in CLAIMS if claim.radius]).objection
