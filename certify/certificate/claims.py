@@ -1,6 +1,5 @@
 """The kinds of claim in a certificate."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from bounds.core.claims import Claim, ClosedFormProof, Functional, FunctionalProof, RadiusProof
@@ -58,16 +57,18 @@ _FLAT = {
 
 def first_format(claim: Claim) -> int:
     """The oldest format, of those still written, that can hold this claim."""
-    keys = KINDS[_kind(claim)][1]
-    if claim.said.keys() - keys or (keys == RANGE and not claim.delays) or DIFFERENCE in _weights(claim.proof):
+    keys, inner = KINDS[_kind(claim)][1], _innermost(claim.proof)
+    if claim.said.keys() - keys or (keys == RANGE and not claim.delays):
+        return 4
+    if DIFFERENCE in getattr(inner, "weights", {}) or getattr(inner, "lead", 0):
         return 4
     return 3 if isinstance(claim.proof, Maximum | MaximumProof) else 2
 
 
-def _weights(proof: Any) -> Mapping[str, Any]:
-    """Of the functional that the proof is or holds, if there is one."""
+def _innermost(proof: Any) -> Any:
+    """The functional that the proof holds, or else the proof itself."""
     inner = next((getattr(proof, key) for key in ("functional", "piecewise", "maximum") if hasattr(proof, key)), None)
-    return getattr(proof, "weights", {}) if inner is None else _weights(inner)
+    return proof if inner is None else _innermost(inner)
 
 
 def claim_dict(claim: Claim) -> dict[str, Any]:

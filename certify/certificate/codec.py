@@ -9,6 +9,7 @@ import numpy as np
 
 from bounds.core.claims import LARGEST_EXPONENT, NO_LAYER, Functional, Segment, Track
 from bounds.core.exact import Array
+from bounds.verifier.stepped.flow import PeriodicProof
 from certify.common import limits
 from certify.common.errors import InputError
 from certify.reading.values import bad, describe, integer, is_list, is_object, label, number
@@ -29,7 +30,7 @@ def encoded(value: Any) -> Any:
         exits = [[target + 1 for target in targets] for targets in value.exits]
         nodes, levels = [k + 1 for k in value.nodes], {"levels": value.levels} if value.levels else {}
         return {"mode": value.mode + 1, "knots": value.knots, "nodes": nodes, "exits": exits, **levels}
-    if isinstance(value, Functional):
+    if isinstance(value, Functional | PeriodicProof):
         return {key: encoded(item) for key, item in vars(value).items() if key not in _OPTIONAL or item}
     if is_dataclass(value) or hasattr(value, "_fields"):
         return {key: encoded(getattr(value, key)) for key in get_type_hints(type(value))}

@@ -7,9 +7,11 @@ import numpy as np
 
 from bounds.core.exact import Array, round_up
 from bounds.core.loop import ZERO
+from bounds.methods.functional.clocks import Clock
 from bounds.methods.functional.levels import Knots, Levels, levels_for
 from bounds.numeric.galerkin import base_order, project
 from bounds.numeric.goal import Goal
+from bounds.numeric.lead import is_decay_alone, lead_for
 from bounds.numeric.model import Model
 
 FORGOTTEN = 12  # time constants, after which a longest stay is as good as none
@@ -58,10 +60,21 @@ class Timing:
         goal, loop, rates = self._goal, self._loop, self._rates + float(self._goal.decay_rate)
         # The verifier covers only decay under a lead, and no sampled loop whose delay may be below its period.
         sooner = goal.delays and loop.plant_delays[0] + goal.delays.low - goal.delays.about < loop.sample_time
-        only_decay = goal.said.keys() <= {"decay_rate", "spread", "delays", "parameters"}
-        if not (loop.rules.bounded and loop.span and only_decay) or sooner or rates.min() >= 0:
+        if not (loop.rules.bounded and loop.span and is_decay_alone(goal)) or sooner or rates.min() >= 0:
             return None
         return levels_for(loop.rules, knots, rates.tolist(), min(-1.2 * rates.min(), MOST_LEAD / float(loop.span)))
+
+    def saving(self, degree: int, cuts: tuple[int, ...], share: float) -> Clock | None:
+        """A clock whose level climbs through each least stay, which is cut at these multiples of the delay."""
+        rules, span = self._loop.rules, self._loop.span
+        if not (span and (lead := lead_for(self._goal, self._rates.max(), share))):
+            return None
+        knots = tuple(
+            self._with_stale_law(tuple(sorted({ZERO, least, *(min(span * cut, least / 2) for cut in cuts)})))
+            for least, _ in rules.stays
+        )
+        levels = (tuple(lead * min(knot, stay.least) for knot in own) for own, stay in zip(knots, rules.stays))
+        return Clock(rules, knots, degree, 1, Levels(lead, tuple(levels)))
 
     def _of_mode(self, mode: int, beyond: int, patience: float) -> Knots:
         least, longest = self._loop.rules.stays[mode]

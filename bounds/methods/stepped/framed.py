@@ -49,8 +49,9 @@ class FramedForms:
         ends: list[Steps],
         T: Array,
         order: int,
+        lead: Fraction,
     ) -> None:
-        self._stages, self._goal, self._steps = stages, goal, ends[0]
+        self._stages, self._goal, self._steps, self._lead = stages, goal, ends[0], lead
         loop, (shorter, longer), h = goal.model.loop, shifts_of(goal), goal.model.loop.sample_time
         self._into_y, self._to_w, self._T = T[:, : loop.states], np.linalg.inv(T), T
         self._lengths, self._motions, self._frames = [], [], []
@@ -150,14 +151,14 @@ class FramedForms:
             if bernstein(k, order) or slopes[k]
         ]
 
-    def _form(self, index: int, at: float, sign: float = 1) -> list[Term]:
-        return [square(k, F, sign * weight) for k, F, weight, _ in self._parts(index, at) if weight]
+    def _form(self, index: int, at: float, factor: float = 1) -> list[Term]:
+        return [square(k, F, factor * weight) for k, F, weight, _ in self._parts(index, at) if weight]
 
     def _blocks(self, index: int, at: float) -> list[Block]:
         """What must be positive at this share of a stage: the fall of V in each motion, and at each switch."""
         model, parts = self._goal.model, self._parts(index, at)
         frame = self._into_y @ self._frames[index] @ self._to_w
-        rate = float(self._goal.decay_rate * model.loop.sample_time)
+        rate = float((self._goal.decay_rate + self._lead) * model.loop.sample_time)
         blocks: list[Block] = []
         for mode, phase, G in self._motions[index]:
             terms = [
@@ -166,7 +167,9 @@ class FramedForms:
             disturbed = self._goal.gain or self._goal.sensitivity
             blocks.append(self._disturbed(mode, phase, terms, parts) if disturbed else (terms, None))
         targets = set(self._stages[index].exits) - {index}
-        return blocks + [(self._form(index, at) + self._form(target, at, -1), None) for target in targets]
+        least = min(model.loop.rules.stays[mode].least for mode in self._stages[index].modes)
+        discount = math.exp(-2 * self._lead * least)
+        return blocks + [(self._form(index, at) + self._form(target, at, -discount), None) for target in targets]
 
     def _disturbed(
         self, mode: int, phase: float, terms: list[Term], parts: list[tuple[int, Array, float, float]]

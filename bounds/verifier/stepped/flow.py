@@ -38,7 +38,8 @@ MOST_HALVINGS = 8
 class PeriodicProof:
     """V = yᵀPy with y = basis · w. `knots` cut the period into cells, and P[k] holds stage k's Bézier points.
 
-    V is at least `lower` times |X|² + |x_c|² + h Σ|U_i|².
+    V is at least `lower` times |X|² + |x_c|² + h Σ|U_i|². With a `lead` it falls faster than claimed by that rate,
+    and may rise at a switch by what that has saved during the least stay.
     """
 
     basis: Array
@@ -46,6 +47,7 @@ class PeriodicProof:
     stages: tuple[Stage, ...]
     P: Array
     lower: float
+    lead: Fraction = ZERO
 
 
 def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -> None:
@@ -57,6 +59,8 @@ def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -
     require(not is_stored(loop, claim), "a stepped proof of a sensitivity needs one delay for each input")
     require(not gain or loop.disturbances > 0, "the loop has no disturbance")
     require(not (claim.overshoot and delays), "a range of delays has no overshoot")
+    require(proof.lead >= 0, "the lead is negative")
+    require(not (proof.lead and (gain or claim.sensitivity or claim.overshoot)), "a lead proves only decay")
     ends = list(loop.ends(claim.spread))
     forms = Forms(loop, proof, tick, shifts[1])
     for index, stage in enumerate(proof.stages):
@@ -83,8 +87,8 @@ class Forms:
         self.floor = (xi.transpose() * xi + inputs.transpose() * inputs * ball(loop.sample_time)) * proof.lower
 
     def require_falling(self, index: int, mode: Mode, phase: Fraction, claim: Statement) -> None:
-        """V̇ + 2·rate·V < 0, or with a gain V̇ + |z|² < gain²·|disturbance|². For a sensitivity, z is U + d."""
-        rate, gain = claim.decay_rate, claim.gain or claim.sensitivity
+        """V̇ + 2(rate + lead)V < 0, or with a gain V̇ + |z|² < gain²·|disturbance|². For a sensitivity, z is U + d."""
+        rate, gain = claim.decay_rate + self.proof.lead, claim.gain or claim.sensitivity
         P, cell, size = self.P[index], self.proof.stages[index].cell, self.stepping.size
         degree, per_time = len(P) - 1, ball(1 / (self.proof.knots[cell + 1] - self.proof.knots[cell]))
         into_y, rows = self.basis * self.stepping.into_X, self.stepping.rows(mode, phase) * self.to_w
@@ -106,11 +110,14 @@ class Forms:
         self._require_positive(points, f"V does not fall in stage {index + 1}")
 
     def require_links(self, index: int) -> None:
-        """V is above its floor, and does not rise at a switch, at a sample or from one cell to the next."""
+        """V is above its floor, and rises only at a switch, by no more than the lead allows."""
         stage, P, name = self.proof.stages[index], self.P[index], f"stage {index + 1}"
         self._require_positive([point - self.floor for point in P], f"V is below its lower bound in {name}")
+        least = min(self.loop.rules.stays[mode].least for mode in stage.modes)
+        discount = ball(-2 * self.proof.lead * least).exp()
         for target in set(stage.exits) - {index}:
-            self._require_positive([a - b for a, b in zip(P, self.P[target])], f"V rises at a switch from {name}")
+            falls = [before - after * discount for before, after in zip(P, self.P[target])]
+            self._require_positive(falls, f"V rises at a switch from {name}")
         if stage.then is None:
             return
         if self.proof.stages[stage.then].cell:
