@@ -4,13 +4,25 @@ Each law of a scheduled loop wants a V of its own. A lead saves up, during a mod
 next one. It would spoil an overshoot, so only ranges get one.
 """
 
+from collections.abc import Iterable
 from fractions import Fraction
+from typing import NamedTuple
 
 from bounds.core.exact import rounded
 from bounds.core.loop import ZERO
 from bounds.numeric.goal import Goal
 
-ENOUGH = 10  # the logarithm of a rise at one switch that leaves nothing to gain
+SLIGHT = 0.1  # a lead times a least stay that is not worth an attempt
+
+
+class Saving(NamedTuple):
+    """Each mode's lead is a `share` of the rate that it has to spare. Times its least stay it is at `most` this."""
+
+    share: float
+    most: float
+
+
+MODEST, LARGE = Saving(0.5, 2), Saving(0.8, 8)
 
 
 def is_decay_alone(goal: Goal) -> bool:
@@ -19,14 +31,16 @@ def is_decay_alone(goal: Goal) -> bool:
 
 
 def wants_lead(goal: Goal) -> bool:
-    return goal.model.loop.scheduled and is_decay_alone(goal) and not goal.has_envelope and bool(_least_stays(goal))
+    loop = goal.model.loop
+    timed = any(stay.least for stay in loop.rules.stays)
+    return loop.scheduled and timed and is_decay_alone(goal) and not goal.has_envelope
 
 
-def lead_for(goal: Goal, held_rate: float, share: float) -> Fraction:
-    """That share of what the slowest mode, which grows at `held_rate`, has to spare. It is 0 if there is nothing."""
-    lead = min(-share * (held_rate + float(goal.decay_rate)), ENOUGH / float(min(_least_stays(goal))))
-    return rounded(lead, 2) if lead > 0 else ZERO
-
-
-def _least_stays(goal: Goal) -> list[Fraction]:
-    return [stay.least for stay in goal.model.loop.rules.stays if stay.least]
+def leads_for(goal: Goal, held_rates: Iterable[float], saving: Saving) -> tuple[Fraction, ...]:
+    """One for each mode; or none, if a mode has nothing to spare or they would all save too little."""
+    stays = [float(stay.least) for stay in goal.model.loop.rules.stays]
+    spare = [-(rate + float(goal.decay_rate)) for rate in held_rates]
+    saved = [min(saving.share * rate * stay, saving.most) for rate, stay in zip(spare, stays)]
+    if min(spare) <= 0 or max(saved) < SLIGHT:
+        return ()
+    return tuple(rounded(own / stay, 2) if stay else ZERO for own, stay in zip(saved, stays))

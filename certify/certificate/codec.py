@@ -17,7 +17,7 @@ from certify.reading.values import bad, describe, integer, is_list, is_object, l
 LARGEST_INTEGER = 10**15  # each check bounds its own integers
 _DIMENSIONS = {Functional: {"input_scale": 1, "basis": 2, "P": 3, "S": 2, "R": 2}, Segment: {"S": 2, "R": 2}}
 _SHAPES = ("a finite number", "a list", "a matrix", "a list of matrices")
-_OPTIONAL = ("older", "weights", "lead", "levels")  # each is written only if there is one
+_OPTIONAL = ("older", "weights", "lead", "leads", "levels")  # each is written only if there is one
 
 
 def damaged(place: str, problem: str) -> InputError:

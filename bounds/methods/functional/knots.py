@@ -11,7 +11,7 @@ from bounds.methods.functional.clocks import Clock
 from bounds.methods.functional.levels import Knots, Levels, levels_for
 from bounds.numeric.galerkin import base_order, project
 from bounds.numeric.goal import Goal
-from bounds.numeric.lead import is_decay_alone, lead_for
+from bounds.numeric.lead import Saving, is_decay_alone, leads_for
 from bounds.numeric.model import Model
 
 FORGOTTEN = 12  # time constants, after which a longest stay is as good as none
@@ -64,16 +64,21 @@ class Timing:
             return None
         return levels_for(loop.rules, knots, rates.tolist(), min(-1.2 * rates.min(), MOST_LEAD / float(loop.span)))
 
-    def saving(self, degree: int, cuts: tuple[int, ...], share: float) -> Clock | None:
+    def leading(self, degree: int, cuts: tuple[int, ...], saving: Saving) -> Clock | None:
         """A clock whose level climbs through each least stay, which is cut at these multiples of the delay."""
         rules, span = self._loop.rules, self._loop.span
-        if not (span and (lead := lead_for(self._goal, self._rates.max(), share))):
+        if not (span and (leads := leads_for(self._goal, self._rates, saving))):
             return None
+        # Every mode's stored input is weighted at the highest of the leads.
+        lead = min(max(leads), max(min(leads), round_up(1 / span, 2)))
         knots = tuple(
             self._with_stale_law(tuple(sorted({ZERO, least, *(min(span * cut, least / 2) for cut in cuts)})))
             for least, _ in rules.stays
         )
-        levels = (tuple(lead * min(knot, stay.least) for knot in own) for own, stay in zip(knots, rules.stays))
+        levels = (
+            tuple(min(climb, lead) * min(knot, stay.least) for knot in own)
+            for own, stay, climb in zip(knots, rules.stays, leads)
+        )
         return Clock(rules, knots, degree, 1, Levels(lead, tuple(levels)))
 
     def _of_mode(self, mode: int, beyond: int, patience: float) -> Knots:

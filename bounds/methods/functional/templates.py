@@ -16,7 +16,7 @@ from bounds.methods.functional.region import clipped_claim
 from bounds.methods.level_set import SOLVES
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, eigen_cost, segment_orders
 from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
-from bounds.numeric.lead import wants_lead
+from bounds.numeric.lead import LARGE, MODEST, wants_lead
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 from bounds.sdp import conic, interior_point, riccati
@@ -32,8 +32,8 @@ CLOCKS = (
     (3, 8, 8, (1,)),
     (4, 10, 10, (2,)),
 )
-# (degree, knots in delays, the lead's share of the rate to spare, orders above the base order)
-LEADS = ((2, (1,), 0.5, (0, 4)), (3, (1, 3), 0.8, (1,)))
+# (degree, knots in delays, the leads, orders above the base order)
+LEADS = ((2, (1,), MODEST, (0, 4)), (3, (1, 3), LARGE, (1,)))
 MOST_NODES = 4000
 RICCATI_FROM_SECONDS = 0.25  # of the quickest semidefinite program
 SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only templates as quick as this
@@ -87,9 +87,9 @@ def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
         for level, (degree, beyond, memory, orders) in enumerate(CLOCKS, 1):
             knots = timing.knots(beyond, 1.5**level)
             levels.append((level, Clock(rules, knots, degree, memory, timing.levels(knots)), orders))
-        for level, (degree, cuts, share, orders) in enumerate(LEADS if wants_lead(goal) else (), len(CLOCKS) + 1):
-            if saving := timing.saving(degree, cuts, share):
-                levels.append((level, saving, orders))
+        for level, (degree, cuts, saving, orders) in enumerate(LEADS if wants_lead(goal) else (), len(CLOCKS) + 1):
+            if leading := timing.leading(degree, cuts, saving):
+                levels.append((level, leading, orders))
     templates = [
         _template(model, found, base, extra, level, clock)
         for level, clock, orders in levels
@@ -126,9 +126,8 @@ def _template(
     seconds = 0.008 + nodes * per_node + blocks * per_block + 2e-10 * (entries * unknowns) ** 3
     doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * q**2
     attempt = QuadraticFunctional(order, clock, seconds < SECOND_OPINION_SECONDS and not imperfections)
-    return Template(
-        Complexity(Family.QUADRATIC, level, extra), seconds, 8 * doubles if nodes <= MOST_NODES else math.inf, attempt
-    )
+    memory = 8 * doubles if nodes <= MOST_NODES else math.inf
+    return Template(Complexity(Family.QUADRATIC, level, extra), seconds, memory, attempt, favoured=level > len(CLOCKS))
 
 
 def _riccati_template(model: Model, base: int, extra: int) -> Template:

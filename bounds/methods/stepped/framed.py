@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag, schur, solve_sylvester
 
 from bounds.core.exact import Array
+from bounds.core.loop import ZERO
 from bounds.methods.stepped.conditions import Conditions, Term, square
 from bounds.methods.stepped.stages import shifts_of
 from bounds.numeric.goal import Goal
@@ -49,9 +50,10 @@ class FramedForms:
         ends: list[Steps],
         T: Array,
         order: int,
-        lead: Fraction,
+        leads: tuple[Fraction, ...],
     ) -> None:
-        self._stages, self._goal, self._steps, self._lead = stages, goal, ends[0], lead
+        self._stages, self._goal, self._steps = stages, goal, ends[0]
+        self._leads = leads or (ZERO,) * len(goal.model.A)
         loop, (shorter, longer), h = goal.model.loop, shifts_of(goal), goal.model.loop.sample_time
         self._into_y, self._to_w, self._T = T[:, : loop.states], np.linalg.inv(T), T
         self._lengths, self._motions, self._frames = [], [], []
@@ -158,17 +160,17 @@ class FramedForms:
         """What must be positive at this share of a stage: the fall of V in each motion, and at each switch."""
         model, parts = self._goal.model, self._parts(index, at)
         frame = self._into_y @ self._frames[index] @ self._to_w
-        rate = float((self._goal.decay_rate + self._lead) * model.loop.sample_time)
         blocks: list[Block] = []
         for mode, phase, G in self._motions[index]:
+            rate = float((self._goal.decay_rate + self._leads[mode]) * model.loop.sample_time)
             terms = [
                 (k, F, -F * (slope / 2 + weight * rate) - weight * F @ (G - frame)) for k, F, weight, slope in parts
             ]
             disturbed = self._goal.gain or self._goal.sensitivity
             blocks.append(self._disturbed(mode, phase, terms, parts) if disturbed else (terms, None))
         targets = set(self._stages[index].exits) - {index}
-        least = min(model.loop.rules.stays[mode].least for mode in self._stages[index].modes)
-        discount = math.exp(-2 * self._lead * least)
+        saved = min(self._leads[mode] * model.loop.rules.stays[mode].least for mode in self._stages[index].modes)
+        discount = math.exp(-2 * saved)
         return blocks + [(self._form(index, at) + self._form(target, at, -discount), None) for target in targets]
 
     def _disturbed(

@@ -3,18 +3,18 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import cycle
 
 import numpy as np
 
 from bounds.core.claims import Claim
-from bounds.core.loop import ZERO
 from bounds.core.rules import Rules
 from bounds.methods.stepped.clipped import ClippedSamples
 from bounds.methods.stepped.conditions import coordinates, overshoot_of, spectral_radius, user_measure
 from bounds.methods.stepped.framed import FramedForms
 from bounds.methods.stepped.stages import clock_stages, common_stages, shifts_of
 from bounds.numeric.goal import Goal
-from bounds.numeric.lead import lead_for
+from bounds.numeric.lead import Saving, leads_for
 from bounds.numeric.steps import Steps
 from bounds.numeric.vertices import ends_of
 from bounds.runtime.deadline import Deadline
@@ -25,13 +25,13 @@ from bounds.verifier.stepped.flow import Forms, PeriodicProof
 class Periodic:
     """One template. With `rules`, which may be looser than the loop's, the form follows the mode and its stay.
 
-    With a `lead_share`, the lead is that share of the rate that the slowest mode has to spare.
+    With a `saving` it has leads.
     """
 
     knots: tuple[Fraction, ...]
     order: int = 1
     rules: Rules | None = None
-    lead_share: float = 0.0
+    saving: Saving | None = None
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None:
         model, loop, count = goal.model, goal.model.loop, len(goal.model.A)
@@ -41,15 +41,17 @@ class Periodic:
             # A mode that is soon left need not shrink, but still has its say in the coordinates.
             brief = self.rules and mode not in self.rules.held
             periods.append(period / max(1.2 * spectral_radius(period) / shrink, 1) if brief else period)
-        lead = ZERO
-        if self.lead_share:
-            slowest = math.log(max(*map(spectral_radius, periods), 1e-3)) / float(loop.sample_time)
-            lead = lead_for(goal, slowest, self.lead_share)
-        T = coordinates(periods, shrink * math.exp(-lead * loop.sample_time))
+        leads: tuple[Fraction, ...] = ()
+        if self.saving:
+            radii = np.reshape([spectral_radius(period) for period in periods], (-1, count)).max(axis=0)
+            if not (leads := leads_for(goal, np.log(radii.clip(1e-3)) / float(loop.sample_time), self.saving)):
+                return None
+            periods = [period * math.exp(lead * loop.sample_time) for period, lead in zip(periods, cycle(leads))]
+        T = coordinates(periods, shrink)
         if T is None:
             return None
         stages = clock_stages(self.rules, self.knots) if self.rules else common_stages(count, self.knots)
-        forms = FramedForms(goal, self.knots, stages, ends, T, self.order, lead)
+        forms = FramedForms(goal, self.knots, stages, ends, T, self.order, leads)
         clipped = ClippedSamples(goal, ends[0], T, forms.samples, widest=least_overshoot)
         if goal.region:
             P = forms.solve(deadline, None, clipped.solve)
@@ -59,7 +61,7 @@ class Periodic:
             return None
         basis = T @ ends[0].scale
         proof = PeriodicProof(
-            basis, self.knots, stages, forms.bezier(P, deadline), forms.lower(P, np.linalg.inv(basis)), lead
+            basis, self.knots, stages, forms.bezier(P, deadline), forms.lower(P, np.linalg.inv(basis)), leads
         )
         if not goal.has_envelope:
             return clipped.claim(proof) if goal.region else goal.claim(proof)

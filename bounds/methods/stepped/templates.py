@@ -14,7 +14,7 @@ from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
 from bounds.methods.stepped.stays import Stays
 from bounds.numeric.goal import Attempt, Complexity, Family, Goal, Method, Template
-from bounds.numeric.lead import wants_lead
+from bounds.numeric.lead import LARGE, MODEST, wants_lead
 from bounds.numeric.vertices import count_ends
 from bounds.verifier.stepped.maps import state_size, stretches
 
@@ -31,8 +31,8 @@ AGES = ((1, 8, 1), (2, 10, 3), (4, 12, 4))
 COMMON = ((1, 1), (1, 2), (1, 3), (2, 3), (4, 3), (10, 3))
 # The same, and the most cells for which switches are barred.
 CLOCKS = ((1, 1, 3), (1, 1, 12), (1, 2, 12), (2, 2, 16), (1, 1, 48), (1, 2, 48), (4, 2, 32))
-# (cells in a period, at least; order; the lead's share of the rate to spare)
-LEADS = ((1, 1, 0.5), (1, 2, 0.8))
+# (cells in a period, at least; order; the leads)
+LEADS = ((1, 1, MODEST), (1, 2, LARGE))
 STIFF = 30  # the fastest pole times the period, from which the stays' enclosures get slow
 
 
@@ -126,9 +126,10 @@ def _periodic(goal: Goal, size: int, point: bool) -> Iterator[Template | None]:
             tried.add(attempt)
             stages = sum(cells * (1 + math.ceil((longest or least) / h * cells)) for least, longest in stays)
             yield template((4, level), attempt, stages, count)
-    for level, (cells, order, share) in enumerate(LEADS if wants_lead(goal) else ()):
+    for level, (cells, order, saving) in enumerate(LEADS if wants_lead(goal) else ()):
         knots, untimed = knots_for(goal, cells), replace(rules, stays=(Stay(Fraction(0)),) * count)
-        yield template((5, level), Periodic(knots, order, untimed, share), count * (len(knots) - 1), count)
+        found = template((5, level), Periodic(knots, order, untimed, saving), count * (len(knots) - 1), count)
+        yield found and replace(found, favoured=True)
 
 
 def _counted(stay: Stay, most_barred: Fraction, longest: Fraction) -> Stay:

@@ -29,7 +29,7 @@ class ClippedPeriodicProof:
 
 def check_clipped_periodic(loop: Loop, claim: Claim, proof: ClippedPeriodicProof, tick: Tick) -> None:
     periodic, starts, m = proof.periodic, require_limits(loop, claim.region), loop.inputs
-    require(not periodic.lead, "a clipped input is not covered under a lead")
+    require(not periodic.leads, "a clipped input is not covered under a lead")
     check_periodic(loop, replace(claim, region=None), periodic, tick)
     longer = claim.delays.high - claim.delays.about if claim.delays else ZERO
     stepping = Stepping(about(loop, claim.delays) if claim.delays else loop, True, tick, longer)

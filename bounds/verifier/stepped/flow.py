@@ -38,8 +38,8 @@ MOST_HALVINGS = 8
 class PeriodicProof:
     """V = yᵀPy with y = basis · w. `knots` cut the period into cells, and P[k] holds stage k's Bézier points.
 
-    V is at least `lower` times |X|² + |x_c|² + h Σ|U_i|². With a `lead` it falls faster than claimed by that rate,
-    and may rise at a switch by what that has saved during the least stay.
+    V is at least `lower` times |X|² + |x_c|² + h Σ|U_i|². With `leads` it falls faster than claimed by each mode's
+    own, and may rise at a switch by what that has saved during the least stay.
     """
 
     basis: Array
@@ -47,7 +47,10 @@ class PeriodicProof:
     stages: tuple[Stage, ...]
     P: Array
     lower: float
-    lead: Fraction = ZERO
+    leads: tuple[Fraction, ...] = ()
+
+    def lead(self, mode: int) -> Fraction:
+        return self.leads[mode] if self.leads else ZERO
 
 
 def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -> None:
@@ -59,15 +62,14 @@ def check_periodic(loop: Loop, claim: Claim, proof: PeriodicProof, tick: Tick) -
     require(not is_stored(loop, claim), "a stepped proof of a sensitivity needs one delay for each input")
     require(not gain or loop.disturbances > 0, "the loop has no disturbance")
     require(not (claim.overshoot and delays), "a range of delays has no overshoot")
-    require(proof.lead >= 0, "the lead is negative")
-    require(not (proof.lead and (gain or claim.sensitivity or claim.overshoot)), "a lead proves only decay")
+    require(not (proof.leads and (gain or claim.sensitivity or claim.overshoot)), "a lead proves only decay")
     ends = list(loop.ends(claim.spread))
     forms = Forms(loop, proof, tick, shifts[1])
     for index, stage in enumerate(proof.stages):
         start, end = proof.knots[stage.cell : stage.cell + 2]
         for phase, _ in stretches(loop, start - shifts[1], end - shifts[0]):
-            for mode in (mode for k, mode in ends if k in stage.modes):
-                forms.require_falling(index, mode, phase, claim)
+            for k, mode in (end for end in ends if end[0] in stage.modes):
+                forms.require_falling(index, mode, phase, claim, proof.lead(k))
         forms.require_links(index)
     if claim.overshoot:
         require_overshoot(claim, forms.overshoot(rate))
@@ -86,9 +88,9 @@ class Forms:
         xi, inputs = eye(loop.size, size) * self.to_w, eye(size - loop.size, size, loop.size) * self.to_w
         self.floor = (xi.transpose() * xi + inputs.transpose() * inputs * ball(loop.sample_time)) * proof.lower
 
-    def require_falling(self, index: int, mode: Mode, phase: Fraction, claim: Statement) -> None:
+    def require_falling(self, index: int, mode: Mode, phase: Fraction, claim: Statement, lead: Fraction) -> None:
         """V̇ + 2(rate + lead)V < 0, or with a gain V̇ + |z|² < gain²·|disturbance|². For a sensitivity, z is U + d."""
-        rate, gain = claim.decay_rate + self.proof.lead, claim.gain or claim.sensitivity
+        rate, gain = claim.decay_rate + lead, claim.gain or claim.sensitivity
         P, cell, size = self.P[index], self.proof.stages[index].cell, self.stepping.size
         degree, per_time = len(P) - 1, ball(1 / (self.proof.knots[cell + 1] - self.proof.knots[cell]))
         into_y, rows = self.basis * self.stepping.into_X, self.stepping.rows(mode, phase) * self.to_w
@@ -113,8 +115,8 @@ class Forms:
         """V is above its floor, and rises only at a switch, by no more than the lead allows."""
         stage, P, name = self.proof.stages[index], self.P[index], f"stage {index + 1}"
         self._require_positive([point - self.floor for point in P], f"V is below its lower bound in {name}")
-        least = min(self.loop.rules.stays[mode].least for mode in stage.modes)
-        discount = ball(-2 * self.proof.lead * least).exp()
+        saved = min(self.proof.lead(mode) * self.loop.rules.stays[mode].least for mode in stage.modes)
+        discount = ball(-2 * saved).exp()
         for target in set(stage.exits) - {index}:
             falls = [before - after * discount for before, after in zip(P, self.P[target])]
             self._require_positive(falls, f"V rises at a switch from {name}")
@@ -161,4 +163,6 @@ def _require_well_formed(loop: Loop, proof: PeriodicProof, size: int) -> None:
     require(rising and (knots[0], knots[-1]) == (0, loop.sample_time), "the knots do not cut up the period")
     fits = P.shape[2:] == proof.basis.shape == (size, size) and len(P) == len(stages) and P.shape[1] > 1
     require(fits and bool(np.isfinite(P).all() and np.isfinite(proof.basis).all()), "the matrices do not fit")
+    require(len(proof.leads) in (0, len(loop.modes)), "the leads do not match the modes")
+    require(min(proof.leads, default=0) >= 0, "a lead is negative")
     require(np.array_equal(P, P.mT) and 0 < proof.lower < math.inf, "P is not symmetric, or its bound not positive")
