@@ -24,6 +24,7 @@ FAST = 2.5  # poles beyond this, per cell, are left out of a frame
 CHECKED = np.linspace(0, 1, 13).tolist()  # shares of a stage at which a solution is tried
 DEGREES = (2, 3, 4, 6, 8, 11, 14, 18)
 REFINEMENTS = 4
+ROOM = 1.05  # on a rise at a switch that is known only at some points
 Solver = Callable[[Conditions, Deadline], Array | None]
 Block = tuple[list[Term], Array | None]
 
@@ -83,12 +84,38 @@ class FramedForms:
         ]
 
     def solve(self, deadline: Deadline, measure: Array | None, solver: Solver = Conditions.solve) -> Array | None:
+        """With leads, each mode's forms are first found apart from the others', which is several times quicker."""
+        if any(self._leads):
+            apart = self._solve(self._falls, deadline, measure, solver)
+            if apart is None or (apart := self._rescaled(apart)) is not None:
+                return apart
+        return self._solve(self._blocks, deadline, measure, solver)
+
+    def _rescaled(self, P: Array) -> Array | None:
+        """With a factor for each mode that makes up for every switch, if there are such factors."""
+        modes, count = [stage.modes[0] for stage in self._stages], len(self._leads)
+        forms = [[_value((self._form(k, at), None), P) for at in CHECKED] for k in range(len(modes))]
+        needed = np.eye(count)
+        for index, stage in enumerate(self._stages):
+            for target in set(stage.exits) - {index}:
+                rise = np.linalg.eigvals(np.linalg.solve(forms[index], forms[target])).real.max()
+                pair = modes[index], modes[target]
+                needed[pair] = max(needed[pair], ROOM * rise * self._discount(index))
+        factors = np.ones(count)
+        for _ in range(count):
+            before, factors = factors, (needed * factors).max(axis=1)
+        owners = {unknown: mode for mode, points in zip(modes, self._points) for unknown in points}
+        return P * factors[[owners[k] for k in range(len(P))], None, None] if (factors == before).all() else None
+
+    def _solve(
+        self, blocks: Callable[[int, float], list[Block]], deadline: Deadline, measure: Array | None, solver: Solver
+    ) -> Array | None:
         conditions = Conditions(self._unknowns, len(self._T), measure)
         for before, after, mode in self.samples:
             conditions.add_shrinking(before, after, self._T @ self._steps.samples[mode] @ self._to_w)
         for index in range(len(self._stages)):
             deadline.check()
-            for terms, constant in (block for at in self._posed for block in self._blocks(index, at)):
+            for terms, constant in (block for at in self._posed for block in blocks(index, at)):
                 conditions.add(*terms, constant=constant)
         for _ in range(REFINEMENTS):
             if (P := solver(conditions, deadline)) is None:
@@ -96,7 +123,7 @@ class FramedForms:
             posed = len(conditions.blocks)
             for index in range(len(self._stages)):
                 deadline.check()
-                for family in zip(*(self._blocks(index, at) for at in CHECKED)):
+                for family in zip(*(blocks(index, at) for at in CHECKED)):
                     lowest = [np.linalg.eigvalsh(_value(block, P))[0] for block in family]
                     if min(lowest) <= 0:
                         terms, constant = family[int(np.argmin(lowest))]
@@ -158,6 +185,15 @@ class FramedForms:
 
     def _blocks(self, index: int, at: float) -> list[Block]:
         """What must be positive at this share of a stage: the fall of V in each motion, and at each switch."""
+        targets, discount = set(self._stages[index].exits) - {index}, self._discount(index)
+        switches = [(self._form(index, at) + self._form(target, at, -discount), None) for target in targets]
+        return [*self._falls(index, at), *switches]
+
+    def _discount(self, index: int) -> float:
+        stays = self._goal.model.loop.rules.stays
+        return math.exp(-2 * min(self._leads[mode] * stays[mode].least for mode in self._stages[index].modes))
+
+    def _falls(self, index: int, at: float) -> list[Block]:
         model, parts = self._goal.model, self._parts(index, at)
         frame = self._into_y @ self._frames[index] @ self._to_w
         blocks: list[Block] = []
@@ -168,10 +204,7 @@ class FramedForms:
             ]
             disturbed = self._goal.gain or self._goal.sensitivity
             blocks.append(self._disturbed(mode, phase, terms, parts) if disturbed else (terms, None))
-        targets = set(self._stages[index].exits) - {index}
-        saved = min(self._leads[mode] * model.loop.rules.stays[mode].least for mode in self._stages[index].modes)
-        discount = math.exp(-2 * saved)
-        return blocks + [(self._form(index, at) + self._form(target, at, -discount), None) for target in targets]
+        return blocks
 
     def _disturbed(
         self, mode: int, phase: float, terms: list[Term], parts: list[tuple[int, Array, float, float]]
