@@ -84,7 +84,12 @@ def random_loops(count=40):
 def _led_claims(loop, delays):
     pieces = Pieces(loop, Statement(delays=delays), Prover(deadline.NEVER))
     goal = pieces.goal({"spread": ONLY_AS_GIVEN, "true_delay": delays[:2]})
-    return (pieces.prover.attempt(goal, own) for own in pieces.prover.templates(goal) if own.favoured)
+    return (pieces.prover.attempt(goal, own) for own in pieces.prover.templates(goal) if has_lead(own))
+
+
+def has_lead(template):
+    clock = getattr(template.attempt, "clock", None)
+    return bool(clock.lead if clock else getattr(template.attempt, "saving", None))
 
 
 def _random_system(rng, sampled):

@@ -17,6 +17,8 @@ from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.verifier.judge import box_of, entails
 
 ATTEMPTS_IN_A_TURN, ATTEMPTS_AT_LAST = 12, 120  # for a box with one axis
+FAVOUR = 8  # a favoured template's place among the slow ones is that of one so many times quicker
+FAVOURED_TURNS = 3
 
 
 class Cover(NamedTuple):
@@ -83,9 +85,12 @@ class _Halving:
         """Each template has a turn, and the one that proved most then goes on alone."""
         offered = self.pieces.prover.templates(self.pieces.goal(self.pieces.speck(self.left[0], middle(self.left[0]))))
         dimensions, shares = len(self.pieces.axes(self.left[0])), list[tuple[float, Template]]()
+        if above:
+            offered.sort(key=lambda own: own.seconds / (FAVOUR if own.favoured else 1))
         for template in (own for own in offered if above < own.seconds <= up_to):
+            turns = FAVOURED_TURNS if template.favoured else 1
             before, parts = self._volume(), len(self.left)
-            yield from self._turn(template, ATTEMPTS_IN_A_TURN * dimensions**2)
+            yield from self._turn(template, turns * ATTEMPTS_IN_A_TURN * dimensions**2)
             # A turn may end before any half is small enough. It has halved only where it proved a speck.
             if self._volume() < before or len(self.left) > parts:
                 shares.append((1 - self._volume() / before, template))

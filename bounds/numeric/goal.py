@@ -87,7 +87,7 @@ class Template:
     attempt: Attempt
     mostly_verifying: bool = False  # the verifier takes far longer than the attempt itself
     resumes: bool = False  # it starts from its notes, so that after the first attempt those nearby are quick
-    favoured: bool = False  # it is so much likelier to succeed that it goes before slow ones that cost less
+    favoured: bool = False  # it is so much likelier to succeed that a cover tries it before slow ones that cost less
 
 
 class Method(NamedTuple):

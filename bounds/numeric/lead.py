@@ -22,9 +22,6 @@ class Saving(NamedTuple):
     most: float
 
 
-MODEST, LARGE = Saving(0.5, 2), Saving(0.8, 8)
-
-
 def is_decay_alone(goal: Goal) -> bool:
     """The verifier covers nothing else under a lead."""
     return goal.said.keys() <= {"decay_rate", "spread", "delays", "parameters"}

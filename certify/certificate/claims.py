@@ -60,7 +60,9 @@ def first_format(claim: Claim) -> int:
     keys, inner = KINDS[_kind(claim)][1], _innermost(claim.proof)
     if claim.said.keys() - keys or (keys == RANGE and not claim.delays):
         return 4
-    if DIFFERENCE in getattr(inner, "weights", {}) or getattr(inner, "leads" if isinstance(inner, PeriodicProof) else "lead", 0):
+    if DIFFERENCE in getattr(inner, "weights", {}) or getattr(
+        inner, "leads" if isinstance(inner, PeriodicProof) else "lead", 0
+    ):
         return 4
     return 3 if isinstance(claim.proof, Maximum | MaximumProof) else 2
 

@@ -16,7 +16,7 @@ from bounds.methods.functional.region import clipped_claim
 from bounds.methods.level_set import SOLVES
 from bounds.numeric.galerkin import HIGHEST_ORDER, base_order, eigen_cost, segment_orders
 from bounds.numeric.goal import Complexity, Family, Goal, Method, Template
-from bounds.numeric.lead import LARGE, MODEST, wants_lead
+from bounds.numeric.lead import Saving, wants_lead
 from bounds.numeric.model import Model
 from bounds.runtime.deadline import Deadline
 from bounds.sdp import conic, interior_point, riccati
@@ -33,7 +33,7 @@ CLOCKS = (
     (4, 10, 10, (2,)),
 )
 # (degree, knots in delays, the leads, orders above the base order)
-LEADS = ((2, (1,), MODEST, (0, 4)), (3, (1, 3), LARGE, (1,)))
+LEADS = ((2, (1,), Saving(0.5, 2), (0, 4)), (3, (1, 3), Saving(0.8, 8), (1,)))
 MOST_NODES = 4000
 RICCATI_FROM_SECONDS = 0.25  # of the quickest semidefinite program
 SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only templates as quick as this
@@ -127,7 +127,9 @@ def _template(
     doubles = unknowns**2 * (6 * (nodes - 1) + 3 * jumps + 3 * entries**2) + 8 * blocks * scalars * q**2
     attempt = QuadraticFunctional(order, clock, seconds < SECOND_OPINION_SECONDS and not imperfections)
     memory = 8 * doubles if nodes <= MOST_NODES else math.inf
-    return Template(Complexity(Family.QUADRATIC, level, extra), seconds, memory, attempt, favoured=level > len(CLOCKS))
+    # Near the edge of a sampled loop the term for the hold is too coarse, whatever the clock.
+    favoured = level > len(CLOCKS) and not model.period
+    return Template(Complexity(Family.QUADRATIC, level, extra), seconds, memory, attempt, favoured=favoured)
 
 
 def _riccati_template(model: Model, base: int, extra: int) -> Template:

@@ -14,7 +14,7 @@ from bounds.methods.stepped.periodic import Periodic
 from bounds.methods.stepped.stages import knots_for, shifts_of
 from bounds.methods.stepped.stays import Stays
 from bounds.numeric.goal import Attempt, Complexity, Family, Goal, Method, Template
-from bounds.numeric.lead import LARGE, MODEST, wants_lead
+from bounds.numeric.lead import Saving, wants_lead
 from bounds.numeric.vertices import count_ends
 from bounds.verifier.stepped.maps import state_size, stretches
 
@@ -32,7 +32,7 @@ COMMON = ((1, 1), (1, 2), (1, 3), (2, 3), (4, 3), (10, 3))
 # The same, and the most cells for which switches are barred.
 CLOCKS = ((1, 1, 3), (1, 1, 12), (1, 2, 12), (2, 2, 16), (1, 1, 48), (1, 2, 48), (4, 2, 32))
 # (cells in a period, at least; order; the leads)
-LEADS = ((1, 1, MODEST), (1, 2, LARGE))
+LEADS = ((1, 1, Saving(0.5, 4)), (1, 2, Saving(0.85, 8)))
 STIFF = 30  # the fastest pole times the period, from which the stays' enclosures get slow
 
 

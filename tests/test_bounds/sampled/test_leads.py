@@ -1,4 +1,4 @@
-"""Theorem 2b of docs/theory/stepped.md, on two ellipses whose numbers are known; and the leads that the prover picks."""
+"""Theorem 2b of docs/theory/stepped.md, on two ellipses with known numbers; and the leads that the prover picks."""
 
 from dataclasses import replace
 from fractions import Fraction as F
@@ -8,6 +8,7 @@ import pytest
 from support import DATA
 
 import certify
+from benchmarks.scheduled import has_lead
 from bounds.core.claims import Claim
 from bounds.core.statement import ANY_START, DelayRange, Statement
 from bounds.cover.pieces import Pieces
@@ -98,7 +99,7 @@ def test_leads_are_written_only_where_there_are_some():
 def led_claim(loop, low, high, family):
     pieces = Pieces(loop, Statement(delays=DelayRange(F(low), F(high), F(low))), Prover(NEVER))
     goal = pieces.goal({"spread": (F(1), F(1)), "true_delay": (F(low), F(high))})
-    offered = (own for own in pieces.prover.templates(goal) if own.favoured and own.complexity.family is family)
+    offered = (own for own in pieces.prover.templates(goal) if has_lead(own) and own.complexity.family is family)
     return pieces.prover.attempt(goal, next(offered))
 
 
