@@ -60,9 +60,8 @@ def first_format(claim: Claim) -> int:
     keys, inner = KINDS[_kind(claim)][1], _innermost(claim.proof)
     if claim.said.keys() - keys or (keys == RANGE and not claim.delays):
         return 4
-    if DIFFERENCE in getattr(inner, "weights", {}) or getattr(
-        inner, "leads" if isinstance(inner, PeriodicProof) else "lead", 0
-    ):
+    leads = inner.leads if isinstance(inner, PeriodicProof) else getattr(inner, "lead", 0)
+    if leads or DIFFERENCE in getattr(inner, "weights", {}):
         return 4
     return 3 if isinstance(claim.proof, Maximum | MaximumProof) else 2
 
