@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 from threading import RLock
 from typing import Any
 
@@ -31,11 +32,18 @@ def precision(bits: int) -> Iterator[None]:
 
 def fraction(value: Any) -> Fraction:
     """A double means its shortest decimal, so 0.1 is one tenth."""
+    if type(value) is Fraction:
+        return value
     if isinstance(value, float):
-        return Fraction(repr(float(value)))
+        return _shortest_decimal(float(value))
     if isinstance(value, np.floating):
         return Fraction(np.format_float_scientific(value, unique=True))
     return Fraction(int(value) if isinstance(value, np.integer) else value)
+
+
+@lru_cache(maxsize=256)  # large matrices repeat a few values, and 0 above all
+def _shortest_decimal(value: float) -> Fraction:
+    return Fraction(repr(value))
 
 
 def exact(values: Any, convert: Callable[[Any], Fraction] = fraction) -> Exact:
@@ -50,7 +58,7 @@ def filled(rows: int, columns: int, value: Fraction = Fraction(0)) -> Exact:
 
 
 def identity(size: int) -> Exact:
-    return filled(size, size) + np.eye(size, dtype=int).astype(object)
+    return np.where(np.eye(size, dtype=bool), filled(1, 1, Fraction(1)), filled(1, 1))
 
 
 def floats(matrix: Exact | Sequence[Exact] | Sequence[Fraction]) -> Array:

@@ -18,18 +18,29 @@ from bounds.verifier.maximum import MaximumProof
 from bounds.verifier.piecewise import PiecewiseProof
 
 TRADE_OFF = (Fraction(8, 10), Fraction(4, 10))
+FIRST_SHARES = (0.95, 0.75)  # of the slowest decay found
+# A thrifty prover seeks the least overshoot at every rate with templates up to the first, and at one up to the second.
+ALL_RATES_SECONDS, ONE_RATE_SECONDS = 0.06, 0.6
+
+
+def proof_with_rate(model: Model, prover: Prover, template: Template, limit: float) -> Claim | None:
+    """Where verifying is what takes the time, the proof of stability had better have a good rate already."""
+    rates = (round_down(share * _useful(model, limit), 3) for share in FIRST_SHARES if limit > 0)
+    return next(filter(None, (prover.attempt(Goal(model, decay_rate=rate), template) for rate in rates)), None)
 
 
 def faster_rate(model: Model, prover: Prover, template: Template, limit: float) -> tuple[Claim, Template] | None:
     """The fastest verified rate, between 0 (proved by `template`) and the worst signal's `limit`."""
-    if model.delayed:
-        limit = min(limit, MOST_RATE_TIMES_DELAY / model.time_unit)
     if limit <= 0:
         return None
-    proved = LineSearch(
-        prover, lambda rate: Goal(model, decay_rate=rate), 0, limit, 0.01, allowance_for(template, 1.5)
-    ).run(template)
-    return (proved.claim, proved.template) if proved else None
+    seconds = template.seconds
+    allowance = max(0.5, min(6 * seconds, 1 + 2 * seconds)) if prover.thrifty else allowance_for(template, 1.5)
+    search = LineSearch(prover, lambda rate: Goal(model, decay_rate=rate), 0, _useful(model, limit), 0.01, allowance)
+    return (proved.claim, proved.template) if (proved := search.run(template)) else None
+
+
+def _useful(model: Model, limit: float) -> float:
+    return min(limit, MOST_RATE_TIMES_DELAY / model.time_unit) if model.delayed else limit
 
 
 def rate_from_slack(model: Model, prover: Prover, stable: Claim, limit: float) -> Claim:
@@ -62,10 +73,13 @@ def trade_off(model: Model, prover: Prover, fastest: Claim, template: Template, 
     Fixed shares keep the rates independent of the units, which the overshoot is not. A `required`
     rate takes the place of the faster share if that falls short of it.
     """
+    if prover.thrifty and template.seconds > ONE_RATE_SECONDS:
+        return
+    only_one = template.mostly_verifying or (prover.thrifty and template.seconds > ALL_RATES_SECONDS)
     useful, slow = (round_down(fastest.decay_rate * share, 3) for share in TRADE_OFF)
     rates = (required if useful < required < fastest.decay_rate else useful, slow)
-    for rate in rates[:1] if template.mostly_verifying else rates:
+    for rate in rates[:1] if only_one else rates:
         if claim := prover.tightened(Goal(model, decay_rate=rate), template):
             yield claim
-    if not template.mostly_verifying:
+    if not only_one:
         yield prover.tightened(Goal(model, decay_rate=fastest.decay_rate), template, fastest) or fastest

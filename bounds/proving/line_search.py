@@ -107,7 +107,8 @@ class LineSearch:
         """No richer template is left: finish the best one's bisection, or back off towards the start."""
         schedule, template = self._schedule, self._schedule.leader or quickest
         failed = self.best + (self._target - self.best) / 4 if self._failed_at is None else self._failed_at
-        schedule.allow_finishing(self._gap, max(FINISHING_SECONDS, 3 * quickest.seconds))
+        seconds = max(FINISHING_SECONDS, 3 * quickest.seconds)
+        schedule.allow_finishing(self._gap, min(seconds, self.allowance / 2) if self.prover.thrifty else seconds)
 
         def enough(good: float, bad: float) -> bool:
             close = abs(bad - good) <= self.tolerance * abs(bad) / 8 or self._arrived

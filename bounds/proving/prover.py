@@ -23,17 +23,21 @@ METHODS = (FUNCTIONAL, STEPPED, PIECEWISE, MAXIMUM, POLYNOMIAL)
 
 @dataclass
 class Prover:
-    """Attempts proofs before one deadline, and notes what it had to leave untried."""
+    """Attempts proofs before one deadline, and notes what it had to leave untried.
+
+    A `thrifty` one spends little on figures that only sharpen a report.
+    """
 
     deadline: Deadline
     critical_stay: float | None = None
     skipped_for: set[str] = field(default_factory=set)
     attempts: int = 0
     notes: dict[Any, Any] = field(default_factory=dict)
+    thrifty: bool = False
 
     def within(self, share: float) -> "Prover":
         """One that leaves the rest of the time to later work."""
-        return Prover(self.deadline.share(share), self.critical_stay, notes=self.notes)
+        return Prover(self.deadline.share(share), self.critical_stay, notes=self.notes, thrifty=self.thrifty)
 
     def templates(self, goal: Goal) -> list[Template]:
         found = (template for method in METHODS for template in method.offers(goal, self.critical_stay))

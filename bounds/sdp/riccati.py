@@ -11,10 +11,11 @@ from bounds.core.exact import Array
 from bounds.runtime.deadline import Deadline
 from bounds.runtime.failures import NumericalFailure, finite
 from bounds.runtime.process import silenced
+from bounds.sdp.pencils import SMALLEST_SLACK, Cuts, Diagonals
 from bounds.sdp.problem import Inequalities, Outcome, Proposal
 
-FREQUENCIES, MOST_CUTS, MOST_ROUNDS = 24, 25, 6
-SMALLEST_SLACK = 1e-9
+FREQUENCIES, MOST_ROUNDS = 24, 6
+MOST_FOR_CUTS = 20  # scalars
 PADDINGS = (10, 1, 0.1, 1e-2, 1e-4, 1e-6)
 
 
@@ -36,17 +37,25 @@ def solve(problem: Inequalities, is_flow: Array, poles: Array, deadline: Deadlin
 
     others = zip(problem.constants[~is_flow], problem.right[~is_flow])
     signs = [own[:, p:, p:] if right.any() else own for own, right in others]
-    cuts = _Cuts([np.pad(own, ((0, 1), (0, 0), (0, 0))) for own in signs if own.size] + [forms[:, p:, p:]])
-    frequencies = _first_frequencies(poles)
+    signs = [np.pad(own, ((0, 1), (0, 0), (0, 0))) for own in signs if own.size]
+    # Of many scalars, only those on the weights' diagonals are used. They alone start above 0.
+    start, few = np.append(problem.start, 1e-3 * bool(count)), len(forms) <= MOST_FOR_CUTS
+    used, scalars = (start > 0) | few, np.zeros(len(forms))
+    forms, signs = forms[used], [own[used] for own in signs]
+    cuts = Cuts(signs) if few else Diagonals(signs, start[used])
+    cuts.add(forms[:, p:, p:])
+    frequencies = _first_frequencies(poles)[:: 1 if few else 2]
     for _ in range(MOST_ROUNDS):
         for frequency in frequencies:
             deadline.check()
             steady = qr((1j * frequency * to_y - moving).conj().T)[0][:, p:]
-            cuts.add(steady.conj().T @ forms @ steady)
-        scalars, slack = cuts.best(deadline)
+            # The forms are real, which halves the work.
+            moved = (forms.reshape(-1, len(steady)) @ np.ascontiguousarray(steady).view(float)).view(complex)
+            cuts.add(steady.conj().T @ moved.reshape(-1, *steady.shape))
+        scalars[used], slack = cuts.best(deadline)
         if slack < SMALLEST_SLACK:
             break
-        form = np.tensordot(scalars, forms, 1) - slack / 2 * np.eye(q + count)
+        form = np.tensordot(scalars[used], forms, 1) - slack / 2 * np.eye(q + count)
         solutions, frequencies = _storages(to_y[:, :p], moving, form)
         for P in solutions:
             if np.linalg.eigvalsh(problem.blocks(P[None], scalars[:-1])).min() > slack / 100:
@@ -77,43 +86,6 @@ def _norm_bound(differences: Array) -> tuple[Array, Array]:
     into, out_of = factors[0], factors[1].T
     largest = np.linalg.norm(np.linalg.pinv(into) @ differences @ np.linalg.pinv(out_of), 2, axis=(1, 2)).max()
     return into * np.sqrt(largest), out_of * np.sqrt(largest)
-
-
-class _Cuts:
-    """Scalars in [−1, 1] that keep the least eigenvalue of many small pencils high, by Kelley's cutting planes."""
-
-    def __init__(self, pencils: list[Array]) -> None:
-        self._pencils: list[Array] = []
-        self._planes: list[Array] = []
-        for pencil in pencils:
-            self.add(pencil)
-
-    def add(self, pencil: Array) -> None:
-        self._pencils.append(pencil)
-        self._planes += [np.einsum("kii->k", pencil).real / pencil.shape[1]]
-
-    def best(self, deadline: Deadline) -> tuple[Array, float]:
-        from scipy.optimize import linprog
-
-        count = len(self._planes[0])
-        best, best_slack = np.zeros(count), -np.inf
-        for _ in range(MOST_CUTS):
-            deadline.check()
-            rows = np.column_stack([-np.array(self._planes), np.ones(len(self._planes))])
-            found = linprog(-np.eye(count + 1)[-1], finite(rows, "the response"), np.zeros(len(rows)), bounds=(-1, 1))
-            if not found.success or found.x[-1] < SMALLEST_SLACK:
-                break
-            scalars, ceiling, slack = found.x[:-1], found.x[-1], np.inf
-            for pencil in self._pencils:
-                values, vectors = np.linalg.eigh(np.tensordot(scalars, pencil, 1))
-                slack = min(slack, values[0])
-                if values[0] < ceiling:
-                    self._planes.append(((pencil @ vectors[:, 0]) @ vectors[:, 0].conj()).real)
-            if slack > best_slack:
-                best, best_slack = scalars, slack
-            if best_slack > ceiling / 2:
-                break
-        return best, best_slack
 
 
 def _storages(to_y: Array, moving: Array, form: Array) -> tuple[list[Array], Array]:

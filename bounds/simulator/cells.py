@@ -51,8 +51,8 @@ class Cells:
         self.outputs, self.columns = (DEGREE + 1) * (n + m), n + 2 * g + slots.count * (DEGREE + 1)
         self.doubles_each = (self.outputs + n + 2 * g) * self.columns
         self._kernel = np.hstack([equations.G, equations.entering])
-        self._predict = np.block([[np.eye(n, n + 2 * g)], [equations.ahead, np.eye(g), np.eye(g)]])
-        self._summed = np.abs(equations.gains).max(axis=0) @ np.abs(self._predict)
+        predict = np.block([[np.eye(n, n + 2 * g)], [equations.ahead, np.eye(g), np.eye(g)]])
+        self._summed = np.abs(equations.gains).max(axis=0) @ np.abs(predict)
         closed = equations.flows + equations.drives[:, 0] @ equations.gains
         self._flows = np.concatenate([closed, slots.drives], axis=2)
         self._readings = np.concatenate([equations.shown, equations.gains], axis=1)
@@ -146,11 +146,11 @@ class Cells:
         """The cells' matrices, and the maps that integrate the kernel exactly against the series of v."""
         n, g, count = self.n, self.g, len(modes)
         step = expm(_driven(self._flows[modes] * widths[:, None, None]) / DEGREE)
-        states = [np.broadcast_to(np.eye(n + g, step.shape[1]), (count, n + g, step.shape[1]))]
+        readings = [self._readings[modes] @ np.eye(n + g, step.shape[1])]
         for _ in range(DEGREE):
-            states.append(states[-1] @ step)
-        nodes = self._readings[modes, None] @ np.stack(states, axis=1)
-        parts = [nodes[..., : n + g] @ self._predict, nodes[..., n + g :] @ self._from_series[self.slots.count]]
+            readings.append(readings[-1] @ step)
+        of_x, of_p, of_v = np.split(np.stack(readings, axis=1), [n, n + g], axis=3)
+        parts = [of_x + of_p @ self.equations.ahead, of_p, of_p, of_v @ self._from_series[self.slots.count]]
         nodes = np.concatenate(parts, axis=3).reshape(count, -1, self.columns)
         next_x = nodes[:, self.outputs - n - self.m : self.outputs - self.m]
         if not g:

@@ -1,5 +1,7 @@
 """Encloses the orthonormal functions ℓ of docs/theory/proof.md, and a kernel's projection on them."""
 
+from collections.abc import Callable
+
 import numpy as np
 from flint import arb, arb_mat
 
@@ -25,8 +27,8 @@ class Basis:
         self.at_minus_D = mix * assemble(size, m, [(0, 0, self.at_minus_D), (split, 0, (-H * delay).exp() * h)])
         self.M = mix * assemble(size, size, [(0, 0, self.M), (split, split, H)]) * unmix
 
-    def project(self, C: arb_mat, G: arb_mat, L: arb_mat) -> tuple[arb_mat, arb]:
-        """Γ = ∫ κ ℓᵀ dθ for κ(θ) = C e^{−Gθ} L, and a bound on the L² norm of what it leaves of κ."""
+    def project(self, G: arb_mat, L: arb_mat) -> Callable[[arb_mat], tuple[arb_mat, arb]]:
+        """For any C: Γ = ∫ κ ℓᵀ dθ for κ(θ) = C e^{−Gθ} L, and a bound on the L² norm of what it leaves of κ."""
         n, moments = G.nrows(), self._against_legendre(G, L)
         if self._layered:
             joint = n + self._H.nrows()
@@ -35,8 +37,13 @@ class Basis:
             against_layer = eye(n, joint) * gramian * eye(joint - n, joint, n).transpose()
             moments = assemble(n, self.M.nrows(), [(0, 0, moments), (0, moments.ncols(), against_layer)])
             moments *= self._mix.transpose()
-        Gamma, energy = C * moments, (C * _gramian(G, L, self._delay) * C.transpose()).trace()
-        return Gamma, (energy - squared_frobenius(Gamma)).abs_upper().sqrt()
+        squares = _gramian(G, L, self._delay)
+
+        def projected(C: arb_mat) -> tuple[arb_mat, arb]:
+            Gamma, energy = C * moments, (C * squares * C.transpose()).trace()
+            return Gamma, (energy - squared_frobenius(Gamma)).abs_upper().sqrt()
+
+        return projected
 
     def _against_legendre(self, G: arb_mat, L: arb_mat) -> arb_mat:
         """∫ e^{−Gθ} L times the transposed polynomials."""

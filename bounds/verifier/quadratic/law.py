@@ -42,11 +42,12 @@ class ProjectedLaw:
                 # The weighted kernel at the age start + s is C e^{Gs} L.
                 A = balls(term.A)
                 G, L = A + eye(n) * rate, _reached(term, start) * unscale * (rate * ball(start)).exp()
-                Gamma, remainder = basis.project(C, G, L)
+                projected = basis.project(G, L)
+                Gamma, remainder = projected(C)
                 self.Gamma, delta = self.Gamma + Gamma * place, delta + remainder
                 self.mass += (ball(end - start) * (squared_frobenius(Gamma) + remainder**2)).abs_upper().sqrt()
                 if with_slope:
-                    Gamma, remainder = basis.project(C * A, G, L)
+                    Gamma, remainder = projected(C * A)
                     self.slope_Gamma, slope_delta = self.slope_Gamma + Gamma * place, slope_delta + remainder
                     self.at_taps[segment] += C * L
                     self.at_taps[segment + 1] -= C * (G * ball(end - start)).exp() * L

@@ -28,7 +28,7 @@ def investigate(
         deadline = Deadline(seconds)
         progress("looking for a counterexample or a proof")
         evidence = gather(problem.loop, problem.document.get("lyapunov_Q"), method, deadline.share(NEARLY_ALL))
-        figures = figures_of(problem, method, evidence, deadline.share(MOST), progress)
+        figures = figures_of(problem, method, evidence, deadline.share(MOST), progress, thrifty=not margins)
         progress("cross-checking by simulation")
         simulation = simulated_check(problem, evidence, figures, deadline)
         refutation = refutation_of(problem, evidence, figures.search, simulation, deadline.share(at_least=LAST_MOMENT))

@@ -60,14 +60,16 @@ class Figures:
         return [claim for claim in dict.fromkeys(claims) if claim]
 
 
-def figures_of(problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Progress) -> Figures:
+def figures_of(
+    problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Progress, thrifty: bool
+) -> Figures:
     search, model = _search_from(problem, evidence), evidence.model
     quality = quality_of(problem, deadline.share(QUARTER)) if evidence.status is Status.STABLE else None
     search.measured += quality.shortfalls if quality else []
     if evidence.status is not Status.STABLE or model is None or method == "closed-form":
         look_for_growth(problem, search, deadline.share(at_least=1.0))
         return Figures(search, evidence.claims, quality=quality)
-    prover = Prover(deadline, evidence.worst and evidence.worst.critical_stay)
+    prover = Prover(deadline, evidence.worst and evidence.worst.critical_stay, thrifty=thrifty)
     found = (_throughout if problem.loop.family else _as_given)(problem, evidence, model, search, prover, progress)
     # With parameters, that the nominal plant is stable does not make the loop so.
     return replace(found, cut_short=deadline.cut_short, quality=quality if found.envelopes else None)
@@ -84,7 +86,7 @@ def _as_given(
     pieces = [claim for cover in covers for claim in cover.claims]
     if problem.loop.disturbances:
         progress("bounding the disturbance gain")
-        gain = find_gain(model, prover.within(MOST), pieces)
+        gain = find_gain(model, replace(prover.within(MOST), thrifty=False), pieces)
         search.measured += [Shortfall(given_point(problem.loop), "gain", gain.attained.gain)] if gain.attained else []
     progress("seeking a faster decay")
     envelopes = _envelopes(problem, evidence, model, prover, [*rates, *filter(is_envelope, pieces)])
@@ -119,7 +121,7 @@ def _envelopes(
     problem: Problem, evidence: Evidence, model: Model, prover: Prover, known: list[Claim]
 ) -> tuple[Claim, ...]:
     required, limit, rates = problem.requirements.get("decay_rate", Fraction(0)), _limit(evidence, model), list(known)
-    if evidence.functional:
+    if evidence.functional and not (prover.thrifty and evidence.functional[0].decay_rate):
         with prover.deadline.stage(MOST) as stage:
             rates.extend(_fast_rates(model, replace(prover, deadline=stage), evidence.functional[1], limit, required))
         rates += _any_rate(model, prover, *evidence.functional, limit, rates)

@@ -15,6 +15,7 @@ from bounds.core.loop import Loop
 from bounds.numeric.candidates import QUICK, THOROUGH, Counterexample, Effort, Worst
 from bounds.numeric.goal import Goal, Template
 from bounds.numeric.model import TOO_SENSITIVE, Model, build_model
+from bounds.proving.decay import proof_with_rate
 from bounds.proving.prover import QUICK_SECONDS, Prover
 from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
@@ -140,10 +141,12 @@ def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover, prove_cycl
             yield _proved(evidence, model, prover, 0, min(templates[0].seconds, QUICK_SECONDS))
         return
     # For a large loop, even the first template costs less than a thorough search.
-    first = [
-        template.seconds for template in prover.templates(Goal(model))[:1] if template.seconds <= FIRST_TEMPLATE_SECONDS
-    ]
-    tried = max([QUICK_SECONDS, *first])
+    first = [own for own in prover.templates(Goal(model))[:1] if own.seconds <= FIRST_TEMPLATE_SECONDS]
+    for own in first:
+        if own.mostly_verifying and (claim := proof_with_rate(model, prover, own, -(evidence.worst_rate or 0))):
+            yield replace(evidence, functional=(claim, own), claims=(claim, *evidence.claims))
+            return
+    tried = max([QUICK_SECONDS, *(own.seconds for own in first)])
     yield (evidence := _proved(evidence, model, prover, 0, tried))
     if not evidence.functional:
         yield (evidence := _searched(evidence, model, THOROUGH, prover, prove_cycles))

@@ -1,5 +1,6 @@
 """Tests a verdict against simulation. It can contradict a verdict, but never supply one."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bounds.core.claims import Claim
+from bounds.core.exact import fraction
 from bounds.core.points import is_envelope
 from bounds.core.signals import Signal, allowed_signal, typical_stay, within_rules
 from bounds.core.statement import Statement
@@ -34,6 +36,7 @@ from certify.building.problem import Problem, time_scale
 
 Trial = tuple[str, Signal]
 MANY_STATES = 50  # beyond this, runs at other delays would take a third of the whole check
+GRID = 16  # times in one span at which a loop of many states may switch at random
 SHOWN_SCALES = np.array([1e-6, 500])  # the shortest and the longest response in a report
 
 
@@ -190,4 +193,13 @@ def _trials(model: Model, rng: np.random.Generator, scale: float, horizon: float
         fastest = tuple((mode, 0.0 if rules.stays[mode].least > scale / 1e4 else scale / 20) for mode in order)
         yield "the fastest switching", tuple((mode, float(stay)) for mode, stay in within_rules(rules, fastest))
     for typical in (scale / 4, scale) if any(rules.successors) else ():
-        yield "a random signal", allowed_signal(rng, rules, typical, horizon)
+        signal = allowed_signal(rng, rules, typical, horizon)
+        yield "a random signal", _on_grid(signal, model) if model.loop.size > MANY_STATES and model.delayed else signal
+
+
+def _on_grid(signal: Signal, model: Model) -> Signal:
+    """Each new width of a cell costs the simulator a matrix exponential, so these stays make the widths repeat."""
+    step, stays = model.time_unit / GRID, model.loop.rules.stays
+    return tuple(
+        (mode, stay and float(stays[mode].nearest(fraction(math.ceil(stay / step) * step)))) for mode, stay in signal
+    )

@@ -105,7 +105,7 @@ def test_the_projection_against_quadrature(poles):
     left = integral(lambda theta: ((C @ expm(-G * theta) @ L - Gamma @ ell(theta).T) ** 2).sum())
     with precision(200):
         basis = Basis(order, layer, 2, arb(1))
-        enclosed, remainder = basis.project(balls(C), balls(G), balls(L))
+        enclosed, remainder = basis.project(balls(G), balls(L))(balls(C))
     assert integral(lambda theta: ell(theta).T @ ell(theta)) == pytest.approx(np.eye(12), abs=1e-9)
     assert midpoints(enclosed) == pytest.approx(Gamma, abs=1e-9)
     assert float(remainder) == pytest.approx(left**0.5, rel=1e-6)
