@@ -12,6 +12,7 @@ import numpy as np
 
 import certify
 from benchmarks.common import chain, example, flexible, side_by_side
+from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.numeric.goal import Goal
@@ -52,7 +53,7 @@ def against_cvxpy():
     systems = [certify.load(example(name)) for name in ("paper_example_1", "chain_10_states", "chain_20_states")]
     for system in [*systems, chain(40)]:
         model, template = build_model(system.problem.loop), find_and_verify(system)
-        problem = Posed(Goal(model), template.order, template.tracks(model)).problem
+        problem = Posed(Goal(model), template.order, common_tracks(len(model.A))).problem
         states = model.loop.states
         jobs = (partial(find_and_verify, system), partial(through_cvxpy, problem))
         ours, theirs = side_by_side(*jobs, rounds=15 if states < 20 else 3)

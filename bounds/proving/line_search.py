@@ -145,6 +145,7 @@ class LineSearch:
             return False
         self.best, self._proved = value, Proved(exact, claim, own)
         self.report(self._proved)
+        self.prover.report(f"{value:.4g} is proved")
         return True
 
     @property

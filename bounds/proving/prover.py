@@ -1,6 +1,7 @@
 """Tries the templates in order of cost, until the verifier accepts one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,7 +26,7 @@ METHODS = (FUNCTIONAL, STEPPED, PIECEWISE, MAXIMUM, POLYNOMIAL)
 class Prover:
     """Attempts proofs before one deadline, and notes what it had to leave untried.
 
-    A `thrifty` one spends little on figures that only sharpen a report.
+    A `thrifty` one spends little on figures that only sharpen a report. `report` is told how far the work has come.
     """
 
     deadline: Deadline
@@ -34,10 +35,11 @@ class Prover:
     attempts: int = 0
     notes: dict[Any, Any] = field(default_factory=dict)
     thrifty: bool = False
+    report: Callable[[str], None] = lambda _: None
 
     def within(self, share: float) -> "Prover":
         """One that leaves the rest of the time to later work."""
-        return Prover(self.deadline.share(share), self.critical_stay, notes=self.notes, thrifty=self.thrifty)
+        return replace(self, deadline=self.deadline.share(share), skipped_for=set(), attempts=0)
 
     def templates(self, goal: Goal) -> list[Template]:
         found = (template for method in METHODS for template in method.offers(goal, self.critical_stay))
@@ -49,9 +51,11 @@ class Prover:
 
     def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[Claim, Template] | None:
         """The first proof, among the templates whose estimated seconds are in that range."""
-        for template in self.templates(goal):
-            if above < template.seconds <= up_to and (claim := self.attempt(goal, template)):
-                return claim, template
+        for place, template in enumerate(templates := self.templates(goal), 1):
+            if above < template.seconds <= up_to:
+                self.report(f"proof {place} of at most {len(templates)}")
+                if claim := self.attempt(goal, template):
+                    return claim, template
         return None
 
     def attempt(self, goal: Goal, template: Template, least_overshoot: bool = False) -> Claim | None:

@@ -22,6 +22,20 @@ def silent(_: str) -> None:
     """The default `Progress`."""
 
 
+class Stages:
+    """A `Progress` that keeps the name of the stage in view while `detail` says how far that has come."""
+
+    def __init__(self, show: Progress) -> None:
+        self._show, self._stage = show, ""
+
+    def __call__(self, stage: str) -> None:
+        self._stage = stage
+        self._show(stage)
+
+    def detail(self, text: str) -> None:
+        self._show(f"{self._stage}: {text}")
+
+
 def checked_time_limit(seconds: Any) -> float:
     return math.inf if seconds == math.inf else float(at_least_zero(seconds, "time limit", positive=True))
 

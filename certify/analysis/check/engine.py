@@ -14,7 +14,7 @@ from certify.analysis.check.refutation import refutation_of
 from certify.analysis.check.sharpening import Figures, figures_of
 from certify.analysis.check.verdict import Evidence, Status, gather
 from certify.analysis.crosscheck.runs import CrossCheck, cross_check
-from certify.analysis.runtime import Progress, numerical_work
+from certify.analysis.runtime import Progress, Stages, numerical_work
 from certify.building.problem import Problem
 
 LAST_MOMENT = 1.0  # seconds that the cross-check gets even after the deadline, so that a late verdict is tested
@@ -25,9 +25,9 @@ def investigate(
 ) -> Findings:
     """`seconds` is for the verdict, and for each margin."""
     with numerical_work():
-        deadline = Deadline(seconds)
-        progress("looking for a counterexample or a proof")
-        evidence = gather(problem.loop, problem.document.get("lyapunov_Q"), method, deadline.share(NEARLY_ALL))
+        deadline, progress, Q = Deadline(seconds), Stages(progress), problem.document.get("lyapunov_Q")
+        progress("deciding stability")
+        evidence = gather(problem.loop, Q, method, deadline.share(NEARLY_ALL), report=progress.detail)
         figures = figures_of(problem, method, evidence, deadline.share(MOST), progress, thrifty=not margins)
         progress("cross-checking by simulation")
         simulation = simulated_check(problem, evidence, figures, deadline)

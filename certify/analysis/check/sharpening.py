@@ -31,7 +31,7 @@ from certify.analysis.check.parameters import (
 from certify.analysis.check.quality import Quality, quality_of
 from certify.analysis.check.requirements import covers_of, look_for_growth
 from certify.analysis.check.verdict import Evidence, Status
-from certify.analysis.runtime import Progress
+from certify.analysis.runtime import Progress, Stages
 from certify.building.problem import Problem
 
 SLOW_SECONDS = 1.0  # with a template slower than this, the time may run out before any faster rate is proved
@@ -61,7 +61,7 @@ class Figures:
 
 
 def figures_of(
-    problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Progress, thrifty: bool
+    problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Stages, thrifty: bool
 ) -> Figures:
     search, model = _search_from(problem, evidence), evidence.model
     quality = quality_of(problem, deadline.share(QUARTER)) if evidence.status is Status.STABLE else None
@@ -69,7 +69,7 @@ def figures_of(
     if evidence.status is not Status.STABLE or model is None or method == "closed-form":
         look_for_growth(problem, search, deadline.share(at_least=1.0))
         return Figures(search, evidence.claims, quality=quality)
-    prover = Prover(deadline, evidence.worst and evidence.worst.critical_stay, thrifty=thrifty)
+    prover = Prover(deadline, evidence.worst and evidence.worst.critical_stay, thrifty=thrifty, report=progress.detail)
     found = (_throughout if problem.loop.family else _as_given)(problem, evidence, model, search, prover, progress)
     # With parameters, that the nominal plant is stable does not make the loop so.
     return replace(found, cut_short=deadline.cut_short, quality=quality if found.envelopes else None)
@@ -109,7 +109,7 @@ def _throughout(
         return Figures(search, (), (stable,), profiles=profiles(search, prover.deadline))
     progress("proving the requirements")
     covers = (stable, *covers_of(problem, stable.claims, search, prover.within(MOST)))
-    progress("seeking a faster decay, and any gain, throughout the parameters' ranges")
+    progress("seeking a faster decay, and any gain")
     covers += tuple(sharper_covers(stable, search, prover.within(HALF)))
     covers = without_redundant(covers, problem.loop)
     gain = gain_throughout([claim for cover in covers for claim in cover.claims], search, prover.deadline)

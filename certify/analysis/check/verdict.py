@@ -21,6 +21,7 @@ from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.search.counterexample import establish
 from bounds.search.cycles.fastest import worst_signals
+from certify.analysis.runtime import Progress, silent
 
 METHODS = ("auto", "closed-form", "functional")
 FIRST_TEMPLATE_SECONDS = 3.0
@@ -101,11 +102,13 @@ class Evidence:
         return Status.STABLE if self.claims else Status.UNDECIDED
 
 
-def gather(loop: Loop, Q: Exact | None, method: str, deadline: Deadline, prove_cycles: bool = True) -> Evidence:
+def gather(
+    loop: Loop, Q: Exact | None, method: str, deadline: Deadline, prove_cycles: bool = True, report: Progress = silent
+) -> Evidence:
     """Without `prove_cycles`, a growing cycle need only be confirmed by simulation."""
     evidence = Evidence()
     try:
-        for found in _stages(loop, Q, method, Prover(deadline), prove_cycles):
+        for found in _stages(loop, Q, method, Prover(deadline, report=report), prove_cycles):
             evidence = found
     except OutOfTime:
         return replace(evidence, obstacle=Obstacle.TIME)
@@ -155,6 +158,7 @@ def _stages(loop: Loop, Q: Exact | None, method: str, prover: Prover, prove_cycl
 
 
 def _searched(evidence: Evidence, model: Model, effort: Effort, prover: Prover, prove_cycles: bool) -> Evidence:
+    prover.report("a quick search for growth" if effort is QUICK else "a thorough search for growth")
     # A search that fails must not stand in the way of a proof.
     with suppress(*NUMERICAL_FAILURES), np.errstate(over="raise", invalid="raise"):
         worst = worst_signals(model, effort, prover.deadline, evidence.worst.cycles if evidence.worst else ())

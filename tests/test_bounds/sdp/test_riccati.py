@@ -44,3 +44,13 @@ def test_a_badly_scaled_plant_of_many_states_gets_a_rate_near_its_true_one():
     data = result.to_dict()
     truth = -np.linalg.eigvals(A + B @ data["controller"]["K"]).real.max()
     assert result.passed and 0.9 * truth < data["certificate"]["fastest_decay_rate"] < truth
+
+
+@pytest.mark.parametrize(("share", "proved"), [(0.95, True), (1.001, False)])
+def test_the_many_weights_of_several_inputs_and_dead_times(share, proved):
+    """Three separate integrators, each stable while its gain times its dead time is below π/2."""
+    delays = (0.4, 0.7, 1)
+    plant = [[f"exp(-{delay}*s)/s" if row == k else 0 for k, delay in enumerate(delays)] for row in range(3)]
+    gains = [1, 1, share * math.pi / 2]
+    system = certify.System([{"tf": plant}], None, {"pid": {"kp": gains}})
+    assert proves(system.problem.loop, 4) == proved

@@ -14,8 +14,8 @@ from certify.analysis.crosscheck import runs as crosscheck
 def forge(monkeypatch, claim):
     """Puts a claim past the verifier."""
 
-    def gather(*arguments):
-        return replace(verdict.gather(*arguments), claims=(claim,), counterexample=None, functional=None)
+    def gather(*arguments, **options):
+        return replace(verdict.gather(*arguments, **options), claims=(claim,), counterexample=None, functional=None)
 
     monkeypatch.setattr(engine, "gather", gather)
 

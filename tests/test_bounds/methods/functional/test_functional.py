@@ -7,6 +7,7 @@ from support import EXPECTED, at_spread, checked, fast_actuator, loop, model, st
 
 import certify
 from bounds.core.statement import DelayRange
+from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.numeric.model import build_model
@@ -57,7 +58,8 @@ def test_our_solver_agrees_with_clarabel(level, spread):
     template = next(
         template for template in FUNCTIONAL.offers(prover.Goal(subject)) if template.complexity.level == level
     ).attempt
-    problem = Posed(prover.Goal(subject), template.order, template.tracks(subject)).problem
+    tracks = template.clock.tracks() if template.clock else common_tracks(len(subject.A))
+    problem = Posed(prover.Goal(subject), template.order, tracks).problem
     feasible = [solver.solve(problem, NEVER).outcome is Outcome.FEASIBLE for solver in (interior_point, conic)]
     assert feasible == [spread < 1] * 2
 
