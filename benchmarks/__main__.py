@@ -4,6 +4,7 @@ from tabulate import tabulate
 
 from benchmarks import (
     certificates,
+    clipping,
     coded,
     fast_switching,
     process,
@@ -37,6 +38,8 @@ PARTS = {
     "period": sampling.near_the_edge,
     "period-gaps": sampling.between_the_methods,
     "period-soundness": sampling.random_loops,
+    "regions": clipping.regions,
+    "region-soundness": clipping.soak,
     "coded": coded.single_loops,
     "quality": quality.references,
     "classical-margins": quality.random_margins,

@@ -74,12 +74,19 @@ class WorstCase:
     proving: bool = True
     _rates: dict[tuple[Fraction, ...], float] = field(default_factory=dict)
     _searched: list[tuple[Point, str]] = field(default_factory=list)
+    lost: Unstable | None = None  # a start from which the loop with its limits does not recover
 
     def slowest_in(self, box: Box) -> Seen | None:
         return max((own for own in self.seen if contains(box, own.point)), key=lambda own: own.rate, default=None)
 
     def unstable_in(self, box: Box) -> Unstable | None:
         return next((own for own in self.unstable if contains(box, own.point)), None)
+
+    def lost_in(self, statement: Statement) -> Unstable | None:
+        if not (self.lost and statement.region and contains(box_of(self.loop, statement), self.lost.point)):
+            return None
+        inside = (abs(x) <= float(bound) for x, bound in zip(self.lost.counterexample.x0, statement.region.bounds))
+        return self.lost if all(inside) else None
 
     def largest_in(self, box: Box, name: str) -> Shortfall | None:
         found = (own for own in self.measured if own.name == name and contains(box, own.point))

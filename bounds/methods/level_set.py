@@ -16,7 +16,7 @@ from bounds.verifier.clipped.level import headroom
 
 # The solver's one slack is to measure the level. So the other blocks are magnified, and their traces hardly count.
 # They keep a slack of the level over `magnified`, which must pay for whatever the solver leaves out.
-MAGNIFIED, MAGNIFIED_IF_SINGLE, OTHER_WEIGHT = 1e7, 1e3, 1e-11
+MAGNIFIED, MAGNIFIED_IF_SINGLE, OTHER_WEIGHT = 1e7, 1e5, 1e-11
 SOLVES = 5  # what the search for a region costs, in those of a plain one
 MOST_SOLVES, MOST_FAILURES, SMALL_STEP = 10, 3, 0.06
 
@@ -44,19 +44,17 @@ class Found(NamedTuple):
     ceiling: Array
 
 
-def recovery(goal: Goal, level_set: LevelSet, deadline: Deadline, widest: bool) -> Found | None:
-    """From any start, or from a multiple of the goal's region: the `widest`, or the first found that holds it."""
+def recovery(goal: Goal, level_set: LevelSet, deadline: Deadline) -> Found | None:
+    """From any start, or from the widest multiple of the goal's region that is found, if that holds the region."""
     assert goal.region is not None
     if goal.region.bounds:
-        return _multiple(goal.model, goal.region.bounds, level_set, deadline, widest)
+        return _multiple(goal.model, goal.region.bounds, level_set, deadline)
     proposal = interior_point.solve(level_set.problem, deadline)
     sector, ceiling = np.zeros((len(level_set.cut_off), len(level_set.y))), np.zeros(goal.model.loop.states)
     return Found(goal.region, proposal, sector, ceiling) if proposal.outcome is Outcome.FEASIBLE else None
 
 
-def _multiple(
-    model: Model, bounds: tuple[Fraction, ...], level_set: LevelSet, deadline: Deadline, widest: bool
-) -> Found | None:
+def _multiple(model: Model, bounds: tuple[Fraction, ...], level_set: LevelSet, deadline: Deadline) -> Found | None:
     """The level set needs T²/level, which is bounded by its tangent at a guess. Each solution moves the guess."""
     limits = floats(headroom(model.loop)) * model.input_scale
     if not limits.any():
@@ -80,12 +78,12 @@ def _multiple(
         gain, last = np.where(step * last > 0, gain * 2, np.where(step * last < 0, gain / 3, gain)), step
         gain = np.minimum(gain, 1.5 / np.maximum(np.abs(step), 1e-9))
         guess = guess + gain * step
-        if np.abs(gain * step).max() < SMALL_STEP or (best.scale >= 1 and not widest):
+        if np.abs(gain * step).max() < SMALL_STEP:
             break
-    if best is None:
+    if best is None or best.scale < 1:
         return None
-    scale = max(round_down(best.scale, 4), Fraction(best.scale >= 1))
-    return Found(Starts(tuple(bound * scale for bound in bounds)), best.proposal, best.sector, best.ceiling)
+    reached = (max(round_down(bound * Fraction(best.scale), 4), bound) for bound in bounds)
+    return Found(Starts(tuple(reached)), best.proposal, best.sector, best.ceiling)
 
 
 class _Solved(NamedTuple):

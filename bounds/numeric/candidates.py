@@ -61,7 +61,8 @@ class Counterexample:
     """A signal under which the loop grows. `x0` excites the growth; a root lies within `radius` of `root`.
 
     `claim` has passed the verifier. Without one, the growth is numerical evidence. `xc0` is the controller's initial
-    state, given only where the plant's can't excite the growth.
+    state, given only where the plant's can't excite the growth. With `lost`, the growth is that of the loop with
+    its limits, from `x0` itself; a rate of 0 then stands for a lasting swing.
     """
 
     signal: Signal
@@ -71,6 +72,7 @@ class Counterexample:
     radius: float | None = None
     claim: Claim | None = None
     xc0: Array | None = None
+    lost: bool = False
 
     @property
     def proved(self) -> bool:

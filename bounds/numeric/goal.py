@@ -44,18 +44,14 @@ class Goal(Statement):
         return self.said.keys() <= {"decay_rate", "spread"}
 
     def is_met_by(self, claim: Claim) -> bool:
-        """Callers report the goal's numbers, so a true claim about something else must not count.
-
-        An attempt at a region gives the multiple of it that it reaches, which may be less.
-        """
-        free = {"overshoot": None, "region": bool(self.region)}
-        return {**claim.said, **free} == {**self.claimed, **free} and bool(claim.region) == bool(self.region)
+        """Callers report the goal's numbers, so a true claim about something else must not count."""
+        free = {"overshoot": None, "region": None}
+        as_wide = claim.region.holds(self.region) if claim.region and self.region else claim.region == self.region
+        return {**claim.said, **free} == {**self.claimed, **free} and as_wide
 
 
 class Attempt(Protocol):
-    """A claim for the verifier to judge, or None. With `least_overshoot` it may spend more for a smaller one,
-    or for a wider region.
-    """
+    """A claim for the verifier to judge, or None. With `least_overshoot` it may spend more for a smaller one."""
 
     def __call__(self, goal: Goal, deadline: Deadline, least_overshoot: bool) -> Claim | None: ...
 

@@ -54,8 +54,11 @@ class Clipper:
     def first_state(self, x: Array) -> Array:
         return np.vstack([x, [self._equations.unit], np.zeros((self._equations.m, 1))])
 
-    def next_span(self) -> None:
+    def next_span(self) -> bool:
+        """Whether the pattern changed in the span that has ended."""
+        changed = self._changes > 0
         self._moments, self._patterns, self._changes = [0.0], self._patterns[-1:], 0
+        return changed
 
     def with_patterns(self, modes: Array, middles: Array) -> Array:
         patterns = np.array(self._patterns)[np.searchsorted(self._moments, middles) - 1]

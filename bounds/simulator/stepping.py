@@ -17,7 +17,7 @@ from bounds.simulator.start import Course, Start
 from bounds.simulator.window import SpanWindow
 
 TOLERANCE = 1e-8  # on the last coefficients of each cell's input, which exceed its error many times over
-NARROWEST = 1e-10
+NARROWEST, SHORT = 1e-10, 0.1
 ECHO_PASSES = 30  # after so many, cells are only halved, which must end
 
 _cells_of = lru_cache(maxsize=1)(Cells)
@@ -37,7 +37,7 @@ def run_continuous(equations: Equations, course: Course, start: Start, deadline:
     edges = merged(cells.fixed_edges, np.concatenate([even, np.linspace(0, 1, start.cells + 1)]))
     given = start.scaled_history(model, (edges[:-1, None] + np.diff(edges)[:, None] * NODES - 1).ravel())
     history = History(edges, TO_SERIES @ given.reshape(len(edges) - 1, DEGREE + 1, -1))
-    strides = _Strides(cells, deadline)
+    strides, calm_since = _Strides(cells, deadline), 0
 
     index, last = 0, max(math.ceil(end - NARROWEST) - 1, 0)
     while index <= last:
@@ -68,10 +68,13 @@ def run_continuous(equations: Equations, course: Course, start: Start, deadline:
         yield SpanWindow(model, log_scale, index, shown, modes, values, history, present)
         x, history = values[-1, -1, : cells.n], present.coarsened(inputs, allowed, widest, cells.fixed_edges, index % 2)
         index += 1
-        if clipper:
-            clipper.next_span()
+        if clipper and (clipper.next_span() or beyond > first):
+            calm_since = index
         if len(edges) == len(cells.fixed_edges) and first == beyond and first < len(events):
             free = min(min(math.floor(events[first]), last) - index, math.floor(end / resolution) - 1)
+            if clipper:
+                # Only a stride's end is checked against the limits, so it must be short beside all that moves.
+                free = min(free, math.ceil(SHORT * min(index - calm_since + 1, 1 / max(equations.fastest_turn, 1e-9))))
             while free > 0:
                 skipped, jump = strides.across(int(active[0]), free)
                 joined = jump @ np.vstack([x, history.series.reshape(-1, solutions)])

@@ -5,13 +5,14 @@ Both `check` and `verify` get their verdict here. Whatever this module does not 
 
 import operator
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from bounds.core.boxes import Box, uncovered
 from bounds.core.loop import Loop
 from bounds.core.points import parameters_of
-from bounds.core.statement import DelayRange, Statement
+from bounds.core.statement import DelayRange, Starts, Statement
 
 # When the first figure of a property is at least as strong as the second.
 AT_LEAST_AS_STRONG = {"decay_rate": operator.ge} | dict.fromkeys(("overshoot", "gain", "sensitivity"), operator.le)
@@ -45,12 +46,53 @@ def required(loop: Loop, require: Mapping[str, Any]) -> dict[str, list[Statement
         # To a statement, a figure of 0 is none at all. That suits a rate, but no claim meets a gain of 0.
         if key in require and (require[key] or own == "decay_rate"):
             statements[key] = everywhere(**{own: require[key]})
+    if "region" in require:
+        statements["region"] = everywhere(region=starts_asked(require))
     return {**statements, "spread": everywhere()} if "spread" in require else statements
+
+
+def starts_asked(require: Mapping[str, Any]) -> Starts:
+    """Of a loop with limits. Without a region, that is any start."""
+    return Starts(tuple(require.get("region", ())))
+
+
+def local_stability(loop: Loop) -> Statement:
+    """With limits, it takes a claim about the clipped loop, from whatever region."""
+    starts = Starts((Fraction(0),) * loop.states) if loop.controller.limits else None
+    return Statement(parameters=parameters_of(loop), region=starts)
+
+
+def recoveries(loop: Loop, require: Mapping[str, Any]) -> list[Statement]:
+    """From where a loop with limits must recover, over every combination of the required ranges."""
+    everywhere = required(loop, {**require, "region": starts_asked(require).bounds})["region"]
+    return everywhere if loop.controller.limits else []
+
+
+def asked_of(loop: Loop, require: Mapping[str, Any]) -> dict[str, list[Statement]]:
+    """The keys' statements, and that of "stability". With limits, each that asks only for stability is about the
+    clipped loop: from any start, unless the key `region` says how far.
+    """
+    asked = {**required(loop, require), "stability": [Statement(parameters=parameters_of(loop))]}
+    if not loop.controller.limits:
+        return asked
+    starts = local_stability(loop).region if "region" in require else starts_asked(require)
+    return {
+        key: [replace(own, region=starts) if own.said.keys() <= SETS else own for own in statements]
+        for key, statements in asked.items()
+    }
+
+
+def widest_region(loop: Loop, claims: Iterable[Statement], statements: Iterable[Statement]) -> Starts | None:
+    """Of the claims' regions, the widest that they prove over all these statements' sets of loops."""
+    claims, statements = list(claims), list(statements)
+    regions = dict.fromkeys(claim.region for claim in claims if claim.region)
+    proved = (own for own in regions if all(entails(loop, claims, replace(s, region=own)) for s in statements))
+    return max(proved, key=lambda own: (not own.bounds, own.bounds), default=None)
 
 
 def unmet(loop: Loop, claims: Iterable[Statement], require: Mapping[str, Any]) -> list[str]:
     """What verified claims leave unproved: "stability", and keys of `require`. A PASS is an empty list."""
-    claims, asked = list(claims), {**required(loop, require), "stability": [Statement(parameters=parameters_of(loop))]}
+    claims, asked = list(claims), asked_of(loop, require)
     return [
         key
         for key in ("stability", *require)
@@ -71,7 +113,10 @@ def counts(claim: Statement, wanted: Statement) -> bool:
     """Whether the claim gives all that is wanted, on its own part of the set."""
     said, asked = claim.said, wanted.said
     # A claim of growth, or about the modes within a radius, says nothing of this loop's stability.
-    if not {*said, *asked} <= {*AT_LEAST_AS_STRONG, *SETS}:
+    if not {*said, *asked} <= {*AT_LEAST_AS_STRONG, *SETS, "region"}:
+        return False
+    # A claim without a region is only about the loop while nothing clips.
+    if wanted.region and not (claim.region and claim.region.holds(wanted.region)):
         return False
     # A negative rate is growth, and a negative gain or factor would pass for the strongest.
     if any(said[key] < 0 for key in said.keys() & AT_LEAST_AS_STRONG):

@@ -92,7 +92,7 @@ def _spread_of(loop: Loop, given: Loop) -> Fraction:
 def _objection(loop: Loop, claims: Sequence[Claim], deadline: Deadline) -> str | None:
     if not all_of_growth(claims) and any(claim.growth_rate for claim in claims):
         return "it claims both stability and instability"
-    if not all_of_growth(claims) and judge.unmet(loop, claims, {}):
+    if not all_of_growth(claims) and not judge.entails(loop, claims, judge.local_stability(loop)):
         ranges = " throughout its parameters' ranges" * bool(loop.family)
         return f"no claim says that the system itself is stable{ranges}"
     with numerical_work():

@@ -52,6 +52,7 @@ class Trajectory:
     performance: Array
     labels: dict[str, Any] = field(default_factory=dict, repr=False)
     set_point: tuple[float, ...] = ()
+    limits: tuple[tuple[float, float], ...] = ()  # to which the inputs were clipped
 
     @property
     def growth_rate(self) -> float | None:
@@ -80,7 +81,8 @@ def trajectory_of(problem: Problem, deadline: Deadline) -> Trajectory:
             # Enough cells to show every swing, even where many delays are crossed at a time.
             radians = horizon / model.time_unit * float(np.abs(model.poles.imag).max())
             cells = int(np.clip(2 * radians, 100, MOST_CELLS))
-            recorded = record(problem.name, run(model, signal, start, horizon, deadline, (), cells), horizon)
+            windows = run(model, signal, start, horizon, deadline, (), cells, clipped=True)
+            recorded = record(problem.name, windows, horizon, clipped=True)
             return as_described(problem, _set_point_apart(problem, recorded), problem.settings.get("u0"))
         except OutOfTime:
             raise bad(
@@ -120,7 +122,8 @@ def start_of(problem: Problem) -> Start:
     n, size = problem.blueprint.plant_states, problem.loop.size
     # A pure dead time has no state to start from.
     xc0 = given.get("xc0", np.full(size - n, float(not n and "u0" not in given)))
-    return constant_start(problem.loop, given.get("x0", (-1.0) ** np.arange(n)), xc0, given.get("u0"))
+    usual = (-1.0) ** np.arange(n) * floats(problem.requirements.get("region", [1] * n))
+    return constant_start(problem.loop, given.get("x0", usual), xc0, given.get("u0"))
 
 
 def _with_set_point(problem: Problem) -> tuple[Loop, Start]:
@@ -185,8 +188,13 @@ def with_random_starts(first: Start, model: Model, rng: np.random.Generator) -> 
     return Start(np.hstack([first.states, states]), history, cells=4)
 
 
-def record(name: str, windows: Iterable[Window], horizon: float, whole_until: float = 0.0) -> Trajectory:
-    """The first solution in the windows. If the run is long, it is thinned after the time `whole_until`."""
+def record(
+    name: str, windows: Iterable[Window], horizon: float, whole_until: float = 0.0, clipped: bool = False
+) -> Trajectory:
+    """The first solution in the windows. If the run is long, it is thinned after the time `whole_until`.
+
+    Of a `clipped` run, the moments at which an input meets or leaves a limit are always kept.
+    """
     kept, norms, last_bin, last_mode = [], [], -1.0, -1
     for window in windows:
         (times, modes, states, U, z), period = window.samples(), float(window.model.loop.sample_time)
@@ -195,6 +203,11 @@ def record(name: str, windows: Iterable[Window], horizon: float, whole_until: fl
         bins = np.floor(times[:-1] * (SAMPLES / horizon))
         wanted = (np.diff(bins, prepend=last_bin) > 0) | (np.diff(modes[:-1], prepend=last_mode) != 0)
         wanted |= times[:-1] < whole_until
+        limits = np.array(window.model.loop.controller.limits * clipped, dtype=float)
+        if len(limits):
+            sent = U[..., :1] * math.exp(min(window.log_scale[0], 600))
+            changes = np.diff(np.isclose(sent, limits, rtol=1e-12, atol=0), axis=0).any(axis=(1, 2))
+            wanted |= changes | np.append(False, changes[:-1])
         if horizon <= MOST_READINGS * period:
             wanted |= window.is_reading(times[:-1])
         kept.append(table[:-1][wanted])
@@ -207,7 +220,10 @@ def record(name: str, windows: Iterable[Window], horizon: float, whole_until: fl
     values, exponent = _with_exponent(rows[3:], rows[2])
     X, own, U, z = np.split(values, np.cumsum([loop.states, loop.size - loop.states, loop.inputs]))
     norm_time, log10_norm = np.hstack(norms)
-    return Trajectory(name, time, X, U, modes, exponent, norm_time, log10_norm, own, _measured(loop, modes, X), z)
+    if len(limits):
+        U = np.where(exponent == 0, np.clip(U, limits[:, :1], limits[:, 1:]), U)  # against rounding in the scale
+    found = Trajectory(name, time, X, U, modes, exponent, norm_time, log10_norm, own, _measured(loop, modes, X), z)
+    return replace(found, limits=tuple(map(tuple, limits.tolist())))
 
 
 def thinned(times: Array, step: float) -> Array:

@@ -28,6 +28,9 @@ class Controller:
     models from python-control or SciPy. With a `sample_time`, the controller reads once a period and holds U. A
     `tf` or `ss` in z is the difference equation itself. One in s, or a `pid`, is coded by its `discretisation`, which
     is "hold", "backward" or "tustin"; `discretization` is the same argument.
+
+    `limits` is [low, high], or one such pair for each input, to which U is clipped. `anti_windup` is the tracking time
+    of a `pid`, or a gain for a `tf` or `ss`. `precision` is "double" or "single", for the sampled coefficients.
     """
 
     K: Any = None
@@ -46,6 +49,9 @@ class Controller:
     smith_filter: Any = None
     discretisation: str | None = None
     discretization: str | None = None
+    limits: Any = None
+    anti_windup: Any = None
+    precision: str | None = None
 
     def __post_init__(self) -> None:
         if self.predictor is None:

@@ -10,6 +10,7 @@ import numpy as np
 from bounds.core.exact import Exact, product
 from bounds.core.loop import Controller, Loop, Mode
 from bounds.runtime.failures import NumericalFailure
+from certify.building.anti_windup import refuse_limits_with_feedthrough, with_actuator
 from certify.building.controller import smith
 from certify.building.controller.average import average_of
 from certify.building.controller.compensator import acting_on_outputs, differentiated
@@ -97,7 +98,9 @@ def build(document: Document) -> Blueprint:
         (model if centred else average_of("mean", models)).plant,
     )
     fixed, own_loop = _fixed(loop, part), loop
+    loop = replace(loop, controller=with_actuator(loop, given, len(model.C)))
     if part.feedthroughs:
+        refuse_limits_with_feedthrough(given)
         loop = absorbing(loop, part.feedthroughs, document)
     loop = with_rules(loop, document["modes"])
     check_loop(loop, document, len(part.names), fixed)

@@ -105,6 +105,14 @@ class Problem:
         """Of the system as read, so that the file's format and layout do not change it."""
         return hashlib.sha256(self.text.encode()).hexdigest()
 
+    @cached_property
+    def without_limits(self) -> "Problem":
+        """The same loop while nothing clips."""
+        if not self.loop.controller.limits:
+            return self
+        controller = {**self.document["controller"], "limits": None, "anti_windup": None}
+        return self.replace(controller=controller, require={**self.requirements, "region": None})
+
     def replace(self, **changes: Any) -> "Problem":
         """A copy with other values for some top-level keys."""
         return read_problem({**self.document, **changes}, self.name, self.notes)

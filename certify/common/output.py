@@ -27,7 +27,7 @@ _MARGINS = (
 )
 _NAMES = (
     *("report.md", "result.json", "certificate.json", "counterexample.json", "sweep.csv"),
-    "certificate-unstable.json",
+    *("certificate-unstable.json", "certificate-region.json", "region.png", "clipped_step.png"),
     *(f"certificate-{margin}{end}.json" for margin in _MARGINS for end in ("", "-unstable")),
     *("frequency.png", "parameters.png", "step.png", "steps.png", "nyquist.png"),
     *(f"{figure}.png" for figure in ("response", "envelope", "counterexample", "margins", "compare", "sweep")),

@@ -17,7 +17,10 @@ def code_files(findings: Findings, prefix: str, deadline: Deadline) -> dict[str,
 def source_files(problem: Problem, prefix: str, deadline: Deadline, findings: Findings | None = None) -> dict[str, str]:
     """Without `findings`, the opening comment says nothing of a proof."""
     loop = problem.loop
-    law, (header, source, module) = stepped_law(loop, deadline), (f"{prefix}{end}" for end in CODE_ENDINGS)
+    law, (header, source, module) = (
+        stepped_law(loop, deadline, problem.set_point),
+        (f"{prefix}{end}" for end in CODE_ENDINGS),
+    )
 
     def comment(name: str) -> list[str]:
         return notice(name, findings, law) if findings else [code_mark(name)]

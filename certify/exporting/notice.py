@@ -8,9 +8,10 @@ from certify.building.problem import Problem
 from certify.common.output import code_mark
 from certify.common.text import decimal, plain, shortened
 from certify.exporting.law import SteppedLaw
+from certify.reporting.check.clipping_notes import region_note, set_point_note
 from certify.reporting.check.guarantee import gaps
 from certify.reporting.check.requirement_notes import detail, title
-from certify.reporting.describe import describe_delays, describe_loop, describe_parameters
+from certify.reporting.describe import describe_delays, describe_loop, describe_parameters, unclipped
 from certify.reporting.rules import allowed_words, rule_sentences
 
 WIDTH, NAME_LENGTH = 100, 300
@@ -49,28 +50,32 @@ def _section(title: str, points: Iterable[str]) -> Iterator[str]:
 
 def _proved(findings: Findings) -> Iterator[str]:
     loop, claim = findings.problem.loop, findings.figures.envelopes[0]
+    linear = unclipped(loop)
     signals = f", under any switching{allowed_words(loop.rules)}, also between samples" * (len(loop.modes) > 1)
     yield (
         f"The loop is exponentially stable at a period of exactly {decimal(loop.sample_time)} and the plant's "
-        f"{describe_delays(loop.plant_delays)}{signals}."
+        f"{describe_delays(loop.plant_delays)}{signals}{linear}."
     )
     if loop.family:
         yield (
-            f"So it is for every value of the parameters, at a decay rate of {decimal(findings.fastest_rate)}: "
+            f"So it is for every value of the parameters, at a decay rate of {decimal(findings.fastest_rate)}{linear}: "
             f"{plain(describe_parameters(loop))}. The delay above, and the next bound, are the nominal plant's."
         )
     if not loop.rules.plain:
         yield " ".join(rule_sentences(loop.rules))
+    if note := region_note(findings):
+        yield f"With its limits, {note.replace('≤', '<=')} {set_point_note(findings)}"
     state = "the plant's state" if loop.size == loop.states else "the plant's and the controller's states together"
     stored = f", plus the L2 norm of u over the last {decimal(loop.span)}," * bool(loop.span)
-    bound = f"{decimal(claim.overshoot)} exp(-{decimal(claim.decay_rate)} t)"
-    yield f"There, with no disturbance, the norm of {state}{stored} stays within {bound} times its first value."
+    bound = f"{decimal(claim.overshoot)} exp(-{decimal(claim.decay_rate)} t) times its first value"
+    yield f"There, with no disturbance, the norm of {state}{stored} stays within {bound}{linear}."
     if (gain := findings.figures.gain) and gain.certified is not None:
-        yield f"There, from rest, the L2 gain from the disturbance is at most {decimal(gain.certified)}."
+        yield f"There, from rest, the L2 gain from the disturbance is at most {decimal(gain.certified)}{linear}."
     for need in findings.requirements:
         yield f"The required {title(need, findings)}: {detail(need, findings)}."
     if span := findings.tolerated_delay:
-        yield f"Tolerated delay: stable at every constant true delay from {decimal(span[0])} to {decimal(span[1])}."
+        low, high = map(decimal, span)
+        yield f"Tolerated delay: stable at every constant true delay from {low} to {high}{linear}."
     if loop.plant_delays != (loop.delay,):
         yield (
             f"A range of delays is about the input's top-level delay of {decimal(loop.delay)}. "
@@ -95,3 +100,15 @@ def _usage(problem: Problem, law: SteppedLaw) -> Iterator[str]:
         yield "`mode` is ignored, as one law serves every mode."
     if law.states:
         yield f"`state` is x ({'; '.join(names[loop.states :])}). It starts at 0, and may be set before the first step."
+    if problem.set_point:
+        follows = "z (the performance outputs, or else the outputs)" if loop.law else "y"
+        yield f"The set point r starts at 0, and is a deviation too. It is for {follows}."
+    else:
+        yield f"There is no set point: {problem.why_no_set_point}."
+    if law.has("X_FROM_GAP"):
+        yield "While something else drives the plant, call track in place of step. X_FROM_GAP then prevents a bump."
+    else:
+        yield (
+            "While something else drives the plant, call track in place of step. No state of this controller can "
+            "absorb a bump, so the next step gives the law's own value, for the inputs that the plant really got."
+        )

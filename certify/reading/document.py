@@ -10,6 +10,7 @@ from typing import Any
 from certify.common import limits
 from certify.common.text import counted
 from certify.reading.combinations import check_combinations
+from certify.reading.controller.actuator import check_region
 from certify.reading.controller.compensators import COMPENSATORS
 from certify.reading.controller.keys import check_controller, controller_fields, reads_outputs
 from certify.reading.delays import check_delay, check_range
@@ -84,7 +85,7 @@ def check_document(value: Any) -> Document:
     if "lyapunov_Q" in given:
         document["lyapunov_Q"] = weight(given["lyapunov_Q"], "lyapunov_Q", sizes.states, definite=True)
     if "require" in given:
-        document["require"] = _requirements(given["require"])
+        document["require"] = _requirements(given["require"], document["controller"], sizes.states)
     if "simulation" in given:
         document["simulation"] = _simulation(given["simulation"], sizes.states, sizes.inputs, sizes.modes)
     if "parameters" in document.get("simulation", {}):
@@ -103,15 +104,17 @@ def check_format(value: Any, newest: int) -> int:
     return version
 
 
-def _requirements(value: Any) -> Document:
+def _requirements(value: Any, controller: Document, states: int) -> Document:
     required: Document = {}
-    ordered = (*RANGES, "disturbance_gain", "sensitivity")
+    ordered = (*RANGES, "disturbance_gain", "sensitivity", "region")
     given = fields(value, "require", (), ("decay_rate", "spread", *ordered))
     # Existing hashes have the first two in the file's own order.
     for key in sorted(given, key=lambda key: ordered.index(key) if key in ordered else -1):
         item, place = given[key], f"require.{key}"
         if key in RANGES:
             required[key] = check_range(item, place)
+        elif key == "region":
+            required[key] = check_region(item, controller, states)
         else:
             required[key] = at_least_zero(item, place, positive=key in ("disturbance_gain", "sensitivity"))
     return required

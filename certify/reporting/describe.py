@@ -9,6 +9,7 @@ from bounds.core.exact import fraction
 from bounds.core.loop import Loop
 from bounds.core.points import parameters_of
 from bounds.core.signals import Signal
+from bounds.core.statement import Starts
 from certify.building.problem import Problem, signal_list
 from certify.common.text import counted, decimal, plain
 from certify.reporting.rules import rules_in_brief
@@ -41,6 +42,8 @@ def describe_loop(loop: Loop, states: int | None = None) -> str:
     ]
     if loop.sampled:
         parts.append(f"sample time {decimal(loop.sample_time)}")
+    parts += ["single precision"] * loop.controller.single
+    parts += [f"limits {describe_limits(loop)}"] if loop.controller.limits else []
     mistaken = loop.assumed_delays not in ((), loop.plant_delays)
     return ", ".join(parts) + (f"; the controller assumes {describe_delays(loop.assumed_delays)}" if mistaken else "")
 
@@ -66,6 +69,24 @@ def describe_delays(delays: Sequence[Fraction]) -> str:
     return f"delays {', '.join(others)} and {last}" if others else f"delay {last}"
 
 
+def describe_limits(loop: Loop) -> str:
+    pairs = [f"[{decimal(low)}, {decimal(high)}]" for low, high in loop.controller.limits]
+    return pairs[0] if len(set(pairs)) == 1 else " and ".join(pairs)
+
+
+def describe_starts(starts: Starts) -> str:
+    return f"every start with |X(0)| ≤ {_listed(starts.bounds)}" if starts.bounds else "any start"
+
+
+def unclipped(loop: Loop) -> str:
+    """What stands beside each figure that does not cover the limits."""
+    return ", while nothing clips" * bool(loop.controller.limits)
+
+
+def _listed(bounds: Sequence[Fraction]) -> str:
+    return decimal(bounds[0]) if len(bounds) == 1 else f"({', '.join(map(decimal, bounds))})"
+
+
 def shift_note(loop: Loop, *values: Fraction) -> str:
     """What one true delay, or a range of them, means where the plant's delays are not simply `delay`."""
     if loop.plant_delays == (loop.delay,):
@@ -84,6 +105,8 @@ def as_read(problem: Problem) -> list[str]:
 
 
 def describe_requirement(key: str, value: Any, loop: Loop) -> str:
+    if key == "region":
+        return f"region of {_listed(value)}"
     amount = f"range {decimal(value[0])} to {decimal(value[1])}" if isinstance(value, list) else f"of {decimal(value)}"
     return f"{key.replace('_', ' ')} {amount}{shift_note(loop, *value) if isinstance(value, list) else ''}"
 
@@ -103,7 +126,8 @@ def counterexample_dict(
 ) -> dict[str, Any] | None:
     if found is None:
         return None
-    values = {"parameters": {name: float(value) for name, value in parameters.items()}} if parameters else {}
+    values: dict[str, Any] = {"x0": found.x0.tolist()} if found.lost else {}
+    values |= {"parameters": {name: float(value) for name, value in parameters.items()}} if parameters else {}
     return {"signal": signal_list(found.signal), "growth_rate": found.growth_rate, "proved": found.proved, **values}
 
 

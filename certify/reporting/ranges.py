@@ -10,7 +10,7 @@ from bounds.core.points import given_point, moving_axes, parameters_of
 from bounds.core.statement import Statement
 from bounds.verifier.judge import SETS, box_of, gaps
 from certify.common.text import decimal
-from certify.reporting.describe import describe_stays, shift_note
+from certify.reporting.describe import describe_starts, describe_stays, shift_note, unclipped
 
 MOST_BOXES_NAMED = 3
 STABLE = "exponential stability"
@@ -78,7 +78,7 @@ def describe_claims(claims: Sequence[Claim], loop: Loop) -> Iterator[str]:
         text = _describe_property(weakest if all(claim.overshoot for claim in group) else _least(group))
         gap = f", but with a GAP: it is not proved at {describe_boxes(left, loop)}" if left else ""
         nominal = " for the nominal plant" * bool(loop.family and not weakest.growth_rate)
-        yield f"{text} at {where}{gap}" if where else text + nominal
+        yield (f"{text} at {where}{gap}" if where else text + nominal) + unclipped(loop) * (not weakest.region)
 
 
 def joined(parts: Sequence[str]) -> str:
@@ -92,7 +92,14 @@ def _least(group: Sequence[Claim]) -> Claim:
 def _describe_property(claim: Claim) -> str:
     if claim.growth_rate:
         growth = f"growth at a rate of at least {decimal(claim.growth_rate)}"
-        return f"INSTABILITY: {growth} under {describe_stays(claim.stays)}"
+        start = (
+            " with the limits, from a start within " + describe_starts(claim.region).split("with ")[-1]
+            if claim.region
+            else ""
+        )
+        return f"INSTABILITY: {growth}{start} under {describe_stays(claim.stays)}"
+    if claim.region:
+        return f"with the limits, recovery from {describe_starts(claim.region)}"
     if claim.radius:
         return f"radius {decimal(claim.radius)}: any modes that close to the centre are stable under any switching"
     figures = [words.format(decimal(claim.said[key])) for key, words in PROPERTIES.items() if key in claim.said]

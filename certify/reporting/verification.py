@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from bounds.verifier import judge
 from certify.analysis.audit import Audit
 from certify.common.text import plain, shortened
-from certify.reporting.describe import describe_loop, describe_requirement
+from certify.reporting.describe import describe_loop, describe_requirement, unclipped
 from certify.reporting.ranges import describe_cover, describe_point
 
 
@@ -31,8 +31,14 @@ def requirement_lines(found: Audit) -> Iterator[str]:
     if found.given is None or found.objection is not None or found.of_growth:
         return
     loop, unmet = found.given.loop, found.unmet or ()
-    asked = judge.required(found.given.loop, found.given.requirements)
+    asked = judge.asked_of(loop, found.given.requirements)
+    if "stability" in unmet and loop.controller.limits:
+        yield "Recovery from any start, which a file with limits and no region requires: NOT PROVED"
     for key, value in found.given.requirements.items():
         _, left = describe_cover(asked.get(key, ()), found.claims, loop)
-        outcome = "NOT PROVED" + f" at {left}" * bool(left) if key in unmet else "proved"
+        outcome = (
+            "NOT PROVED" + f" at {left}" * bool(left)
+            if key in unmet
+            else "proved" + unclipped(loop) * (key in judge.PROPERTY_KEYS)
+        )
         yield f"Required {describe_requirement(key, value, loop)}: {outcome}"

@@ -1,5 +1,7 @@
 """Poses the level set of a clipped loop beside a functional's conditions: docs/theory/clipping.md, "The search"."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bounds.core.claims import Claim
@@ -13,11 +15,11 @@ from bounds.verifier.clipped.functional import ClippedProof
 from bounds.verifier.quadratic.dynamics import CUT_OFF
 
 
-def clipped_claim(goal: Goal, posed: Posed, deadline: Deadline, widest: bool) -> Claim | None:
-    if (found := recovery(goal, _level_set(posed), deadline, widest)) is None:
+def clipped_claim(goal: Goal, posed: Posed, deadline: Deadline) -> Claim | None:
+    if (found := recovery(goal, _level_set(posed), deadline)) is None:
         return None
     proof = ClippedProof(functional_of(posed, found.proposal), found.sector, found.ceiling)
-    return Claim(proof, **{**goal.said, "region": found.starts})
+    return replace(goal.claim(proof), region=found.starts)
 
 
 def _level_set(posed: Posed) -> LevelSet:

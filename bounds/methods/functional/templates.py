@@ -51,7 +51,7 @@ class QuadraticFunctional:
         tracks = self.clock.tracks() if self.clock else common_tracks(1 if goal.radius else len(goal.model.A))
         posed = Posed(goal, self.order, tracks, lead=self.clock.lead if self.clock else ZERO)
         if goal.region:
-            return clipped_claim(goal, posed, deadline, widest=least_overshoot)
+            return clipped_claim(goal, posed, deadline)
         if least_overshoot:
             problem, weights = posed.for_least_overshoot()
             proposal = interior_point.solve(problem, deadline, 0.75, weights)

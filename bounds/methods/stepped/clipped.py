@@ -24,19 +24,19 @@ MAGNIFIED = 1e4  # the slack must leave room for the Bézier curves' error
 class ClippedSamples:
     """Solves a form's conditions together with these. Each of `samples` is (P before, P after, mode)."""
 
-    def __init__(self, goal: Goal, steps: Steps, T: Array, samples: list[tuple[int, int, int]], widest: bool) -> None:
-        self._goal, self._steps, self._T, self._samples, self._widest = goal, steps, T, samples, widest
+    def __init__(self, goal: Goal, steps: Steps, T: Array, samples: list[tuple[int, int, int]]) -> None:
+        self._goal, self._steps, self._T, self._samples = goal, steps, T, samples
         self._found: Found | None = None
 
     def solve(self, conditions: Conditions, deadline: Deadline) -> Array | None:
-        self._found = recovery(self._goal, self._level_set(conditions, deadline), deadline, self._widest)
+        self._found = recovery(self._goal, self._level_set(conditions, deadline), deadline)
         return self._found and self._found.proposal.P
 
     def claim(self, periodic: PeriodicProof) -> Claim:
         assert self._found is not None
         (starts, proposal, sector, ceiling), scale = self._found, self._goal.model.input_scale
         proof = ClippedPeriodicProof(periodic, proposal.scalars[1:] * scale**2, sector / scale[:, None], ceiling)
-        return Claim(proof, **{**self._goal.said, "region": starts})
+        return replace(self._goal.claim(proof), region=starts)
 
     def _level_set(self, given: Conditions, deadline: Deadline) -> LevelSet:
         model, steps, T = self._goal.model, self._steps, self._T

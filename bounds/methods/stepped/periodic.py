@@ -52,7 +52,7 @@ class Periodic:
             return None
         stages = clock_stages(self.rules, self.knots) if self.rules else common_stages(count, self.knots)
         forms = FramedForms(goal, self.knots, stages, ends, T, self.order, leads)
-        clipped = ClippedSamples(goal, ends[0], T, forms.samples, widest=least_overshoot)
+        clipped = ClippedSamples(goal, ends[0], T, forms.samples)
         if goal.region:
             P = forms.solve(deadline, None, clipped.solve)
         else:

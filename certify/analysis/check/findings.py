@@ -7,7 +7,7 @@ from functools import cached_property
 from bounds.core.boxes import Box, Point, contains, merged
 from bounds.core.claims import Claim
 from bounds.core.points import given_point
-from bounds.core.statement import Span, Statement
+from bounds.core.statement import Span, Starts, Statement
 from bounds.margins.tolerance import CLOSE
 from bounds.synthesis.gains import is_hurwitz
 from bounds.verifier import judge
@@ -44,7 +44,36 @@ class Findings:
             return Status.UNSTABLE
         if self.evidence.status is Status.STABLE and not (self.figures.envelopes and self.fastest_rate):
             return Status.UNDECIDED  # a PASS always has a decay rate above 0
+        loop, search = self.problem.loop, self.figures.search
+        (stability,) = judge.asked_of(loop, self.problem.requirements)["stability"]
+        if (
+            self.evidence.status is Status.STABLE
+            and stability.region
+            and not judge.entails(loop, self.region_claims, stability)
+        ):
+            return Status.UNSTABLE if search.lost_in(stability) else Status.UNDECIDED
         return self.evidence.status
+
+    @property
+    def region_claims(self) -> list[Claim]:
+        """The verified claims about the loop with its limits. They stand even where it fails for want of a region."""
+        return [] if self.contradictions else [claim for claim in self.figures.claims if claim.region]
+
+    @property
+    def recoveries(self) -> list[Statement]:
+        return judge.recoveries(self.problem.loop, self.problem.requirements)
+
+    @cached_property
+    def region(self) -> Starts | None:
+        """The widest that is proved over all the required ranges."""
+        return judge.widest_region(self.problem.loop, self.region_claims, self.recoveries)
+
+    @property
+    def falls_short_with_limits(self) -> bool:
+        """Whether nothing is known against the loop while nothing clips, but it is not proved to recover as asked."""
+        loop, against = self.problem.loop, self.contradictions or self.figures.search.unstable
+        sound = self.figures.envelopes and not against
+        return bool(sound) and not all(judge.entails(loop, self.region_claims, own) for own in self.recoveries)
 
     @property
     def obstacle(self) -> Obstacle:
@@ -108,7 +137,11 @@ class Findings:
 
     @cached_property
     def contradictions(self) -> list[str]:
-        evidence, loop, found = self.evidence, self.problem.loop, list(self.simulation.violations)
+        evidence, loop, found = (
+            self.evidence,
+            self.problem.loop,
+            list(self.simulation.violations),
+        )
         if evidence.status is Status.INCONSISTENT:
             found.insert(0, "there is both a certificate and a counterexample")
         found += self.refutation.violations if self.refutation else ()
@@ -120,6 +153,8 @@ class Findings:
                 found.append(f"the loop at {place} is both certified and unstable")
         if any(own.sensitivity and self.figures.search.shortfall(own) for own in claims):
             found.append("a load was found whose gain is above the certified sensitivity")
+        if any(self.figures.search.lost_in(claim) for claim in claims):
+            found.append("a start is both certified and lost")
         if self.figures.gain and not self.figures.gain.consistent:
             found.append("a disturbance was found whose gain is above the certified one")
         return found + (self.margins.contradictions(evidence.status) if self.margins else [])

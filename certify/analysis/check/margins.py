@@ -84,7 +84,8 @@ def find_margins(
         if why_no_margin(problem, quantity):
             return Bracket(quantity, quantity.given(problem.loop))
         if quantity == PARAMETER_SCALE:
-            return parameter_margin(problem.loop, Deadline(seconds), show, pieces)
+            linear = tuple(claim for claim in pieces if not claim.region)
+            return parameter_margin(problem.loop, Deadline(seconds), show, linear)
         if quantity.throughout:
             return delay_margin(problem.loop.nominal, quantity, Deadline(seconds), show, proved is not None)
         return bracket(problem.loop.nominal, quantity, Deadline(seconds), show, proved)

@@ -9,6 +9,7 @@ from bounds.numeric.candidates import Counterexample
 from bounds.numeric.model import Model, build_model
 from bounds.runtime.deadline import Deadline
 from certify.analysis.check.verdict import Evidence
+from certify.analysis.crosscheck.clipped_runs import replayed_loss
 from certify.analysis.crosscheck.runs import CrossCheck, cross_check
 from certify.analysis.simulation import Trajectory
 from certify.building.problem import Problem
@@ -29,6 +30,10 @@ def refutation_of(
 ) -> Refutation | None:
     if evidence.model and evidence.counterexample:
         return Refutation(given_point(problem.loop), evidence.model, evidence.counterexample, simulation.replay)
+    if search.lost and not search.unstable:
+        point, found = search.lost
+        model = build_model(at_point(problem.loop, point))
+        return Refutation(point, model, found, replayed_loss(problem, model, found, deadline))
     if not search.unstable:
         return None
     point, found = search.unstable[0]

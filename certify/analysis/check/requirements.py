@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 from bounds.core.claims import Claim
 from bounds.core.statement import Statement
 from bounds.cover.proof import Cover, cover
+from bounds.cover.recovery import recovery
 from bounds.cover.worst_case import Shortfall, Unstable, WorstCase
+from bounds.numeric.model import build_model
 from bounds.proving.prover import Prover
-from bounds.runtime.deadline import HALF, Deadline
-from bounds.verifier.judge import SETS, box_of, entails, required
+from bounds.runtime.deadline import HALF, MOST, Deadline
+from bounds.verifier.judge import SETS, asked_of, box_of, entails, recoveries, required
 from certify.building.problem import Problem
 
 
@@ -35,12 +37,22 @@ class Requirement(NamedTuple):
 
 
 def covers_of(problem: Problem, known: Sequence[Claim], search: WorstCase, prover: Prover) -> tuple[Cover, ...]:
-    """A required rate comes first, since it proves stability too. Any other property is tried only where that holds."""
+    """A required rate comes first, since it proves stability too. Any other property is tried only where that holds.
+
+    Before all that comes recovery under any limits, which has a search of its own.
+    """
     loop, claims, covers = problem.loop, list(known), []
+    if statements := recoveries(loop, problem.requirements):
+        covers.append(recovery(build_model(loop), statements, search, prover.within(MOST)))
+        claims += covers[-1].claims
     pending = sorted(_statements(problem), key=lambda own: (not own.decay_rate, bool(own.said.keys() - SETS)))
     for done, statement in enumerate(pending, 1):
         needs_stability = not statement.decay_rate and statement.said.keys() - SETS
-        if entails(loop, claims, statement) or (needs_stability and not entails(loop, claims, _stability(statement))):
+        if (
+            statement.region
+            or entails(loop, claims, statement)
+            or (needs_stability and not entails(loop, claims, _stability(statement)))
+        ):
             continue
         # What follows may be free, if this one succeeds.
         later = [own for own in pending[done:] if not entails(loop, [*claims, statement], own)]
@@ -58,10 +70,11 @@ def look_for_growth(problem: Problem, search: WorstCase, deadline: Deadline) -> 
 
 def outcomes(problem: Problem, unmet: Sequence[str], search: WorstCase) -> list[Requirement]:
     """`unmet` is the judge's verdict. This only adds the reasons."""
-    loop, asked, found = problem.loop, required(problem.loop, problem.requirements), []
+    loop, asked, found = problem.loop, asked_of(problem.loop, problem.requirements), []
     for key, value in problem.requirements.items():
         statements = asked.get(key, [])
         reasons = [*(search.unstable_in(box_of(loop, own)) for own in statements), *map(search.shortfall, statements)]
+        reasons += map(search.lost_in, statements)
         found.append(Requirement(key, value, key not in unmet, statements, next(filter(None, reasons), None)))
     return found
 

@@ -7,6 +7,7 @@ import numpy as np
 from bounds.core.signals import period
 from bounds.numeric.candidates import Counterexample
 from bounds.numeric.model import Model
+from bounds.search.lost.corners import lost_horizon
 from certify.analysis.crosscheck.watching import Watcher, capped
 from certify.analysis.simulation import Trajectory, constant_start, fitted_rate, record, with_random_starts
 from certify.building.problem import time_scale
@@ -18,6 +19,8 @@ CLOSE_SWINGS = 14  # the first of them are kept in enough detail to be plotted
 
 def replay_horizon(model: Model, counterexample: Counterexample, growth: float, time_scales: float) -> float:
     """Long enough to grow by e^growth, unless that takes more than so many time scales or 20 switches each."""
+    if counterexample.lost:
+        return lost_horizon(model.loop, counterexample.signal)
     scale, cycle = time_scale(model.loop), period(counterexample.signal)
     least = 8 * max(float(model.loop.memory), cycle if cycle < math.inf else 0)
     horizon = min(max(growth / counterexample.growth_rate, least), time_scales * scale)

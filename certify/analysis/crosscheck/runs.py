@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from bounds.runtime.deadline import Deadline, OutOfTime
 from bounds.runtime.failures import NUMERICAL_FAILURES
 from bounds.simulator import Disturbance, SimulationFailed
 from bounds.verifier.judge import SETS, entails
+from certify.analysis.crosscheck.clipped_runs import ClippedRuns, clipped_runs
 from certify.analysis.crosscheck.disturbed_runs import disturbed, unit_step
 from certify.analysis.crosscheck.range_runs import check_ranges, check_worst_case
 from certify.analysis.crosscheck.replay import replayed
@@ -44,7 +45,8 @@ SHOWN_SCALES = np.array([1e-6, 500])  # the shortest and the longest response in
 class CrossCheck:
     """`runs` are of the loop as given, undisturbed. `further` labels each run at another delay or with a disturbance.
 
-    `step` is the response from rest to a unit step in every entry of w, under the signal of `response`.
+    `step` is the response from rest to a unit step in every entry of w, under the signal of `response`. Only
+    `response` and the `clipped` runs have any limits.
     """
 
     runs: tuple[Run, ...] = ()
@@ -55,6 +57,7 @@ class CrossCheck:
     step: Trajectory | None = None
     further: tuple[str, ...] = ()
     V_evaluations: int = 0
+    clipped: ClippedRuns = field(default_factory=ClippedRuns)
 
     @property
     def count(self) -> int:
@@ -79,6 +82,8 @@ def cross_check(
     """
     watcher = Watcher([claim for claim in claims if is_envelope(claim)], deadline)
     session = _Session(problem, model, watcher, worst)
+    limited = model.loop.controller.limits and not brief
+    clipped = clipped_runs(problem, model, claims, worst, deadline) if limited else ClippedRuns()
     try:
         if counterexample:
             session.replay = replayed(watcher, problem.name, model, counterexample, session.rng, brief)
@@ -97,7 +102,9 @@ def cross_check(
         watcher.note(f"the simulations stopped: {failure}")
     except (MemoryError, *NUMERICAL_FAILURES):
         watcher.note("the simulations stopped: the loop is too large or beyond floating point")
-    return session.result()
+    watcher.violations += clipped.violations
+    session.response = clipped.response if limited else session.response
+    return replace(session.result(), clipped=clipped)
 
 
 class _Session:

@@ -15,10 +15,11 @@ from bounds.core.exact import Array, rounded
 from bounds.core.loop import Loop
 from bounds.core.points import parameters_of
 from bounds.core.quantities import SAMPLE_TIME, SPREAD, SWEPT, ParameterValue, Quantity
+from bounds.cover.recovery import recovery
 from bounds.cover.worst_case import WorstCase
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import Deadline
-from bounds.verifier.judge import entails
+from bounds.verifier.judge import entails, recoveries
 from certify.analysis.check.engine import simulated_check
 from certify.analysis.check.parameters import stability_cover
 from certify.analysis.check.sharpening import Figures
@@ -188,4 +189,12 @@ def _point(problem: Problem, place: dict[Quantity, Fraction], seconds: float) ->
             proved = entails(loop, found.claims, found.statement)
             status = Status.UNSTABLE if search.unstable else Status.STABLE if proved else Status.UNDECIDED
             rate, late = max((own.rate for own in search.seen), default=rate), found.out_of_time
+        if status is Status.STABLE and loop.controller.limits and evidence.model:
+            # With limits, stability is recovery from the required region, or else from any start.
+            (wanted,) = recoveries(loop, {"region": problem.requirements.get("region", ())})
+            found = recovery(evidence.model, [wanted], search, Prover(deadline))
+            proved, late = entails(loop, found.claims, wanted), found.out_of_time
+            status = Status.STABLE if proved else Status.UNSTABLE if search.lost else Status.UNDECIDED
+        elif status is Status.STABLE and loop.controller.limits:
+            status = Status.UNDECIDED
     return Point((Status.INCONSISTENT if contradicted else status).value, evidence.closed_form is not None, rate, late)

@@ -1,5 +1,6 @@
 """From a system to the same system under a better controller, certified as it will be written."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -20,6 +21,8 @@ from certify.analysis.tuning.pid import PidTuning, has_integrals
 from certify.building.problem import Problem
 from certify.common.text import decimal
 from certify.reading.values import at_least_zero, bad, number
+
+GENTLER, GENTLER_SEARCHES = 0.6, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +87,7 @@ def search_controller(
     for start in starts:
         any_passed = False
         with deadline.stage(1 if start is starts[-1] else HALF) as allowed:
-            with numerical_work():
-                designer = Designer(found.judge, start, found.max_gain, seed, allowed, progress)
-            for attempt in designer.attempts():
+            for attempt in _attempts(found.judge, start, found.max_gain, seed, allowed, progress):
                 any_passed, found = any_passed or attempt.passed, found.having_tried(attempt)
         if any_passed and found.passed:
             break
@@ -129,6 +130,23 @@ def _checked_sensitivity(problem: Problem, value: Any) -> float:
     if not problem.loop.rules.held:
         raise bad("max sensitivity", "no mode may be held, so none has a peak to bound; use require.sensitivity")
     return float(bound)
+
+
+def _attempts(
+    judge: Judge, start: Problem, bound: float, seed: int, deadline: Deadline, progress: Progress
+) -> Iterator[Findings]:
+    """The search knows no limits. While they are all that its proposals fail by, it tries again at a lower gain."""
+    for left in reversed(range(GENTLER_SEARCHES if start.loop.controller.limits else 1)):
+        with numerical_work():
+            designer = Designer(judge, start, bound, seed, deadline.share(HALF if left else 1), progress)
+        results = []
+        for attempt in designer.attempts():
+            results.append(attempt)
+            yield attempt
+        clipping = [gain_size(own.problem) for own in results if own.falls_short_with_limits]
+        if not clipping or any(own.passed for own in results):
+            return
+        bound = GENTLER * min(clipping)
 
 
 def gain_size(problem: Problem) -> float:

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from certify.common.text import counted, decimal
+from certify.reading.controller.actuator import ACTUATOR_KEYS, check_actuator
 from certify.reading.controller.compensators import COMPENSATORS, check_compensator
 from certify.reading.controller.domain import DOMAIN_KEYS, check_domain
 from certify.reading.delays import check_dead_times, check_delay, is_several
@@ -29,7 +30,7 @@ OBSERVERS = ("L", "poles", "kalman")
 
 def controller_fields(value: Any) -> Document:
     optional = (*KINDS, "sign", "average", "predictor", "observer", "delay", "smith_filter", *DOMAIN_KEYS)
-    return fields(controller_keys(value), "controller", (), optional)
+    return fields(controller_keys(value), "controller", (), (*optional, *ACTUATOR_KEYS))
 
 
 def kind_in(controller: Document) -> str:
@@ -69,6 +70,7 @@ def check_controller(given: Document, sizes: Sizes) -> Document:
     if "smith_filter" in given:
         controller["smith_filter"] = _smith_filter(given["smith_filter"], sizes, predictor_in(controller))
     check_domain(given, controller)
+    check_actuator(given, controller, sizes)
     return controller
 
 

@@ -9,7 +9,10 @@ RULES = ("stay", "next")
 DELAYS = ("delay", "InputDelay", "tau", "Td")
 OTHER_DELAYS = ("OutputDelay", "ioDelay", "InternalDelay")
 KINDS = ("K", "poles", "lqr", "gains", "pid")
-SETTINGS = ("sign", "predictor", "average", "observer", "sample_time", "smith_filter", "discretisation")
+SETTINGS = (
+    *("sign", "predictor", "average", "observer", "sample_time", "smith_filter", "discretisation"),
+    *("limits", "anti_windup", "precision"),
+)
 PID_TERMS = {"Kp": "kp", "Ki": "ki", "Kd": "kd", "Tf": "filter"}
 STANDARD_TERMS = ("Kc", "Ti", "Td", "N")
 AS_IN_FILES = ("labels", "name", "description", "lyapunov_Q", "require", "simulation")

@@ -13,11 +13,29 @@ def what_to_try(findings: Findings) -> str | None:
     return None if findings.passed else blocks("## What to try", bullets(_steps(findings)))
 
 
+def _with_limits(findings: Findings) -> Iterator[str]:
+    problem = findings.problem
+    if "region" in problem.requirements:
+        yield "Narrow `require.region` to the region proved, or use a stronger actuator."
+    else:
+        yield "Give `require.region`: a bound on each state at the start."
+    if problem.loop.size > problem.loop.states and not problem.loop.law:
+        yield "Try another `controller.anti_windup`."
+    if findings.hurried:
+        yield "Raise `--time-limit`: it stopped the search."
+    lost = findings.figures.search.lost
+    if not (lost and lost.counterexample.proved):
+        yield "`certify design FILE -o NEW_FILE` searches for a controller of this kind that passes."
+
+
 def _steps(findings: Findings) -> Iterator[str]:
     evidence = findings.evidence
     if findings.status == Status.INCONSISTENT:
         yield from map(sentence, findings.contradictions)
         yield "Trust neither side, and report this with the system file."
+        return
+    if findings.falls_short_with_limits:
+        yield from _with_limits(findings)
         return
     if findings.status is not Status.STABLE:
         yield from findings.problem.blueprint.obstacles

@@ -6,7 +6,7 @@ from bounds.margins.tolerance import CLOSE
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.common.text import decimal
-from certify.reporting.describe import shift_note
+from certify.reporting.describe import shift_note, unclipped
 from certify.reporting.numbers import upper
 
 
@@ -23,6 +23,7 @@ def tolerance_note(findings: Findings) -> str | None:
     )
     quick = "" if findings.margins and "--" in sharper else f" (a quick bound: {sharper})"
     spread += " for the nominal plant," * bool(findings.problem.loop.family)
+    quick = unclipped(findings.problem.loop) + quick
     return f"{decimal(span[0])} to {decimal(span[1])}{shifted}, proved{spread} with the controller unchanged{quick}."
 
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from bounds.core.loop import Law
+from bounds.core.statement import ANY_START
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
 from certify.common.text import decimal, markdown
-from certify.reporting.describe import describe_delays
+from certify.reporting.describe import describe_delays, describe_starts
 from certify.reporting.markup import blocks, bullets
 from certify.reporting.ranges import joined
 from certify.reporting.rules import allowed_words, rule_sentences
@@ -33,8 +34,10 @@ def guarantee(findings: Findings) -> str:
     if loop.family:
         at, bound = "every value of the parameters within their ranges", f"ρ · exp(−{decimal(findings.fastest_rate)} t)"
     now, first = ("X(t)", "X(0)") if loop.size == loop.states else ("(X, x_c)(t)", "(X, x_c)(0)")
+    starts = "for as long as nothing clips" if loop.controller.limits else "for every initial state and input history"
+    recovers = f"with the limits, recovery from {describe_starts(findings.region)}. Also, " if findings.region else ""
     return blocks(
-        f"for the modes and the controller below, at {at}, for every initial state and input history, "
+        f"{recovers}for the modes and the controller below, at {at}, {starts}, "
         f"and for every switching signal{allowed_words(loop.rules)},",
         f"```text\n|{now}| + ‖U‖ ≤ {bound} · (|{first}| + ‖U‖ at t = 0)\n```",
         " ".join(_terms(problem)),
@@ -72,10 +75,15 @@ def not_covered(findings: Findings) -> str:
 def gaps(findings: Findings) -> Iterator[str]:
     loop = findings.problem.loop
     proved = {need.key for need in findings.requirements if need.proved}
-    yield "Saturation, rate limits, quantisation and any other nonlinearity."
+    if loop.controller.limits:
+        yield "Rate limits, quantisation and any other nonlinearity than the limits given."
+        yield from ["A start outside the proved region, or with stored input."] * (findings.region != ANY_START)
+    else:
+        yield "Saturation (see `controller.limits`), rate limits, quantisation and any other nonlinearity."
     if loop.sampled:
         yield "Jitter, missed samples, and any time for computing that the delay does not include."
-        yield "Rounding in the controller's arithmetic at run time. Rounding its coefficients to doubles is covered."
+        numbers = "32-bit floats" if loop.controller.single else "doubles"
+        yield f"Rounding in the controller's arithmetic at run time. Rounding its coefficients to {numbers} is covered."
     else:
         integral = ", and a predictor whose integral is replaced by a sum" * any(map(_predicts, loop.controller.laws))
         yield f"Sampling{integral}. Give `controller.sample_time` to certify the controller that really runs."

@@ -44,6 +44,11 @@ def margins_table(edges: Edges) -> str:
 
 
 def _note(problem: Problem, found: Bracket) -> str:
+    limited = problem.loop.controller.limits and not why_no_margin(problem, found.quantity)
+    return "while nothing clips, " * bool(limited) + _meaning(problem, found)
+
+
+def _meaning(problem: Problem, found: Bracket) -> str:
     quantity = found.quantity
     if reason := why_no_margin(problem, quantity):
         return f"{reason}."

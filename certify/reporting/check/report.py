@@ -11,6 +11,7 @@ from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.common.text import markdown, rough
 from certify.reporting.check import advice, sections
+from certify.reporting.check.clipping_notes import limits_section, region_note
 from certify.reporting.check.closed_form import formulas
 from certify.reporting.check.closed_form.table import constants_of, threshold
 from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
@@ -22,7 +23,7 @@ from certify.reporting.check.parameters import parameters_section, worst_case_no
 from certify.reporting.check.quality import quality_line, quality_section
 from certify.reporting.check.requirement_notes import detail, idle_requirements, title
 from certify.reporting.check.summary import nearest_proved, reason
-from certify.reporting.describe import describe_signal, method_of
+from certify.reporting.describe import describe_signal, method_of, unclipped
 from certify.reporting.markup import blocks, footer, reading, sentence, short, table
 from certify.reporting.ranges import describe_point
 
@@ -31,6 +32,7 @@ Row = tuple[str, str, str]
 
 def report(findings: Findings, written: bool) -> str:
     """`written` says that the figures and other files lie beside it."""
+    region = region_note(findings)
     falls_short = findings.status is Status.STABLE and not findings.passed
     return blocks(
         f"# {findings.verdict}: {markdown(findings.problem.name)}",
@@ -38,6 +40,7 @@ def report(findings: Findings, written: bool) -> str:
         reading(findings.problem),
         _requirements(findings),
         *(f"**Warning:** {warning}" for warning in idle_requirements(findings.problem)),
+        f"**With its limits,** {region}" if region and not findings.passed else None,
         None if falls_short else _proved(findings),
         (line := quality_line(findings)) and f"**Quality** {line}",
         nearest_proved(findings) if findings.nearest else None,
@@ -49,6 +52,7 @@ def report(findings: Findings, written: bool) -> str:
         sections.counterexample(findings, written),
         quality_section(findings, written),
         parameters_section(findings, written),
+        limits_section(findings, written),
         sections.decay(findings, written),
         sections.disturbance(findings, written),
         sections.margins(findings, written),
@@ -106,7 +110,9 @@ def _closed_form(findings: Findings) -> str:
     if values["note"]:
         return f"does not apply; {values['note']}"
     sizes = f"ε = {rough(values['epsilon'])}, ε\\* = {threshold(values)}"
-    return f"verified, with {sizes}" if values["holds"] else f"not met, with {sizes}; this bound is only sufficient"
+    if values["holds"]:
+        return f"verified, with {sizes}{unclipped(findings.problem.loop)}"
+    return f"not met, with {sizes}; this bound is only sufficient"
 
 
 def _functional(findings: Findings) -> Row:

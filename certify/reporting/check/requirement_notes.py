@@ -11,7 +11,8 @@ from certify.analysis.check.requirements import Requirement
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
 from certify.common.text import decimal
-from certify.reporting.describe import describe_requirement, describe_signal
+from certify.reporting.check.clipping_notes import describe_loss
+from certify.reporting.describe import describe_requirement, describe_signal, unclipped
 from certify.reporting.ranges import describe_box, describe_cover, describe_point, joined
 
 # What a measured value that is worse than the required one means, for each field of `Statement`.
@@ -30,6 +31,8 @@ def detail(need: Requirement, findings: Findings) -> str:
     loop = findings.problem.loop
     if need.proved:
         return _extent(need, findings)
+    if isinstance(need.against, Unstable) and need.against.counterexample.lost:
+        return describe_loss(need.against, loop)
     if need.against:
         place = describe_point(need.against.point, loop)
         return f"at {place} " * bool(place) + _refuting(need.against)
@@ -74,9 +77,8 @@ def idle_requirements(problem: Problem) -> Iterator[str]:
 
 def as_given(findings: Findings) -> str:
     """What a figure covers that is not a requirement's."""
-    if findings.problem.loop.family:
-        return "for the nominal plant"
-    return "at the given delay" + " and spread" * ("spread" in findings.problem.requirements)
+    loop, spread = findings.problem.loop, " and spread" * ("spread" in findings.problem.requirements)
+    return ("for the nominal plant" if loop.family else f"at the given delay{spread}") + unclipped(loop)
 
 
 def _extent(need: Requirement, findings: Findings) -> str:
@@ -89,7 +91,9 @@ def _extent(need: Requirement, findings: Findings) -> str:
     unchanged = ", with the controller unchanged" * any(own.said.keys() & {"delays", "spread"} for own in widest)
     if need.key == "spread" and SPREAD.why_fixed(loop):
         return "it varies nothing, so it adds nothing to the other requirements"
-    return f"{'it holds' if need.key in PROPERTY_KEYS else 'stable'} at {places}{unchanged}"
+    if need.key in PROPERTY_KEYS:
+        return f"it holds at {places}{unchanged}{unclipped(loop)}"
+    return f"{'it holds' if need.key == 'region' else 'stable'} at {places}{unchanged}"
 
 
 def _refuting(found: Unstable | Shortfall) -> str:

@@ -11,6 +11,7 @@ from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
 from certify.common.output import SIGNATURE
+from certify.reporting.check.clipping_notes import region_data
 from certify.reporting.check.closed_form.table import constants_of
 from certify.reporting.check.gain_notes import gain_dict
 from certify.reporting.check.margin_notes import margins_dict
@@ -22,6 +23,7 @@ from certify.reporting.describe import counterexample_dict, describe_loop, metho
 from certify.reporting.numbers import json_lower, json_upper
 
 FORMAT = 1
+UNCLIPPED = "every figure but `region` is about the loop while nothing clips"
 
 
 def result_dict(findings: Findings) -> dict[str, Any]:
@@ -35,7 +37,12 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "status": findings.status.value,
         "reason": reason(findings),
         "read": describe_loop(findings.problem.loop),
-        "notes": [*findings.problem.notes, *findings.problem.blueprint.warnings, *idle_requirements(findings.problem)],
+        "notes": [
+            *findings.problem.notes,
+            *findings.problem.blueprint.warnings,
+            *idle_requirements(findings.problem),
+            *[UNCLIPPED] * bool(findings.problem.loop.controller.limits),
+        ],
         "epsilon": findings.problem.loop.epsilon,
         "controller": _controller_dict(findings.problem),
         "closed_form": constants_of(findings),
@@ -43,6 +50,7 @@ def result_dict(findings: Findings) -> dict[str, Any]:
         "radius": json_lower(findings.figures.radius.radius) if findings.figures.radius and stable else None,
         "counterexample": _counterexample_dict(findings),
         "tolerated_delay": tolerated and [json_upper(tolerated[0]), json_lower(tolerated[1])],
+        "region": region_data(findings),
         "fragile_at": [float(delay) for delay in findings.fragile_at],
         "disturbance_gain": gain_dict(findings),
         "quality": quality_dict(findings),

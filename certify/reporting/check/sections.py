@@ -2,9 +2,11 @@
 
 from collections import Counter
 
+from bounds.cover.worst_case import Unstable
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.common.text import decimal
+from certify.reporting.check.clipping_notes import loss_section
 from certify.reporting.check.closed_form.table import constants_of, threshold
 from certify.reporting.check.gain_notes import attaining_input
 from certify.reporting.check.margin_notes import margins_table
@@ -19,6 +21,8 @@ def counterexample(findings: Findings, written: bool) -> str | None:
     if findings.refutation is None:
         return None
     problem, (point, _, found, replay, _) = findings.problem, findings.refutation
+    if found.lost:
+        return loss_section(findings, Unstable(point, found), written)
     if found.claim is None:
         basis = "This is numerical evidence, not a proof: the search and the independent simulator agree on it."
     elif found.root is not None and found.radius is not None:
@@ -134,6 +138,10 @@ def simulation(findings: Findings, written: bool) -> str:
         counts[run.label] += run.log_ratios.shape[1]
     counts.update(check.further)
     tested = ["Every run was tested against each proved envelope."] if findings.figures.envelopes else []
+    if findings.problem.loop.controller.limits:
+        tested.append(
+            f"These runs leave the limits out; {findings.simulation.clipped.tested} more tested the proof with them."
+        )
     tested += [f"V was evaluated at {check.V_evaluations} times, and had to fall."] * bool(check.V_evaluations)
     return blocks(
         "## Simulation",

@@ -1,10 +1,12 @@
 """The verdict in a sentence, and in a few lines for the terminal."""
 
+from bounds.verifier.judge import starts_asked
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.requirements import Outcome
 from certify.analysis.check.verdict import Obstacle, Status
 from certify.analysis.simulation import signal_warning
 from certify.common.text import decimal, plain
+from certify.reporting.check.clipping_notes import region_note, why_not_stable
 from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
 from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.margin_notes import margins_summary
@@ -18,7 +20,7 @@ from certify.reporting.check.requirement_notes import (
     outcome_lines,
     title,
 )
-from certify.reporting.describe import as_read, describe_signal, method_of
+from certify.reporting.describe import as_read, describe_signal, describe_starts, method_of, unclipped
 from certify.reporting.ranges import describe_point
 
 
@@ -32,7 +34,13 @@ def reason(findings: Findings) -> str:
             "closed-form bound" if method_of(findings.figures.envelopes[0]) == "closed-form" else "Lyapunov functional"
         )
         ranges = ", for every value of the parameters within their ranges" * bool(findings.problem.loop.family)
+        if findings.region:
+            starts = describe_starts(starts_asked(findings.problem.requirements))
+            recovers = f"the loop with its limits recovers from {starts}, under every allowed switching signal"
+            return f"A verified Lyapunov functional proves that {recovers}{ranges}."
         return f"A verified {kind} proves the loop exponentially stable under every allowed switching signal{ranges}."
+    if why_not := why_not_stable(findings):
+        return why_not
     hint = f"; {sign_hint(findings)}" if sign_hint(findings) else ""
     why = "".join(f" {obstacle}" for obstacle in findings.problem.blueprint.obstacles[:1])
     if findings.status is Status.UNSTABLE and findings.refutation:
@@ -71,7 +79,8 @@ def sign_hint(findings: Findings) -> str | None:
 
 def nearest_proved(findings: Findings) -> str:
     places = (f"a {quantity.spoken} of {decimal(value)}" for quantity, value, _ in findings.nearest)
-    return f"Nearest proof found: the loop would be stable with {', or with '.join(places)}."
+    found = ", or with ".join(places) + unclipped(findings.problem.loop)
+    return f"Nearest proof found: the loop would be stable with {found}."
 
 
 def summary(findings: Findings) -> str:
@@ -84,8 +93,11 @@ def summary(findings: Findings) -> str:
         *(f"Warning: {warning}" for warning in idle_requirements(findings.problem)),
         *(f"Warning: {warning}." for warning in [signal_warning(findings.problem)] if warning),
     ]
+    if note := region_note(findings):
+        lines.append(f"With its limits, {note}")
     if findings.status is Status.STABLE and findings.problem.loop.family:
-        lines.append(f"Proved throughout the parameters' ranges: decay rate {decimal(findings.fastest_rate)}.")
+        rate = decimal(findings.fastest_rate) + unclipped(findings.problem.loop)
+        lines.append(f"Proved throughout the parameters' ranges: decay rate {rate}.")
     elif findings.status is Status.STABLE:
         claims, radius = findings.figures.envelopes, findings.figures.radius
         fastest = findings.fastest_rate

@@ -31,6 +31,7 @@ from certify.reporting.figures.canvas import (
 from certify.reporting.numbers import lower, upper
 
 MOST_LABELLED = 6
+FAR_LIMIT = 10  # times the largest input
 NAME_WIDTH = 13  # the letters that fit left of a panel
 HIDDEN = 1e-6  # of the largest value at the end of a growing run
 VISIBLE_GROWTH = 3.0  # e to this power
@@ -63,6 +64,7 @@ def response_figure(response: Trajectory, shown: bool = False, worst: Trajectory
         response.name, [1.9, 1.3, 1.5, 0.7], shown, right=_right_edge(response, 0.8 if worst else 0.88)
     )
     draw_rows([(states, *_most_telling(response, growing=False)), (inputs, "u", "input", response.inputs)], response)
+    draw_limits(inputs, response)
     for level in response.set_point if not response.exponent.any() else ():
         states.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
     norm.plot(response.norm_time, response.log10_norm, color=BLUE, linewidth=1.2, label="nominal")
@@ -84,6 +86,7 @@ def counterexample_figure(replay: Trajectory, found: Counterexample, delay: floa
     gap.remove()
     early = min(_first_cycles(found, delay), replay.time[-1])
     draw_rows([(states, *_most_telling(replay, growing=True)), (inputs, "u", "input", replay.inputs)], replay, early)
+    draw_limits(inputs, replay)
     draw_signal(modes, replay)
     switches = replay.time[1:][(np.diff(replay.modes) != 0) & (replay.time[1:] < early)]
     for axes in (states, inputs):
@@ -105,6 +108,8 @@ def counterexample_figure(replay: Trajectory, found: Counterexample, delay: floa
 
 def _first_cycles(found: Counterexample, delay: float) -> float:
     """Long enough to show the pattern, and short enough that its start is not flattened by its end."""
+    if not found.growth_rate:
+        return math.inf
     visible = VISIBLE_GROWTH / found.growth_rate
     cycle = period(found.signal)
     if cycle < math.inf:
@@ -129,6 +134,13 @@ def draw_rows(panels: Sequence[tuple[Axes, str, str, Array]], run: Trajectory, u
         axes.grid(alpha=0.3)
         if 1 < len(rows) <= MOST_LABELLED:
             legend(axes)
+
+
+def draw_limits(axes: Axes, run: Trajectory) -> None:
+    """Only those near the inputs, since a far one would flatten them."""
+    for limit in {limit for pair in run.limits for limit in pair} if not run.exponent.any() else ():
+        if abs(limit) <= FAR_LIMIT * np.abs(run.inputs).max():
+            axes.axhline(limit, color=RED, linestyle=":", linewidth=1)
 
 
 def _most_telling(response: Trajectory, growing: bool) -> tuple[str, str, Array]:

@@ -5,6 +5,7 @@ from typing import Any
 from certify.analysis.studies.comparison import Alternatives, Row
 from certify.common.output import SIGNATURE
 from certify.common.text import decimal, markdown, plain
+from certify.reporting.check.clipping_notes import region_note
 from certify.reporting.check.result_data import result_dict
 from certify.reporting.describe import as_read
 from certify.reporting.markup import blocks, bullets, figure, footer, reading, short, table
@@ -71,4 +72,9 @@ def _cells(row: Row) -> list[str]:
 
 
 def _notes(found: Alternatives) -> list[str]:
-    return [f"{row.name}: {row.note}" for row in found.rows if row.note]
+    notes = [f"{row.name}: {row.note}" for row in found.rows if row.note]
+    if not found.problem.loop.controller.limits:
+        return notes
+    regions = ((row.name, row.findings and region_note(row.findings)) for row in found.rows)
+    scope = "The proved decay, the worst growth and the tolerated delay hold while nothing clips."
+    return [*notes, *(f"{name}: with its limits, {note}" for name, note in regions if note), scope]

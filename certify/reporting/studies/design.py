@@ -72,6 +72,8 @@ def design_report(found: Redesign) -> str:
 
 def _notes(found: Redesign) -> Iterator[str]:
     after, problem = found.after, found.before.problem
+    if problem.loop.controller.limits:
+        yield "Each verdict covers the limits. The figures beside it hold while nothing clips."
     if not found.passed:
         yield from problem.blueprint.obstacles
         if not problem.blueprint.gains and not gain_size(problem):

@@ -6,10 +6,11 @@ from itertools import product
 from typing import Any
 
 from bounds.core.exact import floats
+from bounds.verifier.judge import starts_asked
 from certify.analysis.studies.sweep import StabilityMap
 from certify.common.output import SIGNATURE, SWEEP_COLUMNS
 from certify.common.text import counted, decimal, markdown, plain
-from certify.reporting.describe import as_read
+from certify.reporting.describe import as_read, describe_starts
 from certify.reporting.markup import blocks, figure, footer, reading, table
 
 _DELAYS = {
@@ -41,7 +42,17 @@ def sweep_csv(found: StabilityMap) -> str:
 def sweep_summary(found: StabilityMap) -> str:
     counts = ", ".join(f"{count} {kind}" for kind, count in _counts(found).items())
     heading = f"{plain(found.problem.name)}: {counted(len(found.points), 'point')}: {counts}"
-    return "\n  ".join([heading, *as_read(found.problem)])
+    return "\n  ".join([heading, *as_read(found.problem), *filter(None, [_limits_note(found)])])
+
+
+def _limits_note(found: StabilityMap) -> str | None:
+    if not found.problem.loop.controller.limits:
+        return None
+    starts = describe_starts(starts_asked(found.problem.requirements))
+    return (
+        f"With the limits, stable means recovery from {starts}, and unstable that some such start is lost. "
+        "The growth rates and the closed-form bound hold while nothing clips."
+    )
 
 
 def _counts(found: StabilityMap) -> dict[str, int]:
@@ -64,7 +75,10 @@ def sweep_report(found: StabilityMap, written: bool) -> str:
         table(("Points", "Count"), [(kind, str(count)) for kind, count in _counts(found).items()]),
         figure("sweep", "The map", written),
         "Each verdict is for its point alone, and not for the space between points. The gains, Ā and B̄ stay fixed.\n"
-        "The map shows stability only, so `require` plays no part.",
+        "The map shows stability only, so "
+        + ("the rest of `require`" if _limits_note(found) else "`require`")
+        + " plays no part.",
+        _limits_note(found),
         _DELAYS.get(tuple(quantity.name for quantity in found.axes if quantity.shifts_delays)),
         "[sweep.csv](sweep.csv) lists every point with the worst growth rate found there." if written else None,
         footer(found.problem),
