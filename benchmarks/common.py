@@ -28,15 +28,15 @@ def side_by_side(*jobs, rounds, warm_up=True):
     return [median(seconds[warm_up:]) for seconds in times]
 
 
-def chain(states, modes=2):
+def chain(states, modes=2, grounding=0, damping=0.3, delay=0.5):
     """Damped masses and springs, pushed at one end, whose stiffness differs by ±5% between the modes."""
     count = states // 2
-    springs = 2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
+    springs = (2 + grounding) * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
     plants = [
-        (np.block([[0 * springs, np.eye(count)], [-k * springs, -0.3 * np.eye(count)]]), np.eye(states)[count])
+        (np.block([[0 * springs, np.eye(count)], [-k * springs, -damping * np.eye(count)]]), np.eye(states)[count])
         for k in np.linspace(0.95, 1.05, modes)
     ]
-    return certify.System(plants, 0.5, {"lqr": {"Q": np.eye(states), "R": 1}}, 0.5)
+    return certify.System(plants, delay, {"lqr": {"Q": np.eye(states), "R": 1}}, 0.5)
 
 
 def flexible(states):

@@ -47,7 +47,10 @@ class Prover:
 
     def like(self, goal: Goal, known: Template) -> Template | None:
         """The template of `known`, made for this goal."""
-        return next((template for template in self.templates(goal) if template.complexity == known.complexity), None)
+        for method in METHODS:
+            if alike := [own for own in method.offers(goal, self.critical_stay) if own.complexity == known.complexity]:
+                return min(alike, key=lambda template: template.seconds)
+        return None
 
     def prove(self, goal: Goal, above: float = 0, up_to: float = math.inf) -> tuple[Claim, Template] | None:
         """The first proof, among the templates whose estimated seconds are in that range."""
