@@ -15,7 +15,7 @@ from bounds.sdp.pencils import SMALLEST_SLACK, Cuts, Diagonals
 from bounds.sdp.problem import Inequalities, Outcome, Proposal
 
 FREQUENCIES, MOST_ROUNDS = 24, 6
-MOST_FOR_CUTS = 20  # scalars
+MANY_SCALARS = 20
 PADDINGS = (10, 1, 0.1, 1e-2, 1e-4, 1e-6)
 
 
@@ -24,6 +24,15 @@ def solve(problem: Inequalities, is_flow: Array, poles: Array, deadline: Deadlin
 
     In a block that `is_flow`, left·ω is y and −right·ω is ẏ. Of the others, only the part without P is imposed.
     """
+    if len(problem.start) > MANY_SCALARS:
+        found = _solve(problem, is_flow, poles, deadline, diagonal=True)
+        if found.outcome is Outcome.FEASIBLE:
+            return found
+    return _solve(problem, is_flow, poles, deadline, diagonal=False)
+
+
+def _solve(problem: Inequalities, is_flow: Array, poles: Array, deadline: Deadline, diagonal: bool) -> Proposal:
+    """With `diagonal`, only the scalars on the weights' diagonals are used. They alone start above 0."""
     p, q = problem.right.shape[1:]
     to_y = problem.left[is_flow][0]
     flows = -finite(problem.right[is_flow], "the loop")
@@ -38,13 +47,12 @@ def solve(problem: Inequalities, is_flow: Array, poles: Array, deadline: Deadlin
     others = zip(problem.constants[~is_flow], problem.right[~is_flow])
     signs = [own[:, p:, p:] if right.any() else own for own, right in others]
     signs = [np.pad(own, ((0, 1), (0, 0), (0, 0))) for own in signs if own.size]
-    # Of many scalars, only those on the weights' diagonals are used. They alone start above 0.
-    start, few = np.append(problem.start, 1e-3 * bool(count)), len(forms) <= MOST_FOR_CUTS
-    used, scalars = (start > 0) | few, np.zeros(len(forms))
+    start, scalars = np.append(problem.start, 1e-3 * bool(count)), np.zeros(len(forms))
+    used = start > 0 if diagonal else slice(None)
     forms, signs = forms[used], [own[used] for own in signs]
-    cuts = Cuts(signs) if few else Diagonals(signs, start[used])
+    cuts = Diagonals(signs, start[used]) if diagonal else Cuts(signs)
     cuts.add(forms[:, p:, p:])
-    frequencies = _first_frequencies(poles)[:: 1 if few else 2]
+    frequencies = _first_frequencies(poles)[:: 2 if diagonal else 1]
     for _ in range(MOST_ROUNDS):
         for frequency in frequencies:
             deadline.check()

@@ -94,6 +94,6 @@ def _check(system: "System", options: Namespace) -> Checked | Failure:
         settings = {"method": options.method, "time_limit": options.time_limit, "margins": margins}
         result = certify.check(system, **settings, progress=show)
         files = {} if options.no_report else result.files()
-        return Checked(result.exit_code, result.summary(), result.to_dict(), files)
+        return Checked(result.exit_code, result.summary(), result.to_dict() if options.json else {}, files)
     except Exception as error:
         return Failure.of(error)

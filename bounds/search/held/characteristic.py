@@ -4,7 +4,7 @@ With the m × m loop gain L(s) = Σ_k R_k(s) e^{−s·taps[k]}, it is f(s) = det
 since a predictor's integral is C (sI − G)⁻¹ times the difference of its two ends.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,12 @@ class Values(NamedTuple):
     parts: Array  # point × tap × m × m: the R_k
 
 
+@lru_cache(maxsize=8)  # one plant and one predictor are met many times
+def _schur(matrix: bytes, size: int) -> tuple[Array, Array]:
+    T, Q = schur(np.frombuffer(matrix, complex).reshape(size, size), output="complex", check_finite=False)
+    return T, Q
+
+
 class Triangular:
     """C (sI − A)⁻¹ B for a block diagonal A, through Schur forms."""
 
@@ -30,7 +36,7 @@ class Triangular:
         self.rows: list[tuple[int, Array]] = []
         C, B, poles = [], [], []
         for outputs, A, inputs in blocks:
-            T, Q = schur(finite(A, "the loop"), output="complex", check_finite=False)
+            T, Q = _schur(finite(A, "the loop").astype(complex).tobytes(), len(A))
             start = len(self.rows)
             self.rows += [(start, T[:k, k]) for k in range(len(T))]
             C.append(outputs @ Q)

@@ -64,6 +64,7 @@ def figures_of(
     problem: Problem, method: str, evidence: Evidence, deadline: Deadline, progress: Stages, thrifty: bool
 ) -> Figures:
     search, model = _search_from(problem, evidence), evidence.model
+    progress("measuring the quality" if evidence.status is Status.STABLE else "looking at the required ranges")
     quality = quality_of(problem, deadline.share(QUARTER)) if evidence.status is Status.STABLE else None
     search.measured += quality.shortfalls if quality else []
     if evidence.status is not Status.STABLE or model is None or method == "closed-form":
