@@ -25,8 +25,7 @@ def largest_sensitivity(model: Model, deadline: Deadline, cycles: bool = True) -
     """For a stable loop. Cycles get at most half of the time."""
     loop, best, frequencies = model.loop, AttainedSensitivity(1.0), []
     for mode in range(len(loop.modes)):
-        deadline.check()
-        gain, frequency = FrequencyResponse(HeldLoop(loop, mode)).peaks[0]
+        gain, frequency = FrequencyResponse(HeldLoop(loop, mode, deadline=deadline)).peaks[0]
         frequencies.append(frequency)
         if mode in loop.rules.held and gain > best.gain:
             best = AttainedSensitivity(gain, ((mode, None),), frequency)

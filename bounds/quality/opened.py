@@ -16,6 +16,7 @@ from bounds.core.exact import Array, Exact, floats
 from bounds.core.loop import ZERO, Loop, Predictor
 from bounds.core.set_point import SetPoint
 from bounds.numeric.undelayed import undelayed_speeds
+from bounds.runtime.deadline import NEVER, Deadline
 from bounds.runtime.failures import finite
 from bounds.search.held.characteristic import Triangular, left_divide
 
@@ -71,10 +72,10 @@ class Closed(NamedTuple):
 class HeldLoop:
     """The outputs are those that follow the set point. Without one they are z, or else y."""
 
-    def __init__(self, loop: Loop, mode: int, set_point: SetPoint | None = None) -> None:
+    def __init__(self, loop: Loop, mode: int, set_point: SetPoint | None = None, deadline: Deadline = NEVER) -> None:
         own, controller, h = loop.modes[mode], loop.controller, loop.sample_time
         self.inputs, self.set_points, self._readings = loop.inputs, set_point.size if set_point else 0, len(own.C)
-        self.period, self.span = float(h), float(loop.memory)
+        self.period, self.span, self._deadline = float(h), float(loop.memory), deadline
         alone = replace(loop, modes=(own,), controller=replace(controller, laws=(loop.law_in(mode),)))
         # The loop's frequencies. Delays hardly move a slow root, and the open loop's slow poles do not show.
         opened, closed = undelayed_speeds(alone).reshape(2, -1)
@@ -114,6 +115,7 @@ class HeldLoop:
         return self._plant(s) + sum(D * np.exp(-s * float(delay))[:, None, None] for delay, D in self._feedthroughs)
 
     def closed(self, s: Array) -> Closed:
+        self._deadline.check()
         m, states = self.inputs, self._states(s)
         on_y, on_r = np.split(states[:, :, :-m] + self._passed, [self._readings], axis=2)
         on_r = on_r + product(on_y, self._absorbed(s)) if self._absorbed else on_r

@@ -16,7 +16,7 @@ from bounds.core.set_point import SetPoint
 from bounds.quality.frequency import FrequencyResponse
 from bounds.quality.opened import HeldLoop
 from bounds.quality.steps import Steps, final_values, step_responses
-from bounds.runtime.deadline import Deadline
+from bounds.runtime.deadline import NEVER, Deadline
 
 # Each figure, with the direction in which it is worse.
 OF_FREQUENCY = {"sensitivity": 1, "gain_margin": -1, "phase_margin": -1}
@@ -48,19 +48,20 @@ class Worst(NamedTuple):
 
 
 class Measured:
-    """One held loop. Each figure is worked out when it is first asked for."""
+    """One held loop. Each figure but the sensitivity is worked out when it is first asked for."""
 
     def __init__(self, loop: HeldLoop) -> None:
-        self.response, self._known = FrequencyResponse(loop), dict[str, float]()
+        self.response, self.known = FrequencyResponse(loop), dict[str, float]()
+        self.known["sensitivity"] = self._figure("sensitivity")
 
     @cached_property
     def steps(self) -> Steps:
         return step_responses(self.response)
 
     def __getitem__(self, name: str) -> float:
-        if name not in self._known:
-            self._known[name] = self._figure(name)
-        return self._known[name]
+        if name not in self.known:
+            self.known[name] = self._figure(name)
+        return self.known[name]
 
     def _figure(self, name: str) -> float:
         if not self.response.stable:
@@ -75,8 +76,10 @@ class Measured:
 class Survey:
     """It remembers every site that it has measured, so nothing is lost at a deadline."""
 
-    def __init__(self, loop: Loop, boxes: Sequence[Box], set_point: SetPoint | None = None) -> None:
-        self._loop, self._boxes, self._set_point = loop, boxes, set_point
+    def __init__(
+        self, loop: Loop, boxes: Sequence[Box], set_point: SetPoint | None = None, deadline: Deadline = NEVER
+    ) -> None:
+        self._loop, self._boxes, self._set_point, self._deadline = loop, boxes, set_point, deadline
         self._loops: dict[object, Loop] = {}
         self.measured: dict[Site, Measured] = {}
 
@@ -88,7 +91,7 @@ class Survey:
     def held(self, site: Site) -> HeldLoop:
         if site.place not in self._loops:
             self._loops[site.place] = at_point(self._loop, site.point)
-        return HeldLoop(self._loops[site.place], site.mode, self._set_point)
+        return HeldLoop(self._loops[site.place], site.mode, self._set_point, self._deadline)
 
     def first_sites(self) -> Iterator[Site]:
         """The corners come first."""
@@ -97,30 +100,28 @@ class Survey:
                 for point in points(box):
                     yield from (Site(mode, tuple(point.items())) for mode in self._loop.rules.held)
 
-    def search(self, names: Sequence[str], deadline: Deadline) -> None:
+    def search(self, names: Sequence[str]) -> None:
         for site in self.first_sites():
             for name in names:
-                deadline.check()
                 self[site][name]
         for name in names if self.measured else ():
-            self._climb(name, deadline)
+            self._climb(name)
 
     def worst(self, name: str) -> Worst:
-        """Of the sites measured so far."""
-        found = [Worst(own[name], site) for site, own in self.measured.items()]
+        """Of the sites at which it has been measured."""
+        found = [Worst(own.known[name], site) for site, own in self.measured.items() if name in own.known]
         worst = found[0]
         for other in found[1:]:
             worst = other if _is_worse(name, other.value, worst.value) else worst
         return worst
 
-    def _climb(self, name: str, deadline: Deadline) -> None:
+    def _climb(self, name: str) -> None:
         value, site = self.worst(name)
         box = next(box for box in self._boxes if contains(box, site.point))
         for stride in STRIDES if math.isfinite(value) else ():
             for _ in range(4):
                 before = site
                 for axis, sign in product(box, (1, -1)):
-                    deadline.check()
                     low, high = box[axis]
                     moved = min(max(site.point[axis] + (high - low) * sign * stride / PARTS, low), high)
                     other = Site(site.mode, tuple({**site.point, axis: moved}.items()))

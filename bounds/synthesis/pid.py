@@ -106,9 +106,9 @@ class PidSearch:
         self.deadline.check()
         try:
             loop = self.loop_of(gains)
-            survey = Survey(loop, self.boxes)
+            survey = Survey(loop, self.boxes, deadline=self.deadline)
             if everywhere:
-                self._add_worst_sites(survey, Survey(loop, self.guards), bound)
+                self._add_worst_sites(survey, Survey(loop, self.guards, deadline=self.deadline), bound)
             if not all(survey[site].response.stable for site in self._sites):
                 return Tuned(gains, math.inf, math.inf, math.inf)
             excess = max((survey[site]["sensitivity"] - 1) / factor for site, factor in self._sites.items())
@@ -118,11 +118,11 @@ class PidSearch:
         return Tuned(gains, 1 + excess, error, math.log(error) + PENALTY * max(excess / (bound - 1) - 1, 0))
 
     def _add_worst_sites(self, survey: Survey, guarded: Survey, bound: float) -> None:
-        survey.search(["sensitivity"], self.deadline)
+        survey.search(["sensitivity"])
         worst = survey.worst("sensitivity")
         self._sites[worst.site] = 1.0
         if math.isfinite(worst.value):
-            survey.search(["load_iae"], self.deadline)
+            survey.search(["load_iae"])
             self._sites[survey.worst("load_iae").site] = 1.0
         for site in guarded.first_sites():
             if guarded[site]["sensitivity"] - 1 > 3 * (bound - 1):

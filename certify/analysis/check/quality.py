@@ -51,14 +51,13 @@ def quality_of(problem: Problem, deadline: Deadline) -> Quality | None:
         return Quality({})
     stability = Statement(parameters=parameters_of(problem.loop))
     for narrowed, boxes in enumerate((boxes_of(problem), [box_of(problem.loop, stability)])):
-        survey = Survey(problem.loop, boxes, problem.set_point)
         with deadline.stage() as stage:
-            survey.search(list(FIGURES), stage)
-        if stage.failed or not survey.measured:
+            survey = Survey(problem.loop, boxes, problem.set_point, stage)
+            survey.search(list(FIGURES))
+        if stage.failed or not any(own.known.keys() == FIGURES.keys() for own in survey.measured.values()):
             return None
-        with deadline.stage():
-            worst = {name: survey.worst(name) for name in FIGURES}
-            if math.isfinite(worst["sensitivity"].value):
-                frequency = survey[worst["sensitivity"].site].response.peaks[0][1]
-                return Quality(worst, tuple(survey.measured), frequency, bool(narrowed), stage.cut_short)
+        worst = {name: survey.worst(name) for name in FIGURES}
+        if math.isfinite(worst["sensitivity"].value):
+            frequency = survey[worst["sensitivity"].site].response.peaks[0][1]
+            return Quality(worst, tuple(survey.measured), frequency, bool(narrowed), stage.cut_short)
     return None

@@ -107,8 +107,8 @@ class Designer:
         """The objective only estimates the sensitivity. If it met its aim and the measured one misses, a lower aim."""
         if wanted is None or aims.sensitivity is None:
             return None
-        survey = Survey(self._loop_at(point), boxes_of(self._start))
-        survey.search(["sensitivity"], deadline)
+        survey = Survey(self._loop_at(point), boxes_of(self._start), deadline=deadline)
+        survey.search(["sensitivity"])
         estimate = float(objective.sensitivity(self._tuning.population(point[None])[0])[0])
         true = survey.worst("sensitivity").value if survey.measured else estimate
         misled = estimate < 1.01 * aims.sensitivity and wanted < true < math.inf

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -10,13 +11,16 @@ from bounds.core.claims import Claim
 from bounds.core.points import only_at, values_at
 from bounds.core.quantities import PARAMETER_SCALE, Quantity
 from bounds.margins.bracket import Bracket
+from bounds.runtime.deadline import Deadline
+from bounds.runtime.process import silenced
 from certify.analysis.check.findings import Findings, Refutation
 from certify.analysis.check.margins import Edges
 from certify.analysis.check.verdict import Status
 from certify.analysis.crosscheck.replay import replay_horizon
-from certify.analysis.simulation import as_described
+from certify.analysis.simulation import Trajectory, as_described, trajectory_of
 from certify.building.problem import Problem, signal_list
 from certify.certificate.file import certificate_text
+from certify.common.errors import InputError
 from certify.common.output import SIGNATURE
 from certify.common.text import decimal, exact_json, shortened
 from certify.reporting.check.quality import shown_quality
@@ -33,6 +37,7 @@ from certify.reporting.figures.responses import counterexample_figure, envelope_
 File = tuple[str, str | bytes]
 # A replay grows by e to this power, so that its start hardly affects the measured rate.
 REPLAY_GROWTH, REPLAY_TIME_SCALES = 200.0, 4000
+SET_POINT_SECONDS = 10.0
 
 
 @np.errstate(all="ignore")
@@ -46,7 +51,7 @@ def _attachments(findings: Findings) -> Iterator[File]:
     if findings.certified:
         yield "certificate.json", certificate_text(problem.name, problem.loop, findings.certified)
     if check.response and shows_response(findings):
-        yield "response.png", image(response_figure(as_described(problem, check.response, problem.settings.get("u0"))))
+        yield "response.png", image(response_figure(_response(problem, check.response)))
     if shows_envelope(findings):
         yield "envelope.png", image(envelope_figure(problem, check.runs, findings.figures.envelopes))
     if findings.figures.gain and findings.figures.gain.held and findings.status is Status.STABLE:
@@ -67,6 +72,14 @@ def _attachments(findings: Findings) -> Iterator[File]:
         yield "margins.png", image(margins_figure(findings.margins))
         if findings.status is not Status.INCONSISTENT:
             yield from _margin_certificates(findings.margins)
+
+
+def _response(problem: Problem, checked: Trajectory) -> Trajectory:
+    """The cross-check's own run has no set point, since it watches the decay to 0."""
+    if "set_point" in problem.settings:
+        with suppress(InputError), silenced():
+            return trajectory_of(problem, Deadline(SET_POINT_SECONDS))
+    return as_described(problem, checked, problem.settings.get("u0"))
 
 
 def _counterexample_files(given: Problem, refutation: Refutation) -> Iterator[File]:

@@ -26,7 +26,8 @@ WORK = 4000  # states times loops, above which fewer are drawn
 def steps_figure(problem: Problem, quality: Quality) -> Figure:
     """A column for the set point and one for the load, with the outputs above the inputs. All entries step together."""
     survey, sites = _drawn(problem, quality)
-    horizon = max(survey[site].steps.duration for site in {sites[0], *(own.site for own in quality.worst.values())})
+    slowest = {sites[0], *(quality.worst[name].site for name in ("sensitivity", "settling_time"))}
+    horizon = max(survey[site].steps.duration for site in slowest)
     (time, *_), *_ = runs = [drawn_steps(survey.held(site), horizon) for site in sites]
     q, labels = problem.set_point.size if problem.set_point else 0, problem.document.get("labels", {})
     steps = {"set point": slice(q), "load": slice(q, None)} if q else {"load": slice(None)}

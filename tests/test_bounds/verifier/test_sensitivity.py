@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from bounds import verifier
 from bounds.core.claims import NO_LAYER, Functional, Segment
 from bounds.core.exact import precision, round_down, round_up
+from bounds.core.load import input_delays
 from bounds.core.statement import DelayRange, Statement
 from bounds.methods.functional.templates import FUNCTIONAL
 from bounds.methods.stepped.templates import STEPPED
@@ -23,6 +24,7 @@ from bounds.verifier.quadratic.dynamics import ARRIVING_LOAD, STORED_LOAD, Dynam
 from bounds.verifier.quadratic.imperfections.delay_error import by_moments
 from bounds.verifier.quadratic.imperfections.rounding import rounding
 from bounds.verifier.quadratic.imperfections.sensitivity import sensitivity
+from bounds.verifier.stepped.maps import Stepping
 from certify.building.problem import read_problem
 
 s = 1j * np.geomspace(1e-3, 300, 40_000)
@@ -83,7 +85,8 @@ def test_entries_with_their_own_delays_store_the_load():
     rows = [["exp(-s)/(s + 1)", "0.5*exp(-0.3*s)/(2*s + 1)"], ["0.4*exp(-0.3*s)/(s + 2)", "exp(-s)/(s + 1)"]]
     own, up, down = np.exp(-s) / (s + 1), 0.5 * np.exp(-0.3 * s) / (2 * s + 1), 0.4 * np.exp(-0.3 * s) / (s + 2)
     gain = np.array([[own, up], [down, own]]).transpose(2, 0, 1) * (0.8 + 0.5 / s)[:, None, None]
-    assert_sharp(loop_of([{"tf": rows}], PI), peak_of_matrix(gain))
+    assert input_delays(loop := loop_of([{"tf": rows}], PI)) is None
+    assert_sharp(loop, peak_of_matrix(gain))
 
 
 @pytest.mark.parametrize("varying", [False, True])
@@ -110,6 +113,9 @@ def test_a_stored_load_is_refused_beside_past_inputs_and_by_the_stepped_proof():
     for keys in ({"predictor": "average"}, {"predictor": "none", "observer": {"L": 1}}):
         modes = [{"A": -1, "B": 1, "delay": delay} for delay in (0.8, 1)]
         assert "past inputs" in verifier.objection(loop_of(modes, {"K": -0.5, **keys}), claim)
+    own = two_delays().controller
+    present = replace(two_delays(), controller=replace(own, B_now=own.B_now + 1))
+    assert "past inputs" in verifier.objection(present, claim)
     stepped = proved(lag(1, sample_time=0.5), 4, STEPPED)
     assert "one delay for each input" in verifier.objection(two_delays(sample_time=0.5), stepped)
 
@@ -132,6 +138,14 @@ def test_a_long_period_counts_the_load_between_samples(delay, steps):
     claim = assert_sharp(loop, norm, 1.03, STEPPED)
     assert verifier.objection(loop, replace(claim, decay_rate=F(1, 10**6)))
     assert verifier.objection(loop, replace(claim, sensitivity=-claim.sensitivity))
+
+
+def test_each_input_arrives_from_its_own_place_in_a_long_period():
+    """The state is (X, U_k, U_{k−1}, U_{k−2}). At the phase 0.3, the delays 0.2 and 0.9 reach 0 and 2 periods back."""
+    loop = loop_of([TWO_INPUTS], {**TWO_GAINS, "sample_time": 0.5}, delay=[0.2, 0.9])
+    with precision(96):
+        rows = midpoints(Stepping(loop, True, NEVER.check).arriving([F("0.2"), F("0.9")], F("0.3")))
+    assert np.array_equal(rows, np.eye(8)[[2, 7]])
 
 
 def test_a_short_period_is_an_imperfection():
@@ -186,6 +200,6 @@ def test_the_term_and_the_signals_at_a_random_point(stored):
         term = midpoints(own.term(dynamics, signals, {"sensitivity": balls(np.array([[5.0]]))}))
         assert w @ term @ w == pytest.approx(5 * (entering @ entering - 9 * at[name] @ at[name]))
         # The controller rounds U alone, so a stored load is no source of its errors.
-        load = midpoints(dynamics.variable(name, 2))
-        on_load = load @ midpoints(errors.term(dynamics, signals, {"rounding": balls(np.eye(2))})) @ load.T
-        assert on_load.any() != stored
+        load = dynamics.variable(name, 2)
+        on_load = load * errors.term(dynamics, signals, {"rounding": balls(np.eye(2))}) * load.transpose()
+        assert all(entry == 0 for entry in on_load.entries()) == stored
