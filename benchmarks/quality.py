@@ -12,6 +12,7 @@ from benchmarks.common import ROOT, example
 from bounds.runtime import deadline
 from certify.analysis.check.quality import quality_of
 from certify.analysis.runtime import numerical_work
+from certify.analysis.tuning.pid import PidTuning
 from certify.building.problem import read_problem
 
 DATA = ROOT / "tests" / "data"
@@ -55,10 +56,10 @@ def random_margins(count=100):
 
 
 def against_rules():
-    """Each design starts from kp = ki = 1, and gets the rule's own sensitivity as its bound."""
+    """The search of `design` alone, without its checks. It starts from kp = ki = 1, and gets the rule's own Ms."""
     kinds = {
-        "lag-dominated": [(2, lag, 1) for lag in np.geomspace(2, 200, 12).round(1).tolist()],
-        "delay-dominated": [(0.5, 1, delay) for delay in np.geomspace(1, 20, 12).round(1).tolist()],
+        "lag-dominated": [(2, lag, 1) for lag in np.geomspace(2, 200, 10).round(1).tolist()],
+        "delay-dominated": [(0.5, 1, delay) for delay in np.geomspace(1, 20, 11).round(1).tolist()],
         "integrating": [(gain, None, delay) for gain in (0.02, 0.3, 7) for delay in (0.2, 3, 40)],
     }
     every = []
@@ -74,10 +75,11 @@ def against_rules():
 def _gain_over(rule, gain, lag, delay):
     Kc, Ti = rule(gain, lag, delay)
     ruled = SingleLoop([gain], [lag, 1] if lag else [1, 0], delay, Kc, Kc / Ti)
-    guess, bound = certify.System.of(read_problem(ruled._replace(kp=1, ki=1).document, "loop")), ruled.margins()[0]
-    found, seconds = timed(certify.design, guess, max_sensitivity=float(bound))
-    tuned = ruled._replace(**json.loads(found.system.to_json())["controller"]["pid"])
-    assert found.passed and tuned.margins()[0] <= bound
+    guess, bound = read_problem(ruled._replace(kp=1, ki=1).document, "loop"), float(ruled.margins()[0])
+    with numerical_work():
+        controller, seconds = timed(next, PidTuning(guess, 3.0, bound, deadline.NEVER).controllers(False, True))
+    tuned = ruled._replace(**{key: float(value) for key, value in controller["pid"].items()})
+    assert tuned.margins()[0] <= bound
     horizon = 150 * delay + 10 * (lag or 0)
     return 100 * (1 - tuned.load_iae(horizon) / ruled.load_iae(horizon)), seconds
 

@@ -85,7 +85,8 @@ def test_entries_with_their_own_delays_store_the_load():
     rows = [["exp(-s)/(s + 1)", "0.5*exp(-0.3*s)/(2*s + 1)"], ["0.4*exp(-0.3*s)/(s + 2)", "exp(-s)/(s + 1)"]]
     own, up, down = np.exp(-s) / (s + 1), 0.5 * np.exp(-0.3 * s) / (2 * s + 1), 0.4 * np.exp(-0.3 * s) / (s + 2)
     gain = np.array([[own, up], [down, own]]).transpose(2, 0, 1) * (0.8 + 0.5 / s)[:, None, None]
-    assert input_delays(loop := loop_of([{"tf": rows}], PI)) is None
+    loop = loop_of([{"tf": rows}], PI)
+    assert input_delays(loop) is None
     assert_sharp(loop, peak_of_matrix(gain))
 
 
