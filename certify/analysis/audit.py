@@ -57,6 +57,9 @@ def audit(name: str, loop: Loop, claims: Sequence[Claim], given: Problem | None,
     if difference := _difference(loop, only_at(given.loop, point) if point else given.loop):
         objection = f"the certificate is for another system: its {difference} differs"
         return Audit(name, loop, claims, given, False, objection)
+    asked = judge.starts_asked(given.requirements)
+    if any(claim.growth_rate and claim.region and not asked.holds(claim.region) for claim in claims):
+        return Audit(name, loop, claims, given, False, "its lost start is not within the system's require.region")
     return Audit(name, loop, claims, given, True, _objection(loop, claims, deadline), point)
 
 

@@ -119,9 +119,10 @@ def set_point_note(findings: Findings) -> str | None:
     nominal = any(claim.region == ANY_START and not claim.delays for claim in findings.region_claims)
     if not nominal:
         return "Under a constant set point, the loop converges to any steady state that all its modes share."
+    where = "at the given delay" + ", for the nominal plant" * bool(findings.problem.loop.family)
     return (
         "Under any constant set point, even one that the limits put out of reach, all runs with the same switching "
-        "converge to each other at the given delay. So in a held mode the loop settles, and nothing winds up."
+        f"converge to each other {where}. So in a held mode the loop settles, and nothing winds up."
     )
 
 

@@ -79,3 +79,11 @@ def test_adjoining_ranges_are_not_listed_as_one_within_which_a_parameter_moves(s
 
 def test_true_claims_that_leave_out_the_loop_itself_are_no_certificate():
     assert "no claim says" in audited([claim for claim in CLAIMS if claim.radius]).objection
+
+
+@pytest.mark.parametrize(("region", "refutes"), [(None, True), ([0.46], True), ([0.3], False)])
+def test_a_lost_start_refutes_only_a_file_that_requires_recovery_from_it(region, refutes):
+    """ẋ = x + sat u(t − 1) recovers for |x(0)| < 1/e, and this certificate starts at 0.46."""
+    given = certify.load(DATA / "format_4" / "limits_lost_start.json").replace(require=region and {"region": region})
+    found = certify.verify(DATA / "format_4" / "limits_lost_start.certificate.json", given)
+    assert (found.valid, found.proves) == (refutes, "instability" if refutes else None)
