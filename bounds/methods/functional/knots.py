@@ -65,14 +65,17 @@ class Timing:
         return levels_for(loop.rules, knots, rates.tolist(), min(-1.2 * rates.min(), MOST_LEAD / float(loop.span)))
 
     def leading(self, degree: int, cuts: tuple[int, ...], saving: Saving) -> Clock | None:
-        """A clock whose level climbs through each least stay, which is cut at these multiples of the delay."""
+        """A clock whose level climbs through each least stay, which is cut at these multiples of half the delay.
+
+        For a short stay they are multiples of a quarter of it.
+        """
         rules, span = self._loop.rules, self._loop.span
         if not (span and (leads := leads_for(self._goal, self._rates, saving))):
             return None
         # Every mode's stored input is weighted at the highest of the leads.
         lead = min(max(leads), max(min(leads), round_up(1 / span, 2)))
         knots = tuple(
-            self._with_stale_law(tuple(sorted({ZERO, least, *(min(span * cut, least / 2) for cut in cuts)})))
+            self._with_stale_law(tuple(sorted({ZERO, least, *(min(span / 2, least / 4) * cut for cut in cuts)})))
             for least, _ in rules.stays
         )
         levels = (
