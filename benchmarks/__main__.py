@@ -11,6 +11,7 @@ from benchmarks import (
     quality,
     rules,
     sampling,
+    scheduled,
     search,
     sharpness,
     simulation,
@@ -47,6 +48,8 @@ PARTS = {
     "tuning": quality.against_rules,
     "rules": rules.longest_stays,
     "rules-soundness": rules.random_loops,
+    "scheduled": scheduled.required_ranges,
+    "scheduled-soundness": scheduled.random_loops,
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -64,16 +64,17 @@ class Timing:
             return None
         return levels_for(loop.rules, knots, rates.tolist(), min(-1.2 * rates.min(), MOST_LEAD / float(loop.span)))
 
-    def leading(self, degree: int, cuts: tuple[int, ...], saving: Saving) -> Clock | None:
+    def leading(self, degree: int, cuts: tuple[int, ...], saving: Saving, alike: bool) -> Clock | None:
         """A clock whose level climbs through each least stay, which is cut at these multiples of half the delay.
 
-        For a short stay they are multiples of a quarter of it.
+        For a short stay they are multiples of a quarter of it. If `alike`, no level climbs faster than the slowest.
         """
         rules, span = self._loop.rules, self._loop.span
         if not (span and (leads := leads_for(self._goal, self._rates, saving))):
             return None
-        # Every mode's stored input is weighted at the highest of the leads.
-        lead = min(max(leads), max(min(leads), round_up(1 / span, 2)))
+        # Every mode's stored input is weighted at the highest of the leads, which costs the slowest mode a little.
+        lowest = min(filter(None, leads))
+        lead = lowest if alike else min(max(leads), max(lowest, round_up(1 / span, 2)))
         knots = tuple(
             self._with_stale_law(tuple(sorted({ZERO, least, *(min(span / 2, least / 4) * cut for cut in cuts)})))
             for least, _ in rules.stays

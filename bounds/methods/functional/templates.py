@@ -32,8 +32,8 @@ CLOCKS = (
     (3, 8, 8, (1,)),
     (4, 10, 10, (2,)),
 )
-# (degree, knots in delays, the leads, orders above the base order)
-LEADS = ((2, (1,), Saving(0.5, 2), (0, 4)), (3, (1, 3), Saving(0.8, 8), (1,)))
+# (degree, knots in half delays, the leads, whether they are all alike, orders above the base order)
+LEADS = ((2, (2,), Saving(0.5, 2), False, (0, 4)), (3, (1, 2, 3), Saving(0.75, 8), True, (1, 4)))
 MOST_NODES = 4000
 RICCATI_FROM_SECONDS = 0.25  # of the quickest semidefinite program
 SECOND_OPINION_SECONDS = 0.05  # Clarabel is slower, so it gets only templates as quick as this
@@ -87,8 +87,10 @@ def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
         for level, (degree, beyond, memory, orders) in enumerate(CLOCKS, 1):
             knots = timing.knots(beyond, 1.5**level)
             levels.append((level, Clock(rules, knots, degree, memory, timing.levels(knots)), orders))
-        for level, (degree, cuts, saving, orders) in enumerate(LEADS if wants_lead(goal) else (), len(CLOCKS) + 1):
-            if leading := timing.leading(degree, cuts, saving):
+        for level, (degree, cuts, saving, alike, orders) in enumerate(
+            LEADS if wants_lead(goal) else (), len(CLOCKS) + 1
+        ):
+            if leading := timing.leading(degree, cuts, saving, alike):
                 levels.append((level, leading, orders))
     templates = [
         _template(model, found, base, extra, level, clock)
