@@ -57,7 +57,7 @@ def test_several_files_with_one_stem_and_a_bad_one(cli, jobs):
     [("input", 2), ("--time-limit=-1", 2), ("--marginz", 2), (KeyboardInterrupt, 130), (RuntimeError, 4)],
 )
 def test_no_old_pass_outlives_a_new_run(cli, monkeypatch, trouble, code):
-    def stop(*_):
+    def stop(*_, **__):
         raise trouble
 
     cli(save("s.json", PASSING))
