@@ -3,11 +3,13 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from bounds.core.claims import Claim
+from bounds.core.loop import Loop
 from bounds.core.points import only_at, values_at
 from bounds.core.quantities import PARAMETER_SCALE, Quantity
 from bounds.margins.bracket import Bracket
@@ -32,6 +34,7 @@ from certify.reporting.figures.gain import frequency_figure, step_figure
 from certify.reporting.figures.margins import margins_figure
 from certify.reporting.figures.parameters import parameters_figure
 from certify.reporting.figures.quality import nyquist_figure, steps_figure
+from certify.reporting.figures.region import region_figure
 from certify.reporting.figures.responses import counterexample_figure, envelope_figure, response_figure
 
 File = tuple[str, str | bytes]
@@ -50,6 +53,7 @@ def _attachments(findings: Findings) -> Iterator[File]:
     problem, check = findings.problem, findings.simulation
     if findings.certified:
         yield "certificate.json", certificate_text(problem.name, problem.loop, findings.certified)
+    yield from _clipping_files(findings)
     if check.response and shows_response(findings):
         yield "response.png", image(response_figure(_response(problem, check.response)))
     if shows_envelope(findings):
@@ -82,9 +86,21 @@ def _response(problem: Problem, checked: Trajectory) -> Trajectory:
     return as_described(problem, checked, problem.settings.get("u0"))
 
 
+def _clipping_files(findings: Findings) -> Iterator[File]:
+    problem, runs, lost = findings.problem, findings.simulation.clipped, findings.figures.search.lost
+    if findings.region_claims and not findings.certified:
+        yield "certificate-region.json", certificate_text(problem.name, problem.loop, findings.region_claims)
+    if findings.region and runs.corners:
+        start = lost.counterexample.x0 if lost else None
+        yield "region.png", image(region_figure(problem, findings.region, runs.corners, start))
+    if runs.step:
+        yield "clipped_step.png", image(response_figure(runs.step))
+
+
 def _counterexample_files(given: Problem, refutation: Refutation) -> Iterator[File]:
     point, model, found, replay, _ = refutation
-    problem = given.at_point(point)
+    # The limits would stop a growth that was found while nothing clips.
+    problem = given.at_point(point) if found.lost else given.at_point(point).without_limits
     horizon = replay_horizon(model, found, REPLAY_GROWTH, REPLAY_TIME_SCALES)
     state, n = [*found.x0, *(() if found.xc0 is None else found.xc0)], problem.blueprint.plant_states
     start = {key: values for key, values in (("x0", state[:n]), ("xc0", state[n:])) if values}
@@ -108,7 +124,7 @@ def _margin_certificates(edges: Edges) -> Iterator[File]:
             yield from _parameter_certificates(problem, found)
             continue
         if found.cover:
-            yield f"certificate-{name}.json", certificate_text(problem.name, problem.loop.nominal, found.cover)
+            yield f"certificate-{name}.json", certificate_text(problem.name, _linear(problem.loop.nominal), found.cover)
         elif found.claim and found.certified is not None:
             yield f"certificate-{name}.json", _certificate_at(problem, found.quantity, found.certified, [found.claim])
         if found.unstable is not None and found.counterexample and (growth := found.counterexample.claim):
@@ -121,12 +137,18 @@ def _margin_certificates(edges: Edges) -> Iterator[File]:
 def _parameter_certificates(problem: Problem, found: Bracket) -> Iterator[File]:
     if found.certified is not None:
         wider = PARAMETER_SCALE.at(problem.loop, found.certified)
-        yield "certificate-parameters.json", certificate_text(problem.name, wider, found.cover)
+        yield "certificate-parameters.json", certificate_text(problem.name, _linear(wider), found.cover)
     if found.point and found.counterexample and (growth := found.counterexample.claim):
         there = only_at(problem.loop, found.point)
         yield "certificate-parameters-unstable.json", certificate_text(problem.name, there, [growth])
 
 
+def _linear(loop: Loop) -> Loop:
+    """A margin holds while nothing clips, so its certificate is about the loop without limits."""
+    return replace(loop, controller=replace(loop.controller, limits=(), anti_windup=None))
+
+
 def _certificate_at(problem: Problem, quantity: Quantity, value: Fraction, claims: Sequence[Claim]) -> str:
     about = f"{shortened(problem.name, 500)} at {quantity.spoken} {decimal(value)}"
-    return certificate_text(about, quantity.at(problem.loop.nominal, value), claims)
+    about += ", without its limits" * bool(problem.loop.controller.limits)
+    return certificate_text(about, _linear(quantity.at(problem.loop.nominal, value)), claims)
