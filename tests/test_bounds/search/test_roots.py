@@ -149,7 +149,7 @@ def test_a_sampled_root_proves_only_its_own_signal_and_rate():
     found = establish(scaled, worst_signals(scaled, SEEDS_ONLY, NEVER), NEVER)
     assert found.growth_rate == pytest.approx(math.log(2)) and objection(subject, found.claim) is None
     assert "growth rate" in objection(subject, replace(found.claim, growth_rate=Fraction(7, 10)))
-    assert "signal" in objection(subject, replace(found.claim, stays=((1, Fraction(1)),)))
+    assert "no mode" in objection(subject, replace(found.claim, stays=((1, Fraction(1)),)))
     assert objection(SAMPLE_TIME.at(subject, Fraction(1, 2)), found.claim)
 
 
