@@ -6,6 +6,7 @@ from benchmarks import (
     certificates,
     clipping,
     coded,
+    everyday,
     fast_switching,
     process,
     quality,
@@ -19,6 +20,7 @@ from benchmarks import (
 )
 
 PARTS = {
+    "everyday": everyday.checks,
     "process": process.whole_process,
     "refusal": process.refusals,
     "certificate": certificates.against_cvxpy,

@@ -100,7 +100,8 @@ def _templates(goal: Goal, critical_stay: float | None) -> list[Template]:
     if goal.region and goal.region.bounds:
         templates = [replace(template, seconds=SOLVES * template.seconds) for template in templates]
     if templates[0].seconds > RICCATI_FROM_SECONDS and common and not (goal.radius or goal.region):
-        templates += [_riccati_template(model, base, extra) for extra in COMMON_ORDERS[: 3 if model.delayed else 1]]
+        extras = COMMON_ORDERS[: 3 if model.delayed else 1]
+        templates += [_riccati_template(model, found, base, extra) for extra in extras]
     return sorted(templates, key=lambda template: template.seconds)
 
 
@@ -110,8 +111,8 @@ def _template(
     modes, m = len(model.A), model.loop.inputs
     order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
     p = model.loop.size + m * (sum(segment_orders(model, order)) + sum(own.moments for own in imperfections))
-    q = p + m * max(len(model.taps), 2) + sum(size for own in imperfections for size in own.variables.values())
-    weights = [m, m] * len(model.widths) + [len(units) for own in imperfections for units in own.weights.values()]
+    others, weights = _beside_P(model, imperfections)
+    q = p + others
     unknowns, scalars = p * (p + 1) / 2, sum(size * (size + 1) / 2 for size in weights) + 2
     nodes, entries, jumps = 1, 1, 0
     if clock:
@@ -134,12 +135,21 @@ def _template(
     return Template(Complexity(Family.QUADRATIC, level, extra), seconds, memory, attempt, favoured=favoured)
 
 
-def _riccati_template(model: Model, base: int, extra: int) -> Template:
+def _beside_P(model: Model, imperfections: list[Imperfection]) -> tuple[int, list[int]]:
+    """How many variables the flow condition has beyond those of P, and the size of each weight."""
+    m = model.loop.inputs
+    others = m * max(len(model.taps), 2) + sum(size for own in imperfections for size in own.variables.values())
+    weights = [m, m] * len(model.widths) + [len(units) for own in imperfections for units in own.weights.values()]
+    return others, weights
+
+
+def _riccati_template(model: Model, imperfections: list[Imperfection], base: int, extra: int) -> Template:
     order = min(base + extra, HIGHEST_ORDER) if model.delayed else 0
     p, modes = model.loop.size + model.loop.inputs * sum(segment_orders(model, order)), len(model.A)
+    others, weights = _beside_P(model, imperfections)
     return Template(
         Complexity(Family.QUADRATIC, -1, extra),
-        0.05 + 1.6e-7 * p**3 * (3 + modes),
+        0.05 + 1.6e-7 * p**3 * (3 + modes) + 4e-7 * sum(weights) * others**3,
         480 * p**2 * (modes + 30),
         RiccatiFunctional(order),
         True,
