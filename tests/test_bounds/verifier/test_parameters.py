@@ -14,16 +14,19 @@ from scipy.optimize import nnls
 
 import certify
 from bounds import verifier
+from bounds.core.claims import Claim
 from bounds.core.parametric.bernstein import NotEnclosed, bounds_on, control_points, sign_on
 from bounds.core.parametric.family import Parameter
 from bounds.core.parametric.rational import Rational, value_at, variables
 from bounds.core.points import parameters_of
-from bounds.core.statement import DelayRange, Statement
+from bounds.core.statement import DelayRange, Starts, Statement
 from bounds.cover.pieces import Pieces
 from bounds.numeric.goal import Family
 from bounds.proving.prover import Prover
 from bounds.runtime.deadline import NEVER
-from bounds.verifier.judge import box_of, entails, unmet
+from bounds.verifier.balls import Refuted
+from bounds.verifier.clipped.stepped import ClippedPeriodicProof
+from bounds.verifier.judge import box_of, counts, entails, unmet
 from bounds.verifier.parameters import enclosure
 
 a, b = variables(["a", "b"]).values()
@@ -209,3 +212,59 @@ def test_the_judge_wants_the_whole_box_and_one_piece_for_a_parameter_that_moves(
     assert unmet(moving, [piece(1, 3, True)], {}) == []
     assert unmet(moving, [piece(1, 3), piece(1, 2, True), piece(2, 3, True)], {}) == ["stability"]
     assert entails(constant, [piece(1, 2)], Statement()) and not entails(constant, [piece(1, "1.9")], Statement())
+
+
+def test_a_function_is_known_by_its_divisor_too():
+    assert (1 / b).names == {"b"} and len({a, a / b, a / (b + 1)}) == 3 and a != a / b
+
+
+def test_the_delays_range_holds_each_ones_error_about_the_pieces_own_point():
+    loop = loop_of({"D": [1, 2], "E": [3, 7]}, [{"A": 0, "B": [1, 1]}], ["D", "E"], {"K": [-1, -1], "predictor": "none"})
+
+    def enclosed(D, E):
+        return enclosure(loop, [Parameter("D", *map(F, D)), Parameter("E", *map(F, E))])
+
+    for D, E in (((0, 2, 2), (4, 7, 4)), ((0, 3, 0), (4, 6, 6))):
+        (about,), delays, rigid = enclosed(D, E)
+        assert (about.plant_delays, delays, rigid) == ((D[2], E[2]), (E[2] - 2, E[2] + 3, E[2], False), False)
+    with pytest.raises(Refuted, match="stay at 0"):
+        enclosed((-1, 2, 1), (4, 5, 4))
+
+
+def test_a_piece_is_checked_over_the_claims_own_delays_and_spreads():
+    loop = loop_of({"k": [0.5, 1]}, [{"A": 0, "B": "k"}], 0.5)
+    claim = proof_of(loop, delays=DelayRange(F("0.4"), F("0.6"), F("0.5")))
+    assert "fall" in verifier.objection(loop, replace(claim, delays=claim.delays._replace(high=F(2))))
+    assert loop.spread(F(2)).at_parameters({"k": F(1)}).modes[0].B == F("1.25")
+
+
+def test_every_vertex_of_C_is_checked():
+    loop = loop_of({"g": [0.8, 1]}, [{"A": 0, "B": 1, "C": "g^2"}], 0.5, {"pid": {"kp": 1}})
+    assert [own.modes[0].C for own in enclosure(loop, parameters_of(loop)).loops] == [F("0.64"), F("0.8"), 1]
+
+
+def test_C_is_not_covered_where_only_the_shortest_delay_is_0():
+    mode, controller = {"A": -1, "B": [1, 1], "C": "g"}, {"tf": [["1"], ["1/(s + 1)"]]}
+    loop = loop_of({"g": [0.5, 1], "D": [0.5, 1]}, [mode], [0, "D"], controller)
+    assert "delay of 0" in verifier.objection(loop, replace(gain_and_delay()[1], parameters=parameters_of(loop)))
+
+
+def test_a_clipped_stepped_proof_needs_the_delays_to_move_together():
+    controller = {"K": [-1, -1], "predictor": "none", "sample_time": 1}
+    loop = loop_of({"D": [0.5, 0.6]}, [{"A": 0, "B": [1, 1]}], ["D", 1], controller)
+    claim = Claim(ClippedPeriodicProof(*[None] * 4), region=Starts((F(1),)), parameters=parameters_of(loop))
+    assert "move together" in verifier.objection(loop, claim)
+
+
+def test_the_judge_asks_each_requirement_of_the_whole_box_and_each_moving_parameter_of_one_piece():
+    moving = {"range": [1, 3], "varying": True}
+    loop = loop_of({"j": moving, "k": moving}, [{"A": "-j", "B": "k"}], 1)
+    (j, k), delays = parameters_of(loop), DelayRange(F(0), F(2), F(1))
+    halves = [Statement(parameters=(j, k._replace(low=F(low), high=F(low + 1)))) for low in (1, 2)]
+    for claims in (halves, [Statement(parameters=(j, k._replace(varying=False)))]):
+        assert unmet(loop, claims, {}) == ["stability"]
+    assert not counts(halves[0], Statement(parameters=(j, k)))
+    constant = loop_of({"j": [1, 3], "k": [1, 3]}, [{"A": "-j", "B": "k"}], 1)
+    claims = [Statement(parameters=parameters_of(constant)), Statement(delays=delays)]
+    assert unmet(constant, claims, {"delay": (F(0), F(2))}) == ["delay"]
+    assert unmet(constant, [Statement()], {}) == ["stability"]
