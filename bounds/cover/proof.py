@@ -113,6 +113,8 @@ class _Halving:
                 self.left.remove(box)
                 yield claim
                 continue
+            if self.over:
+                return
             if self.pieces.statement.parameters:
                 self._look_inside(box)
             if (hardest := self._hardest(box)) not in provable:

@@ -1,6 +1,8 @@
 """By what factor all the parameters' ranges can widen: a proof of one box, and a growing loop in a wider one."""
 
+import math
 from fractions import Fraction
+from itertools import chain, repeat, takewhile
 
 from bounds.core.boxes import Point, nearest_in
 from bounds.core.claims import Claim
@@ -20,7 +22,7 @@ from bounds.verifier.judge import box_of, entails, gaps
 
 WIDEST, WIDER, RESOLUTION = 16.0, Fraction(3, 2), 1e-3
 FIRST_AIM, FURTHER_AIMS = 0.91, (0.975, 0.99)  # as shares of the unstable factor
-STEPS_BACK = 5
+STEPS_BACK, FEW_AXES, RUNG = 5, 4, Fraction(9, 8)
 
 
 def parameter_margin(loop: Loop, deadline: Deadline, progress: Report, known: tuple[Claim, ...]) -> Bracket:
@@ -30,14 +32,14 @@ def parameter_margin(loop: Loop, deadline: Deadline, progress: Report, known: tu
     with deadline.stage(HALF) as stage:
         _find_edge(search, min(WIDER if certified else Fraction(1), widest), widest, stage)
 
-    def proves(scale: Fraction, share: float) -> bool:
+    def proves(scale: Fraction, share: float, attempts: float = math.inf) -> bool:
         """A cover that stays unfinished may still hold a smaller box."""
         nonlocal certified, claims
         if certified is None or scale > certified:
             wider = PARAMETER_SCALE.at(loop, scale)
             with deadline.stage() as stage:
                 _look_at_hardest(search, wider, stage)
-            found = cover(_stability(wider), search, Prover(deadline.share(share)), searched=True).claims
+            found = cover(_stability(wider), search, Prover(deadline.share(share)), attempts, searched=True).claims
             if (reached := _reached(loop, scale, found)) > (certified or 0):
                 certified, claims = reached, found
                 progress(certified, _unstable_scale(search))
@@ -46,13 +48,22 @@ def parameter_margin(loop: Loop, deadline: Deadline, progress: Report, known: tu
     def aim(share: float) -> Fraction:
         return round_down(share * (_unstable_scale(search) or widest), 4)
 
+    def narrow(failed: Fraction, share: float, attempts: float) -> None:
+        for _ in range(STEPS_BACK):
+            trial = between(certified or Fraction(0), min(failed, aim(1)), 0.5)
+            failed = failed if proves(trial, share, attempts) else trial
+
     if _unstable_scale(search) != 0:
-        if proves(failed := aim(FIRST_AIM), MOST if search.unstable else HALF):
-            all(proves(aim(share), NEARLY_ALL) for share in FURTHER_AIMS)
+        # With many axes the pieces multiply so fast that a box near the edge may take all the time, and prove nothing.
+        many, first = len(parameters_of(loop)) > FEW_AXES, aim(FIRST_AIM)
+        if many and not proves(first, HALF, 1):
+            narrow(first, HALF, 1)
+        rungs = (round_down((certified or first / 16) * RUNG, 3) for _ in repeat(0))
+        steps = chain(takewhile(lambda rung: many and rung < aim(FIRST_AIM), rungs), map(aim, [FIRST_AIM]))
+        if failed := next((step for step in steps if not proves(step, MOST if search.unstable else HALF)), None):
+            narrow(failed, HALF, math.inf)
         else:
-            for _ in range(STEPS_BACK):
-                trial = between(certified or Fraction(0), min(failed, aim(1)), 0.5)
-                failed = failed if proves(trial, HALF) else trial
+            all(proves(aim(share), NEARLY_ALL) for share in FURTHER_AIMS)
     nearest = _nearest(search)
     point, found = nearest or (None, None)
     unstable, searched = _scale_of(loop, point) if point else None, (Fraction(0), widest)

@@ -219,7 +219,9 @@ def test_a_function_is_known_by_its_divisor_too():
 
 
 def test_the_delays_range_holds_each_ones_error_about_the_pieces_own_point():
-    loop = loop_of({"D": [1, 2], "E": [3, 7]}, [{"A": 0, "B": [1, 1]}], ["D", "E"], {"K": [-1, -1], "predictor": "none"})
+    loop = loop_of(
+        {"D": [1, 2], "E": [3, 7]}, [{"A": 0, "B": [1, 1]}], ["D", "E"], {"K": [-1, -1], "predictor": "none"}
+    )
 
     def enclosed(D, E):
         return enclosure(loop, [Parameter("D", *map(F, D)), Parameter("E", *map(F, E))])
