@@ -237,7 +237,7 @@ def test_a_piece_is_checked_over_the_claims_own_delays_and_spreads():
     loop = loop_of({"k": [0.5, 1]}, [{"A": 0, "B": "k"}], 0.5)
     claim = proof_of(loop, delays=DelayRange(F("0.4"), F("0.6"), F("0.5")))
     assert "fall" in verifier.objection(loop, replace(claim, delays=claim.delays._replace(high=F(2))))
-    assert loop.spread(F(2)).at_parameters({"k": F(1)}).modes[0].B == F("1.25")
+    assert loop.spread(F(2)).at_parameters({"k": F(1)}).modes[0].B.item() == F("1.25")
 
 
 def test_every_vertex_of_C_is_checked():
