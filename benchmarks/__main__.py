@@ -23,11 +23,9 @@ from benchmarks import (
 
 PARTS = {
     "everyday": everyday.checks,
-    "process": process.whole_process,
     "refusal": process.refusals,
     "certificate": certificates.against_cvxpy,
     "scaling": certificates.scaling,
-    "many-states": certificates.many_states,
     "simulation": simulation.against_jitcdde,
     "kinds": simulation.kinds_of_loop,
     "horizon": simulation.longer_horizon,

@@ -6,12 +6,11 @@ import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 
 import certify
-from benchmarks.common import chain, example, flexible, side_by_side
+from benchmarks.common import chain, example, side_by_side
 from bounds.methods.functional.clocks import common_tracks
 from bounds.methods.functional.inequalities import Posed
 from bounds.methods.functional.templates import FUNCTIONAL
@@ -75,11 +74,3 @@ def scaling():
         system = chain(states, modes)
         one, whole = side_by_side(partial(find_and_verify, system), partial(certify.assert_stable, system), rounds=1)
         yield {"states": states, "modes": modes, "one certificate": one, "whole check": whole}
-
-
-def many_states():
-    for name, system in (("chain, 100 states", chain(100)), ("badly scaled, 55 states", flexible(55))):
-        start = perf_counter()
-        data = certify.assert_stable(system, time_limit=15).to_dict()
-        proved = data["certificate"]["fastest_decay_rate"]
-        yield {"system": name, "seconds": perf_counter() - start, "proved rate": proved, "worst": data["worst_rate"]}

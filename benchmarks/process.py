@@ -19,19 +19,6 @@ def run(folder, *command, codes=(0,)):
     return done.stdout
 
 
-def whole_process():
-    file = example("paper_example_1")
-    with TemporaryDirectory() as folder:
-        baseline, *times = side_by_side(
-            partial(run, folder, sys.executable, "-c", "import numpy, scipy.linalg"),
-            partial(run, folder, CERTIFY, file, "--json", "--no-report"),
-            partial(run, folder, CERTIFY, file),
-            rounds=11,
-        )
-    for work, seconds in zip(("--json --no-report", "with report and figures"), times):
-        yield {"work": work, "seconds": seconds, "import alone": baseline, "ratio": seconds / baseline}
-
-
 def refusals():
     def system(states, modes):
         return json.dumps(

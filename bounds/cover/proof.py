@@ -108,7 +108,8 @@ class _Halving:
         for _ in range(attempts):
             if not pending or self.over:
                 return
-            box = pending.popleft()
+            box, whole = pending.popleft(), box_of(self.pieces.loop, self.pieces.statement)
+            self.pieces.prover.report(f"{math.floor(100 * (1 - self._volume() / _size(whole)))}% is proved")
             if claim := self.pieces.attempt(box, template):
                 self.left.remove(box)
                 yield claim
@@ -142,4 +143,8 @@ class _Halving:
         return nearest_in(box, slowest.point if slowest else corners(loop, box)[0])
 
     def _volume(self) -> float:
-        return sum((math.prod(float(high - low or 1) for low, high in box.values()) for box in self.left), 0.0)
+        return sum(map(_size, self.left), 0.0)
+
+
+def _size(box: Box) -> float:
+    return math.prod(float(high - low or 1) for low, high in box.values())
