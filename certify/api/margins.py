@@ -10,7 +10,7 @@ from certify.analysis.check.verdict import Status
 from certify.analysis.runtime import TIME_LIMIT, Progress, checked_time_limit, numerical_work, silent
 from certify.api.system import System, as_system
 from certify.common.output import PathLike
-from certify.reporting.check.margin_notes import margins_dict, margins_summary, margins_table
+from certify.reporting.check.notes.margins import margins_dict, margins_summary, margins_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

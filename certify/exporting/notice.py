@@ -8,9 +8,9 @@ from certify.building.problem import Problem
 from certify.common.output import code_mark
 from certify.common.text import decimal, plain, shortened
 from certify.exporting.law import SteppedLaw
-from certify.reporting.check.clipping_notes import region_note, set_point_note
 from certify.reporting.check.guarantee import gaps
-from certify.reporting.check.requirement_notes import detail, title
+from certify.reporting.check.notes.clipping import region_note, set_point_note
+from certify.reporting.check.notes.requirements import detail, title
 from certify.reporting.describe import describe_delays, describe_loop, describe_parameters, unclipped
 from certify.reporting.rules import allowed_words, rule_sentences
 

@@ -11,17 +11,17 @@ from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.common.text import markdown, rough
 from certify.reporting.check import advice, sections
-from certify.reporting.check.clipping_notes import limits_section, region_note
 from certify.reporting.check.closed_form import formulas
 from certify.reporting.check.closed_form.table import constants_of, threshold
-from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
-from certify.reporting.check.gain_notes import gain_note
 from certify.reporting.check.given.controller import controller_section
 from certify.reporting.check.given.plant import plant_section
 from certify.reporting.check.guarantee import guarantee, not_covered
+from certify.reporting.check.notes.clipping import limits_section, region_note
+from certify.reporting.check.notes.delays import fragility_warning, tolerance_note
+from certify.reporting.check.notes.gain import gain_note
+from certify.reporting.check.notes.requirements import detail, idle_requirements, title
 from certify.reporting.check.parameters import parameters_section, worst_case_note
 from certify.reporting.check.quality import quality_line, quality_section
-from certify.reporting.check.requirement_notes import detail, idle_requirements, title
 from certify.reporting.check.summary import nearest_proved, reason
 from certify.reporting.describe import describe_signal, method_of, unclipped
 from certify.reporting.markup import blocks, footer, reading, sentence, short, table

@@ -11,13 +11,13 @@ from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
 from certify.common.output import SIGNATURE
-from certify.reporting.check.clipping_notes import region_data
 from certify.reporting.check.closed_form.table import constants_of
-from certify.reporting.check.gain_notes import gain_dict
-from certify.reporting.check.margin_notes import margins_dict
+from certify.reporting.check.notes.clipping import region_data
+from certify.reporting.check.notes.gain import gain_dict
+from certify.reporting.check.notes.margins import margins_dict
+from certify.reporting.check.notes.requirements import detail, idle_requirements
 from certify.reporting.check.parameters import parameters_dict
 from certify.reporting.check.quality import quality_dict
-from certify.reporting.check.requirement_notes import detail, idle_requirements
 from certify.reporting.check.summary import reason
 from certify.reporting.describe import counterexample_dict, describe_loop, method_of
 from certify.reporting.numbers import json_lower, json_upper

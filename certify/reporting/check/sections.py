@@ -6,11 +6,11 @@ from bounds.cover.worst_case import Unstable
 from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.common.text import decimal
-from certify.reporting.check.clipping_notes import loss_section
 from certify.reporting.check.closed_form.table import constants_of, threshold
-from certify.reporting.check.gain_notes import attaining_input
-from certify.reporting.check.margin_notes import margins_table
-from certify.reporting.check.requirement_notes import as_given
+from certify.reporting.check.notes.clipping import loss_section
+from certify.reporting.check.notes.gain import attaining_input
+from certify.reporting.check.notes.margins import margins_table
+from certify.reporting.check.notes.requirements import as_given
 from certify.reporting.describe import describe_signal, method_of
 from certify.reporting.markup import blocks, bullets, figure, sentence, short, table
 from certify.reporting.numbers import disc

@@ -6,13 +6,11 @@ from certify.analysis.check.requirements import Outcome
 from certify.analysis.check.verdict import Obstacle, Status
 from certify.analysis.simulation import signal_warning
 from certify.common.text import decimal, plain
-from certify.reporting.check.clipping_notes import region_note, why_not_stable
-from certify.reporting.check.delay_notes import fragility_warning, tolerance_note
-from certify.reporting.check.gain_notes import gain_note
-from certify.reporting.check.margin_notes import margins_summary
-from certify.reporting.check.parameters import corners_hint, worst_case_note
-from certify.reporting.check.quality import quality_line
-from certify.reporting.check.requirement_notes import (
+from certify.reporting.check.notes.clipping import region_note, why_not_stable
+from certify.reporting.check.notes.delays import fragility_warning, tolerance_note
+from certify.reporting.check.notes.gain import gain_note
+from certify.reporting.check.notes.margins import margins_summary
+from certify.reporting.check.notes.requirements import (
     as_given,
     detail,
     idle_requirements,
@@ -20,6 +18,8 @@ from certify.reporting.check.requirement_notes import (
     outcome_lines,
     title,
 )
+from certify.reporting.check.parameters import corners_hint, worst_case_note
+from certify.reporting.check.quality import quality_line
 from certify.reporting.describe import as_read, describe_signal, describe_starts, method_of, unclipped
 from certify.reporting.ranges import describe_point
 

@@ -5,7 +5,7 @@ from typing import Any
 from certify.analysis.studies.comparison import Alternatives, Row
 from certify.common.output import SIGNATURE
 from certify.common.text import decimal, markdown, plain
-from certify.reporting.check.clipping_notes import region_note
+from certify.reporting.check.notes.clipping import region_note
 from certify.reporting.check.result_data import result_dict
 from certify.reporting.describe import as_read
 from certify.reporting.markup import blocks, bullets, figure, footer, reading, short, table

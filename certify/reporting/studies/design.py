@@ -9,9 +9,9 @@ from certify.analysis.check.verdict import Status
 from certify.analysis.tuning.design import Redesign, gain_size
 from certify.analysis.tuning.merit import USUAL_SENSITIVITY, measured
 from certify.common.text import decimal, markdown, plain
-from certify.reporting.check.delay_notes import fragility_warning
+from certify.reporting.check.notes.delays import fragility_warning
+from certify.reporting.check.notes.requirements import detail
 from certify.reporting.check.quality import WORDS, amount, shown_quality
-from certify.reporting.check.requirement_notes import detail
 from certify.reporting.check.result_data import result_dict
 from certify.reporting.describe import as_read
 from certify.reporting.markup import blocks, reading, short, table

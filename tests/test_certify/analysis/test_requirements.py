@@ -14,7 +14,7 @@ from support import DATA, save
 
 import certify
 from bounds.verifier import judge
-from certify.reporting.check.requirement_notes import detail
+from certify.reporting.check.notes.requirements import detail
 
 JOINT = json.loads((DATA / "field" / "joint_requirements.json").read_text())
 MET = {"spread": 2, "delay": [0.8, 1.2]}

@@ -14,7 +14,7 @@ from certify.analysis.check.margins import chosen_margins, find_margins
 from certify.analysis.runtime import silent
 from certify.analysis.studies.sweep import grid_axes, map_stability
 from certify.common import output
-from certify.reporting.check.margin_notes import margins_dict, margins_table
+from certify.reporting.check.notes.margins import margins_dict, margins_table
 from certify.reporting.figures.margins import margins_figure
 from certify.reporting.studies.sweep import sweep_csv
 

@@ -9,7 +9,7 @@ from certify.analysis.check.findings import Findings
 from certify.analysis.check.verdict import Status
 from certify.building.problem import signal_list
 from certify.common.text import decimal
-from certify.reporting.check.requirement_notes import as_given
+from certify.reporting.check.notes.requirements import as_given
 from certify.reporting.describe import describe_signal
 from certify.reporting.numbers import json_upper, lower
 

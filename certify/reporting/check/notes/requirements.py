@@ -11,7 +11,7 @@ from certify.analysis.check.requirements import Requirement
 from certify.analysis.check.verdict import Status
 from certify.building.problem import Problem
 from certify.common.text import decimal
-from certify.reporting.check.clipping_notes import describe_loss
+from certify.reporting.check.notes.clipping import describe_loss
 from certify.reporting.describe import describe_requirement, describe_signal, unclipped
 from certify.reporting.ranges import describe_box, describe_cover, describe_point, joined
 
