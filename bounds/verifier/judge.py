@@ -106,7 +106,8 @@ def entails(loop: Loop, claims: Iterable[Statement], wanted: Statement) -> bool:
 
 def gaps(loop: Loop, claims: Iterable[Statement], wanted: Statement) -> list[Box]:
     """Where in its set of loops `wanted` does not follow from the claims."""
-    return uncovered(box_of(loop, wanted), (box_of(loop, claim) for claim in claims if counts(claim, wanted)))
+    about_loop = (claim for claim in claims if loop.controller.limits or not claim.region)
+    return uncovered(box_of(loop, wanted), (box_of(loop, claim) for claim in about_loop if counts(claim, wanted)))
 
 
 def counts(claim: Statement, wanted: Statement) -> bool:

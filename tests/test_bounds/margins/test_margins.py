@@ -11,7 +11,8 @@ from bounds.margins.bracket import bracket, find_edge
 from bounds.margins.growth import GrowthSearch
 from bounds.runtime.deadline import NEVER, Deadline, OutOfTime
 
-QUICK_CASES = [name for name in EXPECTED if not name.startswith(("chain", "resonance"))]
+SLOW_CASES = ("chain", "resonance", "cruise_control", "paper_example_2_longer_delay")  # the benchmark has them
+QUICK_CASES = [name for name in EXPECTED if not name.startswith(SLOW_CASES)]
 
 
 def margin(subject, quantity, deadline=NEVER, progress=lambda *_: None):

@@ -206,9 +206,9 @@ def test_a_clipped_loop_must_recover_from_an_outage_at_the_start(controller):
     loop = certify.System(modes, 0, {"K": -3, "predictor": "none", **controller}).problem.loop
     model = build_model(replace(loop, controller=replace(loop.controller, limits=((F(-1), F(1)),))))
 
-    goal, prover = Goal(model, region=Starts((F("0.75"),))), Prover(NEVER)
-    # The prover gives the widest region that it can, up to the one asked for.
+    goal, prover = Goal(model, region=Starts((F("0.4"),))), Prover(NEVER)
+    # The prover gives the widest region that it can, if that holds the one asked for.
     claims = filter(None, (prover.attempt(goal, own) for own in prover.templates(goal)[:2]))
     widest = max(claims, key=lambda claim: claim.region.bounds)
     assert 0.4 < widest.region.bounds[0] < math.exp(-0.3)
-    assert objection(model.loop, replace(widest, region=goal.region)) is not None
+    assert objection(model.loop, replace(widest, region=Starts((F("0.75"),)))) is not None

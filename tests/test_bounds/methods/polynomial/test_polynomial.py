@@ -49,7 +49,7 @@ def test_the_benchmarks_are_decided_half_a_percent_from_their_least_dwell_times(
 def test_a_check_gives_nearly_the_true_rate_and_a_certificate_that_verifies(tmp_path):
     result = certify.check(unforced(*SLOW_AND_FAST, dwell_time=2.7213))
     evidence, text = result.findings.evidence, result.files()["certificate.json"]
-    assert result.passed and 0.9 < evidence.fastest_rate / -evidence.worst_rate <= 1
+    assert result.passed and 0.9 < result.findings.fastest_rate / -evidence.worst_rate <= 1
     (tmp_path / "certificate.json").write_bytes(text if isinstance(text, bytes) else text.encode())
     assert '"polynomial"' in (tmp_path / "certificate.json").read_text()
     assert certify.verify(tmp_path / "certificate.json")
