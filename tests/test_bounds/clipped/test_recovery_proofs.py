@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from flint import arb
 from scipy.linalg import expm
 from support import DATA
 
@@ -218,9 +219,10 @@ def test_the_rounding_of_the_anti_windup_and_of_single_precision_is_paid_for():
             q = dynamics.variable(CUT_OFF, 1) * proof.functional.input_scale[0]
             return math.sqrt(midpoints(q * term * q.transpose())[0, 0])
 
-    # The integral's step has the coefficient h·E = 20, whose error is spread over h = 4.
+    # The integral's step has the coefficient h·E = 20, whose error is spread over h = 4. It moves the state by as much,
+    # which is a second source of error, and the bound has a factor of 10 for its number of sources.
     for single, epsilon in ((False, 2**-52), (True, 2**-23)):
-        assert cost(with_controller(loop, single=single)) >= 5 * epsilon * math.sqrt(10)
+        assert cost(with_controller(loop, single=single)) >= 5 * epsilon * math.sqrt(2 * 10)
 
 
 def test_stepping_proves_a_period_at_which_the_functional_cannot():
@@ -310,3 +312,12 @@ def test_a_stepped_proof_checks_the_clipped_sample_under_every_law():
     claim = proved(scheduled(-2.001), starts(0.1), Family.STEPPED)
     found = [objection(scheduled(gain), claim) or "" for gain in (-2.02, -2.1, -2.5, -3, -1.98, -1.9)]
     assert any("clipped sample" in words for words in found)
+
+
+def test_the_clipped_sample_allows_for_rounded_coefficients(monkeypatch):
+    """With the unclipped check out of the way, since coarse rounding would fail that one first."""
+    loop, claim = scalar(Family.STEPPED)
+    monkeypatch.setattr("bounds.verifier.clipped.stepped.check_periodic", lambda *_: None)
+    assert objection(loop, claim) is None
+    monkeypatch.setattr("bounds.verifier.stepped.law.rounding_of", lambda _: (arb(0.5), arb(0)))
+    assert "clipped sample" in objection(loop, claim)

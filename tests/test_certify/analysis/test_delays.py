@@ -83,7 +83,7 @@ def test_without_a_tolerance_it_says_why():
 
 
 def test_a_requirement_that_nothing_judges_never_passes(monkeypatch):
-    monkeypatch.setattr(judge, "PROPERTY_KEYS", {})
+    monkeypatch.delitem(judge.PROPERTY_KEYS, "decay_rate")
     assert not requiring(decay_rate=0.01).passed
     passed = checked("paper_example_1").findings
     assert not replace(passed, problem=passed.problem.replace(require={"spread": 2})).passed
