@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from fractions import Fraction as F
 from functools import cache
@@ -134,7 +135,9 @@ def test_every_figure_says_what_it_covers():
     lines = near_the_edge().summary().splitlines()
     assert sum(line.strip().startswith("Required") and "proved" in line for line in lines) == 2
     assert all("at the given delay and spread" in line for line in lines if "decay rate" in line)
-    assert "overshoot" not in (near_the_edge().summary() + near_the_edge().to_markdown()).lower()
+    # The word is kept for the step response, where it is a percentage.
+    shown = (near_the_edge().summary() + near_the_edge().to_markdown()).lower()
+    assert set(re.findall(r"overshoot[ |]*[\d.]*(.)", shown)) == {"%"}
 
 
 def test_assert_stable_takes_every_key_and_warns_when_it_asks_for_less(recwarn):
