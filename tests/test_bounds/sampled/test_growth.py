@@ -4,14 +4,13 @@ import json
 import math
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import pytest
 from flint import arb
 
 from benchmarks.sampled_reference import Reference
 from bounds.core.exact import precision
-from bounds.core.signals import shortest_stay
 from bounds.numeric.candidates import QUICK, Candidate, Worst
 from bounds.numeric.model import build_model
 from bounds.runtime.deadline import NEVER
@@ -59,7 +58,9 @@ def test_rates_agree_with_an_independent_discretisation(period):
         assert root.real == pytest.approx(held.rate, abs=1e-9)
     for cycle in worst.cycles:
         assert cycle.rate == pytest.approx(reference.rate(cycle.signal), abs=1e-3)
-        assert shortest_stay(cycle.signal) > 0.5 - 1e-12
+        # A stay may run on from one round of the cycle into the next.
+        stays = [sum(time for _, time in own) for _, own in groupby(cycle.signal * 3, key=lambda entry: entry[0])]
+        assert min(stays[1:-1]) > 0.5 - 1e-12
     claim, _ = prove(model, worst.cycles[0], NEVER)
     assert claim.real == pytest.approx(reference.rate(worst.cycles[0].signal), abs=1e-9)
 
