@@ -160,7 +160,11 @@ def test_first_calls_leave_the_environment_and_the_start_method_alone():
 
 
 def test_a_plain_check_loads_no_slow_library():
-    script = "import certify, sys; assert certify.check(certify.load(sys.argv[1])).passed; print(*sys.modules)"
+    """Beyond those that scipy.linalg brings with it, which depend on its version."""
+    script = (
+        "import scipy.linalg, sys; given = set(sys.modules); import certify;"
+        "assert certify.check(certify.load(sys.argv[1])).passed; print(*sys.modules.keys() - given)"
+    )
     modules = subprocess.check_output([sys.executable, "-c", script, path("paper_example_1")], text=True).split()
     slow = {"scipy.optimize", "scipy.special", "scipy.sparse", "sympy", "control", "matplotlib"}
-    assert "scipy.linalg" in modules and not slow.intersection(modules)
+    assert "flint" in modules and not slow.intersection(modules)
