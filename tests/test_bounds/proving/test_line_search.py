@@ -18,6 +18,9 @@ class Limited(Prover):
     def templates(self, goal):
         return [Template(Complexity(*key), seconds, 0, None) for key, (seconds, _) in self.limits.items()]
 
+    def like(self, goal, known):
+        return known
+
     def attempt(self, goal, template):
         self.tried.append(template)
         return "proved" if self.sign * goal <= self.sign * self.limits[template.complexity][1] else None
