@@ -96,6 +96,14 @@ def unforced(*matrices, dwell_time=0, **more):
     return certify.System([(A, np.eye(n)[-1]) for A in matrices], 0, controller, dwell_time, **more)
 
 
+def spring_modes(k):
+    return np.array([[[0, 1], [-2, -1]], [[0, 1], [-2 - k, -1]]], dtype=float)
+
+
+def spring(k, **more):
+    return unforced(*spring_modes(k), **more).problem.loop
+
+
 def ideal_loop(plants, delay, dwell_time, law, centre):
     """With one known delay, under the mean of the predictors that `law` gives as (K, modelled plant)."""
     predictors = tuple(Predictor.of(K, plant, [delay] * len(K)) for K, plant in law)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from flint import arb, arb_mat
 from scipy.linalg import expm
-from support import DATA, unforced
+from support import DATA, spring, spring_modes, unforced
 
 import certify
 from benchmarks.fast_switching import random_loop
@@ -29,14 +29,6 @@ from bounds.verifier.maximum import Maximum, _regions
 from certify.certificate.file import certificate_text, read_certificate
 
 PLATOON = certify.load(DATA / "field" / "platoon_any_switching.json").problem.loop
-
-
-def spring_modes(k):
-    return np.array([[[0, 1], [-2, -1]], [[0, 1], [-2 - k, -1]]], dtype=float)
-
-
-def spring(k, **more):
-    return unforced(*spring_modes(k), **more).problem.loop
 
 
 def proved(loop, order=0, forms=9, least_overshoot=False, **goal):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.optimize import minimize
-from support import DATA, status, unforced
+from support import DATA, spring, spring_modes, status, unforced
 
 import certify
 from benchmarks.fast_switching import random_loop
@@ -23,14 +23,6 @@ from bounds.verifier.balls import NotProved, balls
 from bounds.verifier.fan import Fan, require_positive_on
 
 PLATOON = certify.load(DATA / "field" / "platoon_any_switching.json").problem.loop
-
-
-def spring_modes(k):
-    return np.array([[[0, 1], [-2, -1]], [[0, 1], [-2 - k, -1]]], dtype=float)
-
-
-def spring(k, **more):
-    return unforced(*spring_modes(k), **more).problem.loop
 
 
 def proved(loop, order=0, cones=64, least_overshoot=False, **goal):
